@@ -1,0 +1,34 @@
+"""Cramér-Rao bounds, optimal sampling and efficient fits for NMR, NQR and MRS.
+
+The public API is `__all__` here, `spinbound.plot` and `spinbound.reference`. Every other module is
+internal.
+"""
+
+from spinbound._checks import SpinboundWarning
+from spinbound._version import __version__
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
+from spinbound.models.basis import Basis
+from spinbound.models.echo_train import EchoTrain
+from spinbound.models.joint import Joint
+from spinbound.models.metabolites import Metabolites
+from spinbound.models.model import Model
+from spinbound.models.peaks import Peaks, cross_peaks
+from spinbound.sampling.generators import exponential, poisson_gap, uniform
+
+__all__ = [
+    "Acquisition",
+    "Basis",
+    "EchoTrain",
+    "Joint",
+    "Metabolites",
+    "Model",
+    "Peaks",
+    "Schedule",
+    "SpinboundWarning",
+    "__version__",
+    "cross_peaks",
+    "exponential",
+    "poisson_gap",
+    "uniform",
+]

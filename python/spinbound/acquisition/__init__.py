@@ -1,0 +1,1 @@
+"""How an experiment is sampled: schedules, their product, and the noise."""

@@ -1,0 +1,1 @@
+"""Estimators: least squares, RELAX, spectra, noise and Monte Carlo."""

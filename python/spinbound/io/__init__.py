@@ -1,0 +1,1 @@
+"""Files: spectrometer data, peak lists, schedules, basis sets and experiments."""

@@ -1,0 +1,1 @@
+"""What is measured: signal models and what is known of their parameters."""

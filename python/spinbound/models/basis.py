@@ -1,0 +1,76 @@
+"""Metabolite basis sets: named signals on an acquisition's direct axis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from spinbound._checks import Complexes, complexes, frozen, listing, reals
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.model import as_labels
+
+
+class Basis:
+    """The signals of F metabolites at unit amplitude, ``(F, N)``, with their names. Immutable.
+
+    It converts to an array. ``basis[["NAA", "Cr"]]`` keeps some of the metabolites.
+    """
+
+    __slots__ = ("_labels", "_signals")
+
+    def __init__(self, signals: ArrayLike, labels: Sequence[str]) -> None:
+        self._signals = frozen(complexes("signals", signals).copy())
+        if self._signals.ndim != 2 or self._signals.size == 0:
+            raise ValueError(f"signals has shape {self._signals.shape}: give (metabolites, points)")
+        self._labels = as_labels(labels, len(self._signals)) or ()
+
+    @classmethod
+    def from_lines(cls, lines: Mapping[str, ArrayLike], acquisition: Acquisition) -> Basis:
+        """Build a basis from each metabolite's rows of (amplitude, phase, frequency).
+
+        A line is ``amplitude·exp(i·phase + 2πi·frequency·t)``, in radians and Hz from the carrier.
+        """
+        times = acquisition.schedules[-1].times[:, -1]
+        signals = []
+        for name, rows in lines.items():
+            table = np.atleast_2d(reals(f"the lines of {name}", rows))
+            if table.ndim != 2 or table.shape[1] != 3:
+                raise ValueError(
+                    f"the lines of {name} have shape {table.shape}: "
+                    "give rows of (amplitude, phase, frequency)"
+                )
+            amplitude, phase, frequency = table.T
+            signals.append(
+                np.exp(1j * (phase + 2 * np.pi * np.outer(times, frequency))) @ amplitude
+            )
+        return cls(signals, list(lines))
+
+    @property
+    def signals(self) -> Complexes:
+        """``(F, N)``."""
+        return self._signals
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The metabolites' names."""
+        return self._labels
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __getitem__(self, labels: str | Sequence[str]) -> Basis:
+        names = [labels] if isinstance(labels, str) else list(labels)
+        if missing := [str(name) for name in names if name not in self._labels]:
+            raise ValueError(
+                f"the basis has no {listing(missing)}: it holds {listing(self._labels, 40)}"
+            )
+        return Basis(self._signals[[self._labels.index(name) for name in names]], names)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return self._signals.astype(dtype or np.complex128, copy=bool(copy))
+
+    def __repr__(self) -> str:
+        return f"<Basis of {self._signals.shape[1]} points: {listing(self._labels, 40)}>"

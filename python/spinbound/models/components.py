@@ -1,0 +1,68 @@
+"""The one form that every model takes for the kernel: a sum of separable components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+
+import numpy as np
+
+from spinbound._checks import Complexes, Floats, Ints, plural
+from spinbound.acquisition.acquisition import Acquisition
+
+ABSENT = -1  # in place of an index into the model's vector: the component lacks the term
+
+
+class Kind(IntEnum):
+    """How a parameter p and a function g of the time enter an exponent. Mirrors cpp/problem.hpp."""
+
+    FREQUENCY = 0  # 2πi·p·g
+    PHASE = 1  # i·p·g
+    RATE = 2  # -p·g
+    LIFETIME = 3  # -g/p
+
+
+@dataclass(frozen=True)
+class Term:
+    """One summand in the exponent of one dimension, with g = (t - centre)^power.
+
+    With a centre, g takes the absolute value of t - centre.
+    """
+
+    dimension: int
+    kind: Kind
+    source: Ints  # (F,): each component's parameter, as an index into the model's vector
+    power: int = 1
+    centre: float | None = None
+
+    def feature(self, times: Floats) -> Floats:
+        """Evaluate g."""
+        return (times if self.centre is None else np.abs(times - self.centre)) ** self.power
+
+
+@dataclass(frozen=True)
+class Components:
+    """z_k = amplitude_k · exp(i·phase_k) · Π_schedules basis_k · exp(Σ terms), in one experiment."""
+
+    amplitude: Ints  # (F,), like Term.source
+    phase: Ints
+    terms: list[Term]
+    basis: dict[int, Complexes] = field(default_factory=dict)  # schedule -> (F, points)
+
+    def shifted(self, start: int) -> Components:
+        """The same components, for a model whose vector begins at `start` of a longer one."""
+
+        def shift(source: Ints) -> Ints:
+            return np.where(source == ABSENT, ABSENT, source + start)
+
+        terms = [replace(term, source=shift(term.source)) for term in self.terms]
+        return Components(shift(self.amplitude), shift(self.phase), terms, self.basis)
+
+
+def check_ndim(ndim: int, acquisition: Acquisition, hint: str = "") -> None:
+    """Refuse an acquisition with another number of dimensions than the model's."""
+    if ndim != acquisition.ndim:
+        raise ValueError(
+            f"the model has {plural(ndim, 'dimension')}, but the acquisition has "
+            f"{acquisition.ndim}{hint and ': ' + hint}"
+        )

@@ -1,0 +1,72 @@
+"""Several experiments, each with its own model, that share some parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from spinbound._checks import frozen, listing, plural
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.components import Components
+from spinbound.models.knowledge import Knowledge
+from spinbound.models.model import Model
+
+
+class Joint(Model):
+    """Named models, one per experiment, to use with a list of as many acquisitions.
+
+    The groups are named after their experiment, as in ``low.decay``. Where experiments share every
+    parameter, no `Joint` is needed: give the one model a list of acquisitions.
+
+    Parameters
+    ----------
+    models
+        Each experiment's model, by name. Their prior knowledge is kept, and priors add up.
+    share
+        Selectors, such as ``"frequency"``, for what the experiments have in common. Each selected
+        entry is tied across the models, keeping its differences. Use `tie` for anything else.
+    """
+
+    __slots__ = ("_models",)
+
+    def __init__(self, models: Mapping[str, Model], share: str | Sequence[str] = ()) -> None:
+        if not isinstance(models, Mapping) or not models:
+            raise TypeError('models must map names to models, as in {"low": peaks, "high": peaks}')
+        for name, model in models.items():
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise ValueError(f"cannot name an experiment {name!r}: use letters, digits and _")
+            if not isinstance(model, Model) or isinstance(model, Joint):
+                raise TypeError(f"{name} must be one experiment's model, not {model!r:.60}")
+        self._models = dict(models)
+        self._values = frozen(np.concatenate([model._values for model in models.values()]))
+        knowledge = Knowledge.stack([(f"{name}.", m._knowledge) for name, m in models.items()])
+        for selector in [share] if isinstance(share, str) else share:
+            selected = [knowledge.layout.select(f"{name}.{selector}") for name in models]
+            if len({indices.shape for indices in selected}) > 1:
+                shapes = listing(str(indices.shape) for indices in selected)
+                raise ValueError(f'cannot share "{selector}", which has the shapes {shapes}')
+            for entries in np.column_stack([indices.ravel() for indices in selected]):
+                knowledge = knowledge.tied(entries, np.ones(len(entries)))
+        self._knowledge = knowledge
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """Each experiment's own model, with the present values."""
+        return {
+            name: model._evolve(self._values[start : start + len(model._values)])
+            for (name, model), start in zip(self._models.items(), self._starts(), strict=True)
+        }
+
+    def _starts(self) -> list[int]:
+        sizes = [len(model._values) for model in self._models.values()]
+        return [sum(sizes[:i]) for i in range(len(sizes))]
+
+    def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
+        if len(acquisitions) != len(self._models):
+            raise ValueError(
+                f"the model joins {listing(self._models)}, but there is "
+                f"{plural(len(acquisitions), 'acquisition')}: give a list with one for each"
+            )
+        parts = zip(self.models.values(), acquisitions, self._starts(), strict=True)
+        return [model._components([acq])[0].shifted(start) for model, acq, start in parts]

@@ -1,0 +1,175 @@
+"""Prior knowledge: the map from free parameters to all parameters, with priors and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinbound._checks import Floats, Ints, listing
+from spinbound.models.layout import Group, Layout
+
+FIXED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What is known of each entry of a model's flat vector.
+
+    Entry i moves by ``slope[i]`` when entry ``leader[i]`` moves by one; a free parameter is its
+    own leader. Fixing, tying and linking all come down to this. Compared by identity, so that it
+    keys the cache of compiled problems.
+    """
+
+    layout: Layout
+    leader: Ints
+    slope: Floats
+    prior_mean: Floats
+    prior_weight: Floats  # 1 / variance; 0 without a prior
+    low: Floats
+    high: Floats
+    links: tuple[str, ...] = ()  # the groups that `link` added
+
+    @classmethod
+    def nothing(cls, layout: Layout) -> Knowledge:
+        """Every parameter free."""
+        size = layout.size
+        zeros, far = np.zeros(size), np.full(size, np.inf)
+        return cls(layout, np.arange(size), np.ones(size), zeros, zeros, -far, far)
+
+    @classmethod
+    def stack(cls, parts: Sequence[tuple[str, Knowledge]]) -> Knowledge:
+        """Lay several models' knowledge end to end, putting a prefix before each one's names."""
+        groups, leaders, start = [], [], 0
+        for prefix, part in parts:
+            groups += [replace(g, name=prefix + g.name) for g in part.layout.groups.values()]
+            leaders.append(np.where(part.leader == FIXED, FIXED, part.leader + start))
+            start += part.layout.size
+        arrays = {
+            name: np.concatenate([getattr(part, name) for _, part in parts])
+            for name in ("slope", "prior_mean", "prior_weight", "low", "high")
+        }
+        links = tuple(prefix + name for prefix, part in parts for name in part.links)
+        return cls(Layout(groups), np.concatenate(leaders), links=links, **arrays)
+
+    def extended(self, group: Group, link: bool = False) -> Knowledge:
+        """Append a group of free parameters."""
+        added = replace(self.nothing(Layout([group])), links=(group.name,) if link else ())
+        return self.stack([("", self), ("", added)])
+
+    def fixed(self, indices: Ints) -> Knowledge:
+        """Fix the entries, and with them whatever moves with them."""
+        held = np.isin(self.leader, self.leader[indices])
+        return replace(self, leader=np.where(held, FIXED, self.leader))
+
+    def tied(self, indices: Ints, rates: Floats) -> Knowledge:
+        """Make the entries move together, in proportion to the non-zero `rates`."""
+        leaders = self.leader[indices]
+        if (leaders == FIXED).any():
+            return self.fixed(indices)
+        # How far each present leader moves in one step of the tie; its followers must agree.
+        steps = np.zeros(self.layout.size)
+        steps[leaders] = rates / self.slope[indices]
+        clash = ~np.isclose(steps[leaders] * self.slope[indices], rates, rtol=1e-9, atol=0)
+        if clash.any():
+            raise ValueError(
+                f"contradictory constraints: {self._names(indices[leaders == leaders[clash][0]])} "
+                "already move together in another proportion, by a tie or a link"
+            )
+        # A linked parameter keeps the lead, so that it keeps its name in results.
+        linked = [self.layout.groups[name].start for name in self.links]
+        head = min(leaders.tolist(), key=lambda i: (i not in linked, i))
+        members = np.isin(self.leader, leaders)
+        slope = np.where(members, self.slope * steps[self.leader] / steps[head], self.slope)
+        return replace(self, leader=np.where(members, head, self.leader), slope=slope)
+
+    def linked(self, indices: Ints, name: str, slopes: Floats) -> Knowledge:
+        """Make the entries follow the scalar group `name`; a slope of zero fixes its entry."""
+        head = self.layout.groups[name].start
+        leaders = self.leader[indices]
+        others = [self.layout.groups[other].start for other in self.links if other != name]
+        for bad, state in ((leaders == FIXED, "fixed"), (np.isin(leaders, others), "linked")):
+            if bad.any():
+                raise ValueError(
+                    f"contradictory constraints: {self._names(indices[bad])} cannot follow "
+                    f"{name}, being already {state}"
+                )
+        moving = slopes != 0
+        if np.isin(leaders[~moving], [head, *leaders[moving]]).any():
+            raise ValueError(
+                f"contradictory constraints: {self._names(indices[~moving])} cannot have a slope "
+                f"of zero while tied to what {name} moves"
+            )
+        held = self.fixed(indices[~moving])
+        return held.tied(np.append(head, indices[moving]), np.append(1.0, slopes[moving]))
+
+    def with_prior(self, indices: Ints, mean: Floats, std: Floats) -> Knowledge:
+        """Add independent Gaussian priors; a second one on an entry multiplies the first."""
+        if (self.leader[indices] == FIXED).all():
+            raise ValueError(
+                f"contradictory constraints: {self._names(indices)} cannot take a prior, "
+                "being already fixed"
+            )
+        means, weights = self.prior_mean.copy(), self.prior_weight.copy()
+        weights[indices] += std**-2.0
+        means[indices] += (mean - means[indices]) * std**-2.0 / weights[indices]
+        return replace(self, prior_mean=means, prior_weight=weights)
+
+    def limited(self, indices: Ints, low: Floats, high: Floats) -> Knowledge:
+        """Narrow the entries' limits."""
+        lows, highs = self.low.copy(), self.high.copy()
+        lows[indices] = np.maximum(lows[indices], low)
+        highs[indices] = np.minimum(highs[indices], high)
+        if (empty := np.flatnonzero(lows >= highs)).size:
+            i = empty[0]
+            raise ValueError(
+                f"contradictory limits: {self.layout.describe(i)} has low {lows[i]:g} and "
+                f"high {highs[i]:g}, which leaves no room; use fix to hold a value"
+            )
+        return replace(self, low=lows, high=highs)
+
+    def check_limits(self, values: Floats) -> None:
+        """Refuse values outside their limits."""
+        if (outside := np.flatnonzero((values < self.low) | (values > self.high))).size:
+            i = outside[0]
+            raise ValueError(
+                f"contradictory limits: {self.layout.describe(i)} is {values[i]:g}, outside "
+                f"its limit of {self.low[i]:g} to {self.high[i]:g}"
+            )
+
+    def moved(self, values: Floats, indices: Ints, new: Floats) -> Floats:
+        """Set some entries of ``values`` to ``new[..., :]``; what is tied to them follows.
+
+        Each free parameter follows the first of its entries that is set.
+        """
+        result = np.empty((*new.shape[:-1], len(values)))
+        result[...] = values
+        leaders, first = np.unique(self.leader[indices], return_index=True)
+        followers = np.isin(self.leader, leaders[leaders != FIXED])
+        followers[indices] = False
+        if followers.any():
+            column = first[np.searchsorted(leaders, self.leader[followers])]
+            step = (new[..., column] - values[indices[column]]) / self.slope[indices[column]]
+            result[..., followers] += step * self.slope[followers]
+        result[..., indices] = new
+        self._check_slopes(values, result, indices)
+        return result
+
+    def _check_slopes(self, old: Floats, new: Floats, indices: Ints) -> None:
+        """A plain tie holds at any differences, but ratios and links are part of the model."""
+        scaled = np.unique(self.leader[(self.slope != 1) & (self.leader != FIXED)])
+        entries = np.flatnonzero(np.isin(self.leader, np.intersect1d(scaled, self.leader[indices])))
+        heads = self.leader[entries]
+        expected = old[entries] + self.slope[entries] * (new[..., heads] - old[heads])
+        size = np.abs(expected) + np.abs(old[entries])
+        broken = np.abs(new[..., entries] - expected) > 1e-9 * size
+        if broken.any():
+            head = heads[np.nonzero(broken)[-1][0]]
+            raise ValueError(
+                f"the new values break the ratio tie or link of "
+                f"{self._names(entries[heads == head])}: set only one, and the others follow"
+            )
+
+    def _names(self, indices: Ints) -> str:
+        return listing((self.layout.describe(i) for i in indices), 6)

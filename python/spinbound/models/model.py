@@ -1,0 +1,237 @@
+"""What all signal models share: named parameter arrays and prior knowledge."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, Ints, frozen, listing, real, reals, refuse, spread
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.components import Components
+from spinbound.models.knowledge import FIXED, Knowledge
+from spinbound.models.layout import Group, Layout
+
+UNITS = {
+    "amplitude": "",
+    "phase": "rad",
+    "frequency": "Hz",
+    "decay": "1/s",
+    "gaussian": "1/s^2",
+    "indirect_phase": "rad",
+    "echo_decay": "1/s",
+    "shift": "Hz",
+    "t2": "s",
+}
+
+
+class Model(ABC):
+    """The base of all signal models. Immutable: prior knowledge returns a new model.
+
+    Each parameter group is a read-only array attribute. A selector names a group or indexes it as
+    NumPy would, with labels allowed for rows: ``"phase"``, ``"decay[:,0]"``, ``"amplitude['Cr']"``.
+    """
+
+    __slots__ = ("_knowledge", "_values")
+    _knowledge: Knowledge
+    _values: Floats  # all groups, flat; see Layout
+
+    @abstractmethod
+    def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
+        """State the model for the kernel, once per acquisition."""
+
+    def _set_groups(self, groups: Mapping[str, Floats], labels: tuple[str, ...] | None) -> None:
+        """Start from these arrays, with nothing known of them."""
+        self._values = frozen(np.concatenate(list(groups.values()), axis=None))
+        layout = Layout(
+            Group(name, array.shape, UNITS[name], labels if array.ndim else None)
+            for name, array in groups.items()
+        )
+        self._knowledge = Knowledge.nothing(layout)
+
+    def _evolve(self, values: Floats | None = None, knowledge: Knowledge | None = None) -> Self:
+        """Copy with another flat vector, which the copy then owns, or other knowledge. Unchecked."""
+        model = copy.copy(self)
+        if values is not None:
+            model._values = frozen(values)
+        if knowledge is not None:
+            model._knowledge = knowledge
+        return model
+
+    @property
+    def _layout(self) -> Layout:
+        return self._knowledge.layout
+
+    def _indices(self, name: str) -> Ints:
+        return self._layout.groups[name].indices
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """Every parameter group by name."""
+        return self._layout.split(self._values)
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        """The name of each peak or metabolite, if they were given."""
+        return next(iter(self._layout.groups.values())).labels
+
+    def __getattr__(self, name: str) -> Floats:
+        if name.startswith("_") or name not in self._layout.groups:
+            raise AttributeError(f"{type(self).__name__} has no parameter or attribute {name!r}")
+        return self._layout.view(self._values, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(name for name in self._layout.groups if "." not in name)]
+
+    def replace(self, changes: Mapping[str, ArrayLike] | None = None, **groups: ArrayLike) -> Self:
+        """Return the model with other values, given by selector or by group, and the same knowledge.
+
+        Parameters that are tied or linked to a changed one follow it, unless they are set too.
+        """
+        new = np.full(len(self._values), np.nan)
+        for selector, value in {**(changes or {}), **groups}.items():
+            indices, new_values = self._pair(selector, selector, reals(selector, value))
+            new[indices] = new_values
+        indices = np.flatnonzero(~np.isnan(new))
+        values = self._knowledge.moved(self._values, indices, new[indices])
+        self._knowledge.check_limits(values)
+        return self._evolve(values)
+
+    def fix(self, *selectors: str) -> Self:
+        """Declare parameters known. Whatever is tied to them is then known too."""
+        return self._evolve(knowledge=self._knowledge.fixed(self._layout.select_all(selectors)))
+
+    def tie(self, *selectors: str, ratio: bool = False) -> Self:
+        """Make all the selected parameters one unknown, keeping their differences or ratios."""
+        indices = self._layout.select_all(selectors)
+        if len(indices) == 1 and len(selectors) > 1:
+            raise ValueError(f"tie needs different parameters, but got only {listing(selectors)}")
+        rates = self._values[indices] if ratio else np.ones(len(indices))
+        if not rates.all():
+            name = self._layout.describe(indices[np.argmin(np.abs(rates))])
+            raise ValueError(f"cannot tie {name} by ratio, since it is zero: fix it instead")
+        if not ratio and len({self._layout.group_of(i).unit for i in indices}) > 1:
+            raise ValueError(
+                f"contradictory constraints: {listing(selectors)} have different units, so they "
+                "cannot keep a difference; use ratio=True or link"
+            )
+        return self._evolve(knowledge=self._knowledge.tied(indices, rates))
+
+    def link(
+        self,
+        selector: str,
+        *,
+        to: str,
+        value: float | None = None,
+        slope: ArrayLike,
+        unit: str = "",
+    ) -> Self:
+        """Let one new free parameter, named `to`, move the selected ones.
+
+        They have their present values when it equals `value`, and change by `slope` per `unit`.
+        Link to the same name again, without `value`, to let it move more.
+        """
+        indices, slopes = self._pair(selector, "slope", reals("slope", slope))
+        knowledge, values = self._knowledge, self._values
+        if to in knowledge.links:
+            present = float(self.parameters[to])
+            if value is not None and value != present:
+                raise ValueError(f"contradictory links: {to} is already {present:g}, not {value}")
+        elif not (isinstance(to, str) and to.isidentifier()) or hasattr(self, to):
+            raise ValueError(f'cannot link to {to!r}: give a new name, such as "temperature"')
+        elif value is None:
+            raise ValueError(f"link needs the value of the new parameter {to}")
+        else:
+            knowledge = knowledge.extended(Group(to, (), unit), link=True)
+            values = np.append(values, real("value", value))
+        return self._evolve(values, knowledge.linked(indices, to, slopes))
+
+    def prior(self, selector: str, std: ArrayLike, mean: ArrayLike | None = None) -> Self:
+        """Give each selected parameter a Gaussian prior, by default around its present value."""
+        widths = reals("std", std)
+        refuse("std", widths, widths < 1e-150, "a prior needs a positive width; or use fix")
+        indices, widths = self._pair(selector, "std", widths)
+        centres = self._values[indices]
+        if mean is not None:
+            centres = self._pair(selector, "mean", reals("mean", mean))[1]
+        return self._evolve(knowledge=self._knowledge.with_prior(indices, centres, widths))
+
+    def limit(
+        self, selector: str, low: ArrayLike | None = None, high: ArrayLike | None = None
+    ) -> Self:
+        """Keep the selected parameters within limits in fits. Limits do not change a bound."""
+        if low is None and high is None:
+            raise ValueError(f'limit("{selector}") needs low, high or both')
+        indices, lows = self._pair(selector, "low", _edge("low", low, -np.inf))
+        highs = self._pair(selector, "high", _edge("high", high, np.inf))[1]
+        knowledge = self._knowledge.limited(indices, lows, highs)
+        knowledge.check_limits(self._values)
+        return self._evolve(knowledge=knowledge)
+
+    def _pair(self, selector: str, name: str, values: Floats) -> tuple[Ints, Floats]:
+        """Flat indices of a selector, each with its entry of `values`."""
+        indices = self._layout.select(selector)
+        reason = f'"{selector}" selects shape {indices.shape}'
+        return indices.ravel(), per_row(name, values, indices.shape, reason).ravel()
+
+    def __repr__(self) -> str:
+        leader = self._knowledge.leader
+        tied = (leader != FIXED) & (np.bincount(leader + 1)[leader + 1] > 1)
+        states = {
+            "fixed": leader == FIXED,
+            "tied": tied,
+            "with a prior": self._knowledge.prior_weight > 0,
+            "limited": np.isfinite(self._knowledge.low) | np.isfinite(self._knowledge.high),
+        }
+        lines = [f"{type(self).__name__}:"]
+        if self.labels is not None:
+            lines.append(f"  labels: {listing(self.labels)}")
+        for name, group in self._layout.groups.items():
+            text = np.array2string(self.parameters[name], precision=6, threshold=12, edgeitems=2)
+            counts = {state: self._layout.view(mask, name).sum() for state, mask in states.items()}
+            notes = ", ".join(f"{n} {state}" for state, n in counts.items() if n)
+            words = (f"  {name}:", " ".join(text.split()), group.unit, notes and f"({notes})")
+            lines.append(" ".join(word for word in words if word))
+        return "\n".join(lines)
+
+
+def per_row(name: str, values: Floats, shape: tuple[int, ...], reason: str) -> Floats:
+    """Broadcast to `shape`, taking ``(F,)`` for ``(F, 1)`` and refusing what could be either axis."""
+    if len(shape) == 2 and values.shape == shape[:1]:
+        if shape[1] == 1:
+            return values[:, None]
+        if shape[0] == shape[1] and np.ptp(values) > 0:
+            raise ValueError(
+                f"{name} has shape {values.shape}, and {reason}, so it could be per peak or per "
+                f"dimension: give {shape}, {(shape[0], 1)} or {(1, shape[1])}"
+            )
+    return spread(name, values, shape, reason)
+
+
+def as_labels(labels: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
+    """Check for one label per row."""
+    if labels is None:
+        return None
+    names = (labels,) if isinstance(labels, str) else tuple(str(label) for label in labels)
+    if len(names) != count:
+        raise ValueError(f"labels has {len(names)} entries, but {count} are needed")
+    return names
+
+
+def check_decays(decay: Floats, gaussian: Floats | None) -> None:
+    """Refuse a line that only grows, which is what another sign convention gives."""
+    other = np.zeros_like(decay) if gaussian is None else gaussian
+    wanted = "a decaying signal has a positive value here"
+    refuse("decay", decay, (decay < 0) & (other <= 0), wanted + " (linewidth = decay/pi)")
+    refuse("gaussian", other, (other < 0) & (decay <= 0), wanted)
+
+
+def _edge(name: str, value: ArrayLike | None, default: float) -> Floats:
+    if value is None:
+        return np.array(default)
+    unlimited = np.asarray(value) == default
+    return np.where(unlimited, default, reals(name, np.where(unlimited, 0, value)))

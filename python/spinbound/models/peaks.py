@@ -1,0 +1,167 @@
+"""Lorentzian and Voigt peaks in any number of dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, frozen, plural, reals, refuse, spread
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.components import Components, Kind, Term, check_ndim
+from spinbound.models.knowledge import Knowledge
+from spinbound.models.layout import Group, Layout
+from spinbound.models.model import UNITS, Model, as_labels, check_decays, per_row
+
+
+class Peaks(Model):
+    """F peaks in R dimensions.
+
+    ``x(t) = Σ_k amplitude_k·exp(i·phase_k)·Π_r exp((2πi·frequency_kr - decay_kr)·t_r
+    - gaussian_kr·t_r²)``
+
+    Parameters
+    ----------
+    amplitude, phase
+        ``(F,)``; the phase in radians. One number serves for all peaks, here and below.
+    frequency
+        Hz from the carrier, ``(F, R)``; ``(F,)`` is taken as R = 1. Zero in a pseudo dimension.
+    decay
+        1/s, ``(F, R)``. The Lorentzian linewidth is ``decay / π``.
+    gaussian
+        1/s², ``(F, R)``. Zero and known unless given.
+    indirect_phase
+        Radians, ``(F, R)``. Zero and known unless given. It acts in hypercomplex dimensions only;
+        elsewhere `phase` does its job.
+    labels
+        A name for each peak.
+    """
+
+    __slots__ = ()
+
+    def __init__(
+        self,
+        amplitude: ArrayLike,
+        frequency: ArrayLike,
+        decay: ArrayLike,
+        phase: ArrayLike = 0.0,
+        *,
+        gaussian: ArrayLike | None = None,
+        indirect_phase: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+    ) -> None:
+        positions = reals("frequency", frequency)
+        if positions.ndim > 2:
+            raise ValueError(f"frequency has shape {positions.shape}: give (peaks, dimensions)")
+        shape = positions.shape + (1,) * (2 - positions.ndim)
+        if shape[1] == 0:
+            raise ValueError(f"frequency has shape {shape}: it needs at least one dimension")
+        reason = f"frequency gives {plural(shape[0], 'peak')} in {plural(shape[1], 'dimension')}"
+        groups = {
+            "amplitude": spread("amplitude", reals("amplitude", amplitude), shape[:1], reason),
+            "phase": spread("phase", reals("phase", phase), shape[:1], reason),
+            "frequency": positions,
+            "decay": per_row("decay", reals("decay", decay), shape, reason),
+        }
+        for name, value in (("gaussian", gaussian), ("indirect_phase", indirect_phase)):
+            if value is not None:
+                groups[name] = per_row(name, reals(name, value), shape, reason)
+        check_decays(groups["decay"], groups.get("gaussian"))
+        self._values = frozen(np.concatenate(list(groups.values()), axis=None))
+        self._knowledge = _nothing_known(shape, tuple(groups), as_labels(labels, shape[0]))
+
+    def __len__(self) -> int:
+        return self._layout.groups["amplitude"].shape[0]
+
+    @property
+    def gaussian(self) -> Floats:
+        """1/s², ``(F, R)``; zeros when not given."""
+        return self._or_zeros("gaussian")
+
+    @property
+    def indirect_phase(self) -> Floats:
+        """Radians, ``(F, R)``; zeros when not given."""
+        return self._or_zeros("indirect_phase")
+
+    def _or_zeros(self, name: str) -> Floats:
+        return self.parameters.get(name, frozen(np.zeros(self.frequency.shape)))
+
+    def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
+        return [
+            Components(self._indices("amplitude"), self._indices("phase"), self._terms(acquisition))
+            for acquisition in acquisitions
+        ]
+
+    def _terms(self, acquisition: Acquisition) -> list[Term]:
+        check_ndim(self.frequency.shape[1], acquisition, "frequency must be (peaks, dimensions)")
+        oscillating = (self.frequency != 0) & np.array(acquisition.pseudo)
+        refuse("frequency", self.frequency, oscillating, "it must be 0 in a pseudo dimension")
+        groups, terms = self._layout.groups, []
+        for r in range(acquisition.ndim):
+            terms.append(Term(r, Kind.RATE, self._indices("decay")[:, r]))
+            if acquisition.pseudo[r]:
+                continue
+            terms.append(Term(r, Kind.FREQUENCY, self._indices("frequency")[:, r]))
+            if "gaussian" in groups:
+                terms.append(Term(r, Kind.RATE, self._indices("gaussian")[:, r], power=2))
+            if "indirect_phase" in groups and acquisition.hypercomplex[r]:
+                terms.append(Term(r, Kind.PHASE, self._indices("indirect_phase")[:, r], power=0))
+        return terms
+
+
+@lru_cache(maxsize=256)
+def _nothing_known(
+    shape: tuple[int, ...], names: tuple[str, ...], labels: tuple[str, ...] | None
+) -> Knowledge:
+    """One object for all like peak lists, so that they share their compiled problems."""
+    shapes = {"amplitude": shape[:1], "phase": shape[:1]}
+    groups = (Group(name, shapes.get(name, shape), UNITS[name], labels) for name in names)
+    return Knowledge.nothing(Layout(groups))
+
+
+def cross_peaks(
+    amplitude: ArrayLike,
+    frequency: Sequence[ArrayLike],
+    decay: Sequence[ArrayLike],
+    phase: ArrayLike = 0.0,
+    *,
+    labels: Sequence[str] | None = None,
+) -> Peaks:
+    """Return a peak at every crossing of some resonances, as in Ober et al. (2002).
+
+    `frequency` and `decay` hold one array per dimension, of K, L, ... resonances. `amplitude` and
+    `phase` are ``(K, L, ...)``. Peak ``k*L + l`` lies at resonances k and l, and peaks on one
+    resonance share its frequency and decay.
+    """
+    if len(frequency) != len(decay) or len(frequency) == 0:
+        raise ValueError(
+            f"frequency has {plural(len(frequency), 'dimension')} and decay has {len(decay)}: "
+            "give both one list of resonances per dimension"
+        )
+    positions = [reals(f"frequency[{r}]", f).ravel() for r, f in enumerate(frequency)]
+    shape = tuple(len(f) for f in positions)
+    reason = f"frequency gives {' x '.join(map(str, shape))} resonances"
+    rates = [
+        spread(f"decay[{r}]", reals(f"decay[{r}]", d), (shape[r],), reason)
+        for r, d in enumerate(decay)
+    ]
+    places = np.indices(shape).reshape(len(shape), -1)
+
+    def per_peak(name: str, value: ArrayLike) -> Floats:
+        array = reals(name, value)
+        return array if array.shape == places.shape[1:] else spread(name, array, shape, reason)
+
+    peaks = Peaks(
+        per_peak("amplitude", amplitude).ravel(),
+        np.column_stack([f[place] for f, place in zip(positions, places, strict=True)]),
+        np.column_stack([d[place] for d, place in zip(rates, places, strict=True)]),
+        per_peak("phase", phase).ravel(),
+        labels=labels,
+    )
+    for r, place in enumerate(places):
+        for resonance in range(shape[r]):
+            rows = np.flatnonzero(place == resonance).tolist()
+            peaks = peaks.tie(f"frequency[{rows},{r}]").tie(f"decay[{rows},{r}]")
+    return peaks

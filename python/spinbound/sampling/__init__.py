@@ -1,0 +1,1 @@
+"""Schedule generators, optimal design and schedule quality."""

@@ -1,0 +1,146 @@
+"""The usual sampling schedules: uniform, exponential and Poisson-gap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, Ints, count, positive, real, reals, refuse, spread
+from spinbound.acquisition.schedule import Schedule
+
+_MAX_GRID = 100_000_000
+
+
+def uniform(
+    n: int | Sequence[int],
+    dwell: ArrayLike,
+    *,
+    start: ArrayLike = 0.0,
+    scans: ArrayLike = 1,
+    hypercomplex: bool | Sequence[bool] = False,
+    pseudo: bool | Sequence[bool] = False,
+) -> Schedule:
+    """Return `n` points `dwell` seconds apart, the first at `start` (the dead time).
+
+    A tuple for `n` gives the whole grid of several dimensions as one schedule, last one fastest.
+    """
+    grid = _sizes("n", n)
+    increments = np.indices(grid).reshape(len(grid), -1).T
+    return on_grid(increments, dwell, grid, start, scans, hypercomplex, pseudo)
+
+
+def exponential(
+    n: int,
+    t_max: float,
+    rate: float,
+    *,
+    dwell: float | None = None,
+    start: float = 0.0,
+    scans: ArrayLike = 1,
+    hypercomplex: bool = False,
+) -> Schedule:
+    """Return `n` points from `start` to ``start + t_max`` with a density ∝ ``exp(-rate·t)``.
+
+    This is equation 7 of Månsson et al. (2014), with `rate` in 1/s for its L. With `dwell` the
+    points go on that grid, each on an increment of its own: where the density asks for more points
+    than the grid has, the grid is filled and the rest are spread by the same density.
+    """
+    n = count("n", n, least=2)
+    t_max, rate = positive("t_max", t_max), real("rate", rate)
+    if rate < 0:
+        raise ValueError(f"rate is {rate:g}: give the decay as a positive number, in 1/s")
+    if dwell is None:
+        return Schedule(real("start", start) + _quantiles(n, t_max, rate), scans, hypercomplex)
+    step = positive("dwell", dwell)
+    last = math.floor(t_max / step + 1e-6)
+    if n > last + 1:
+        raise ValueError(f"n is {n}, but t_max and dwell leave only {last + 1} increments")
+    # Fill from the start until the spacing of the remaining points reaches one increment.
+    filled = 0
+    while (rest := _quantiles(n - filled, last - filled, rate * step))[1] < 1 and len(rest) > 2:
+        filled += 1
+    increments = np.concatenate([np.arange(filled), filled + np.floor(rest + 0.5).astype(np.int64)])
+    return on_grid(increments[:, None], step, (last + 1,), start, scans, hypercomplex)
+
+
+def poisson_gap(
+    n: int,
+    grid: int | Sequence[int],
+    dwell: ArrayLike,
+    *,
+    seed: int | np.random.Generator | None = None,
+    start: ArrayLike = 0.0,
+    scans: ArrayLike = 1,
+    hypercomplex: bool | Sequence[bool] = False,
+) -> Schedule:
+    """Return exactly `n` points of a grid of 1 to 3 dimensions, with Poisson-distributed gaps.
+
+    Gaps grow as a quarter sine along the grid (Hyberts et al. 2010), and the origin is always
+    sampled. Several dimensions are walked as one line, through the shells of equal
+    ``Σ increment/size``, in random order within a shell.
+    """
+    sizes = _sizes("grid", grid)
+    n, total = count("n", n), math.prod(sizes)
+    if len(sizes) > 3:
+        raise ValueError(f"grid has {len(sizes)} dimensions: poisson_gap takes 1 to 3")
+    if n > total:
+        raise ValueError(f"n is {n}, but the grid has only {total} points")
+    rng = np.random.default_rng(seed)
+    points = np.indices(sizes).reshape(len(sizes), -1).T
+    progress = (np.arange(total) + 1.5) / (total + 1)
+    walk = np.arange(total)
+    if len(sizes) > 1:
+        shell = np.rint((points / sizes).sum(axis=1) * max(sizes))
+        walk = np.lexsort((rng.random(total), shell))
+        progress = (shell[walk] + 1.5) / (shell.max() + 2)
+    chosen = np.sort(walk[_gap_walk(n, np.sin(np.pi / 2 * progress), rng)])
+    return on_grid(points[chosen], dwell, sizes, start, scans, hypercomplex)
+
+
+def on_grid(
+    increments: Ints,
+    dwell: ArrayLike,
+    grid: Sequence[int] | None,
+    start: ArrayLike = 0.0,
+    scans: ArrayLike = 1,
+    hypercomplex: bool | Sequence[bool] = False,
+    pseudo: bool | Sequence[bool] = False,
+) -> Schedule:
+    """Return the schedule of some ``(n, d)`` increments."""
+    shape, reason = increments.shape[1:], f"the grid is {increments.shape[1]}-D"
+    step = reals("dwell", dwell)
+    refuse("dwell", step, step <= 0, "it must be positive")
+    first = spread("start", reals("start", start), shape, reason)
+    times = first + increments * spread("dwell", step, shape, reason)
+    return Schedule(times, scans, hypercomplex, pseudo=pseudo, dwell=step, start=first, grid=grid)
+
+
+def _sizes(name: str, value: int | Sequence[int]) -> tuple[int, ...]:
+    sizes = tuple(count(name, size) for size in np.atleast_1d(value).tolist())
+    if not sizes or math.prod(sizes) > _MAX_GRID:
+        raise ValueError(f"{name} is {value}: a schedule takes 1 to {_MAX_GRID:,} grid points")
+    return sizes
+
+
+def _quantiles(n: int, span: float, rate: float) -> Floats:
+    fractions = np.linspace(0.0, 1.0, n)
+    if rate * span < 1e-12:
+        return span * fractions
+    return np.append(-np.log1p(fractions[:-1] * math.expm1(-rate * span)) / rate, span)
+
+
+def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> list[int]:
+    """Redraw, rescaling the mean gap by 2% each time, until exactly `n` points fall."""
+    total = len(weights)
+    scale = 2 * (total / n - 1)
+    while True:
+        chosen, place = [], 0
+        while place < total:
+            chosen.append(place)
+            place += 1 + int(rng.poisson(scale * weights[place]))
+        if len(chosen) == n:
+            return chosen
+        scale *= 1.02 if len(chosen) > n else 1 / 1.02
