@@ -1,0 +1,130 @@
+"""A model's parameters with their errors, one row each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from spinbound._checks import Floats, real
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.joint import Joint
+from spinbound.models.layout import Group
+from spinbound.models.model import Model
+from spinbound.report.table import Cell, Column, Table
+
+ERROR_WORDS = {0.0: "fixed", math.inf: "undetermined"}
+
+
+class Entry(NamedTuple):
+    """How tables name one parameter."""
+
+    place: int  # in the model's flat vector
+    name: str  # its selector: "decay[1,0]"
+    label: str | None  # its peak's label or index; None for a parameter of the whole model
+    parameter: str  # "decay F1"
+    unit: str
+
+
+def entries(model: Model) -> list[Entry]:
+    """Name every parameter, peak by peak, with those of the whole model after their peaks."""
+    families: dict[str, list[Group]] = {}
+    for group in model._layout.groups.values():
+        families.setdefault(group.name.rpartition(".")[0], []).append(group)
+    names = model._layout.names
+    return [entry for groups in families.values() for entry in _family(groups, names)]
+
+
+def parameter_table(
+    model: Model,
+    acquisitions: Sequence[Acquisition],
+    std: Floats,
+    *,
+    title: str,
+    confidence: float = 0.95,
+    notes: Iterable[str] = (),
+) -> Table:
+    """Tabulate each parameter with its error, `std` being flat like the model's values."""
+    level = real("confidence", confidence)
+    if not 0 < level < 1:
+        raise ValueError(f"confidence is {level:g}: give a fraction between 0 and 1, such as 0.95")
+    reach = -NormalDist().inv_cdf((1 - level) / 2)
+    mhz, origin = _ppm_scales(model, acquisitions)
+    rows = []
+    for entry in entries(model):
+        value, error = float(model._values[entry.place]), float(std[entry.place])
+        scale, shift = float(mhz[entry.place]), float(origin[entry.place])
+        ppm = (None, None) if math.isnan(scale) else (value / scale + shift, error / scale)
+        cells = estimate_cells(value, error, entry.unit, reach)
+        rows.append((entry.name, entry.label, entry.parameter, *cells, *ppm))
+    columns = (
+        Column("name", shown=False),
+        Column("label"),
+        Column("parameter"),
+        Column("value", error="std"),
+        Column("unit"),
+        Column("std", style="error", words=ERROR_WORDS),
+        Column("relative", style="percent", digits=2),
+        Column("low", f"{100 * level:g}% low", error="std"),
+        Column("high", f"{100 * level:g}% high", error="std"),
+        Column("ppm", error="ppm_std"),
+        Column("ppm_std", "ppm std", style="error", words=dict.fromkeys(ERROR_WORDS, "")),
+    )
+    return Table(title, columns, rows, notes, kind="parameters", facts={"confidence": level})
+
+
+def estimate_cells(value: float, std: float, unit: str, reach: float) -> tuple[Cell, ...]:
+    """The value, unit, std, relative error and interval of `reach` standard deviations."""
+    if not 0 < std < math.inf:
+        return value, unit or None, std, None, None, None
+    # The zero of a phase is arbitrary, so an error relative to it says nothing.
+    relative = std / abs(value) if value and unit != "rad" else None
+    return value, unit or None, std, relative, value - reach * std, value + reach * std
+
+
+def _family(groups: list[Group], names: tuple[str, ...]) -> Iterator[Entry]:
+    arrays = [group for group in groups if group.shape]
+    for row in range(max((group.shape[0] for group in arrays), default=0)):
+        for group in arrays:
+            label = str(row) if group.labels is None else group.labels[row]
+            width = math.prod(group.shape[1:])
+            for r in range(width):
+                place = group.start + row * width + r
+                parameter = group.name if width == 1 else f"{group.name} F{r + 1}"
+                yield Entry(place, names[place], label, parameter, group.unit)
+    for group in groups:
+        if not group.shape:
+            yield Entry(group.start, group.name, None, group.name, group.unit)
+
+
+def _ppm_scales(model: Model, acquisitions: Sequence[Acquisition]) -> tuple[Floats, Floats]:
+    """Hz per ppm and the ppm of 0 Hz for each parameter; NaN where it has no one ppm scale."""
+    if isinstance(model, Joint):
+        pairs = zip(model.models.values(), acquisitions, strict=True)
+        parts = [np.array(_ppm_scales(part, [acquisition])) for part, acquisition in pairs]
+        links = len(model._values) - sum(part.shape[1] for part in parts)
+        mhz, origin = np.hstack([*parts, np.full((2, links), np.nan)])
+        return mhz, origin
+    mhz, origin = np.full((2, len(model._values)), np.nan)
+    first = acquisitions[0]
+    if first.mhz is None or first.carrier_ppm is None or not _share_scale(acquisitions):
+        return mhz, origin
+    field = np.where(first.pseudo, np.nan, first.mhz)
+    for group in model._layout.groups.values():
+        kind = group.name.rpartition(".")[2]
+        if kind in ("frequency", "shift") and group.shape:
+            last = slice(-math.prod(group.shape[1:]), None)  # a 1-D group lies on the direct axis
+            mhz[group.indices] = field[last]
+            origin[group.indices] = first.carrier_ppm[last] if kind == "frequency" else 0.0
+    return mhz, origin
+
+
+def _share_scale(acquisitions: Sequence[Acquisition]) -> bool:
+    scales = {
+        None if a.mhz is None or a.carrier_ppm is None else (*a.mhz, *a.carrier_ppm)
+        for a in acquisitions
+    }
+    return len(scales) == 1
