@@ -8,6 +8,9 @@ from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
+from spinbound.io.spectrometer.basis import read_basis
+from spinbound.io.spectrometer.measurement import Measurement
+from spinbound.io.spectrometer.reader import read
 from spinbound.models.basis import Basis
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.joint import Joint
@@ -21,6 +24,7 @@ __all__ = [
     "Basis",
     "EchoTrain",
     "Joint",
+    "Measurement",
     "Metabolites",
     "Model",
     "Peaks",
@@ -30,5 +34,7 @@ __all__ = [
     "cross_peaks",
     "exponential",
     "poisson_gap",
+    "read",
+    "read_basis",
     "uniform",
 ]

@@ -1,0 +1,1 @@
+"""Time-domain data, parameters and basis sets from spectrometers and MRS programs."""

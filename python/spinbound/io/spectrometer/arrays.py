@@ -1,0 +1,104 @@
+"""FIDs with no parameters of their own: text columns and NumPy files."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from spinbound._checks import Floats, plural
+from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed
+from spinbound.io.text import Numbers, read_numbers
+
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_IMAGINARY = {"im", "imag", "imaginary"}
+_SPECTRAL = {"ppm", "hz", "khz", "mhz", "frequency", "freq"}
+_POLAR = {"magnitude", "mag", "abs", "phase"}
+_SIGN = "higher ppm is taken to be positive frequency; give reverse if the spectrum is mirrored"
+# Times this close to a line, in dwells, are an even grid that was rounded for printing.
+_ROUNDING = 0.02
+
+
+def read_columns(path: Path) -> Recording:
+    """Read real and imaginary parts, after any column of times or point numbers."""
+    table = read_numbers(path, "a number")
+    count, columns = table.values.shape
+    headings = [set(heading.split()) for heading in table.header] or [set()] * columns
+    if spectral := headings[0] & _SPECTRAL:
+        raise processed(path, f"its first column is in {spectral.pop()}")
+    timed = headings[0] & {"t", "time"} and columns == 2
+    if columns not in (2, 3) or timed or any(heading & _POLAR for heading in headings):
+        raise ValueError(
+            f"{path}: it has {plural(columns, 'column')} ({', '.join(table.header) or 'no header'}"
+            "), but an FID needs real and imaginary parts, after its times if it has three"
+        )
+    real, imaginary = table.values[:, -2:].T
+    if headings[-2] & _IMAGINARY:
+        real, imaginary = imaginary, real
+    elif columns == 2 and count > 8 and _even_step(real) is not None:
+        raise ValueError(
+            f"{path}: its first column is evenly spaced, like times or frequencies, so the "
+            "imaginary part is missing: give real and imaginary parts"
+        )
+    recording = Recording("text", path, [Axis(count)], (real + 1j * imaginary)[None], notes=[_SIGN])
+    if columns == 3:
+        _set_times(recording, table, headings[0])
+    return recording
+
+
+def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
+    """Read a complex array, whose last axis is the direct dimension."""
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (EOFError, OSError, OverflowError, ValueError):
+        raise ValueError(
+            f"{path}: it is truncated, holds Python objects, or claims more data than it has"
+        ) from None
+    if array.dtype.kind != "c" or not array.size or not array.ndim:
+        raise ValueError(
+            f"{path}: it holds {array.dtype.name} values of shape {array.shape}: "
+            "save the FID as a complex array"
+        )
+    if array.ndim > 1 and hypercomplex is None:
+        raise ValueError(
+            f"{path}: the array has shape {array.shape}: give hypercomplex, to say whether its "
+            "indirect dimensions hold cos and sin rows"
+        )
+    if hypercomplex and any(rows % 2 for rows in array.shape[:-1]):
+        raise ValueError(f"{path}: the shape {array.shape} cannot hold pairs of cos and sin rows")
+    axes = [
+        Axis(rows // 2, quadrature=STATES) if hypercomplex else Axis(rows)
+        for rows in array.shape[:-1]
+    ]
+    fids = np.array(array, np.complex128).reshape(-1, array.shape[-1])
+    return Recording("NumPy", path, [*axes, Axis(array.shape[-1])], fids, notes=[_SIGN])
+
+
+def _even_step(values: Floats) -> float | None:
+    """The step of values that lie on a line, to within the rounding of a printed column."""
+    if len(values) < 2:
+        return None
+    step = float(values[-1] - values[0]) / (len(values) - 1)
+    error = np.abs(values - values[0] - step * np.arange(len(values))).max()
+    return step if error < _ROUNDING * abs(step) else None
+
+
+def _set_times(recording: Recording, table: Numbers, heading: set[str]) -> None:
+    axis, column = recording.axes[0], table.values[:, 0]
+    if (falling := np.flatnonzero(np.diff(column) <= 0)).size:
+        raise ValueError(
+            f"{recording.source}, line {table.lines[falling[0] + 1]}: the first of three columns "
+            "must hold rising times"
+        )
+    units = heading & _SECONDS.keys()
+    step = _even_step(column)
+    if not units and step is not None and math.isclose(step, 1) and column[0] in (0, 1):
+        return  # point numbers
+    unit = _SECONDS[units.pop()] if units else 1.0
+    if not heading & _SECONDS.keys():
+        recording.notes.append("the first column is taken as times in seconds")
+    if step is None:
+        axis.times = column * unit
+    else:
+        axis.dwell, axis.start = step * unit, float(column[0]) * unit

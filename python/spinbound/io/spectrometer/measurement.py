@@ -1,0 +1,204 @@
+"""Data and acquisition in our conventions, put together from a file's recording."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, plural
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
+from spinbound.io.spectrometer.recording import Axis, Recording
+from spinbound.sampling.generators import on_grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurement:
+    """What `read` found.
+
+    Attributes
+    ----------
+    data
+        Complex averages over scans, of shape ``acquisition.shape``; None when there were only
+        parameter files.
+    acquisition
+        Its `sigma` is None. The number of scans is on its first schedule.
+    format
+        The name of the file format.
+    notes
+        Everything that was dropped or assumed.
+    """
+
+    data: Complexes | None
+    acquisition: Acquisition
+    format: str
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        content = "parameters only" if self.data is None else "time-domain data"
+        notes = (
+            textwrap.fill(note, 100, initial_indent="Note: ", subsequent_indent="      ")
+            for note in self.notes
+        )
+        return "\n".join([f"{self.format}: {content}", repr(self.acquisition), *notes])
+
+
+def assemble(recording: Recording, reverse: list[bool]) -> Measurement:
+    """Sort the FIDs into schedules, and mirror the dimensions that `reverse` flags."""
+    _check_axes(recording, reverse)
+    if recording.fids is not None:
+        _keep_finished(recording, recording.fids)
+    scans = _scans(recording)
+    axes, increments = recording.axes, recording.increments
+    if increments is None:
+        schedules = [_schedule([axis], np.arange(axis.size)[:, None]) for axis in axes]
+    else:
+        direct = np.arange(axes[-1].size)[:, None]
+        schedules = [_schedule(axes[:-1], increments), _schedule(axes[-1:], direct)]
+    schedules[0] = schedules[0].replace(scans=scans)
+
+    mhz, carrier_ppm = _scale(recording, "mhz"), None
+    if mhz is not None:
+        carrier_ppm = _scale(recording, "carrier_ppm")
+    nuclei = [None if axis.pseudo else axis.nucleus for axis in axes]
+    acquisition = Acquisition(schedules, mhz=mhz, carrier_ppm=carrier_ppm, nuclei=nuclei)
+    data = None
+    if recording.fids is not None:
+        data = _cos_and_sin(recording, recording.fids, reverse)
+        data = np.ascontiguousarray(data.reshape(acquisition.shape))
+    return Measurement(data, acquisition, recording.format, tuple(recording.notes))
+
+
+def warn_of_sign(recording: Recording, r: int) -> None:
+    """Say that an indirect axis with one FID per increment may be mirrored."""
+    note = (
+        f"F{r + 1} has one FID per increment (QF) and is read as a complex dimension. With echo "
+        "(N-type) selection its frequencies are mirrored about the carrier. If it is a list of "
+        "delays, give delays"
+    )
+    recording.notes.append(note)
+    warnings.warn(f"{recording.source}: {note}", SpinboundWarning, stacklevel=3)
+
+
+def _check_axes(recording: Recording, reverse: list[bool]) -> None:
+    for r, axis in enumerate(recording.axes):
+        if axis.pseudo and axis.times is None:
+            raise ValueError(
+                f"{recording.source}: F{r + 1} is a series ({axis.pseudo}), but the files do not "
+                f"give its times: give delays, {plural(axis.size, 'value')} in seconds"
+            )
+        if axis.pseudo and recording.increments is not None:
+            raise ValueError(
+                f"{recording.source}: a list of delays in a NUS experiment is not supported"
+            )
+        if axis.times is None and axis.dwell is None:
+            raise ValueError(
+                f"{recording.source}: the file does not give the time between points in F{r + 1}: "
+                "give dwell, in seconds (1 / spectral width)"
+            )
+        if axis.pseudo and reverse[r]:
+            raise ValueError(f"cannot reverse F{r + 1}: it is a list of delays")
+        if not axis.pseudo and axis.quadrature is None and reverse[r] != reverse[-1]:
+            raise ValueError(
+                f"F{r + 1} is complex, not hypercomplex, so it can only be reversed together with "
+                "the direct dimension"
+            )
+
+
+def _keep_finished(recording: Recording, fids: Complexes) -> None:
+    """Cut a stopped run back to whole turns of its slowest loop."""
+    if not np.isfinite(fids).all():
+        fid, point = np.argwhere(~np.isfinite(fids))[0]
+        raise ValueError(f"{recording.source}: point {point} of FID {fid + 1} is not finite")
+    filled = np.flatnonzero(fids.any(axis=1))
+    if not filled.size:
+        raise ValueError(f"{recording.source}: it holds only zeros, so nothing was measured")
+    measured, planned = int(filled[-1]) + 1, recording.planned
+    if measured < planned:
+        turn = math.prod(recording.loop_sizes()[1:])
+        turns, slowest = measured // turn, recording.loops[0]
+        if not turns or slowest.quadrature:
+            raise ValueError(
+                f"{recording.source}: the run stopped after {plural(measured, 'FID')} of "
+                f"{planned}, before one increment was complete"
+            )
+        if recording.increments is not None:
+            recording.increments = recording.increments[:turns]
+        else:
+            axis = recording.axes[slowest.axis]
+            axis.size = turns
+            axis.times = None if axis.times is None else axis.times[:turns]
+        recording.notes.append(
+            f"the run stopped after {measured} of {planned} FIDs: kept the first {turns * turn}"
+        )
+    recording.fids = fids[: recording.planned]
+    if blank := recording.planned - np.count_nonzero(filled < recording.planned):
+        recording.notes.append(
+            f"{blank} of the FIDs hold only zeros: if they were skipped, a fit must leave them out"
+        )
+
+
+def _order(recording: Recording) -> list[int]:
+    """The loops in array order: axis by axis, increments before quadrature."""
+    return sorted(range(len(recording.loops)), key=recording.loops.__getitem__)
+
+
+def _scans(recording: Recording) -> float | Floats:
+    """Scans at each point of the first schedule."""
+    if not isinstance(recording.scans, np.ndarray):
+        return recording.scans
+    per_fid = recording.scans[: recording.planned].reshape(recording.loop_sizes() or 1)
+    if recording.loops:
+        per_fid = per_fid.transpose(_order(recording))
+    per_point = per_fid.reshape(len(per_fid), -1)
+    if np.ptp(per_point, axis=1).any():
+        recording.notes.append(
+            "FIDs of one increment differ in their scans: each is averaged over its own, and the "
+            "schedule states the fewest"
+        )
+    fewest: Floats = per_point.min(axis=1)
+    return fewest
+
+
+def _schedule(axes: list[Axis], increments: Ints) -> Schedule:
+    if axes[0].times is not None:
+        return Schedule(axes[0].times, pseudo=bool(axes[0].pseudo))
+    return on_grid(
+        increments,
+        np.array([axis.dwell for axis in axes]),
+        [axis.size for axis in axes],
+        [axis.start for axis in axes],
+        hypercomplex=[axis.quadrature is not None for axis in axes],
+    )
+
+
+def _scale(recording: Recording, name: str) -> list[float] | None:
+    """`mhz` or `carrier_ppm` of every dimension, or None with a note if one lacks it."""
+    values = [1.0 if axis.pseudo else getattr(axis, name) for axis in recording.axes]
+    if missing := [f"F{r + 1}" for r, value in enumerate(values) if value is None]:
+        options = "mhz and carrier_ppm" if name == "mhz" else name
+        recording.notes.append(f"there is no ppm scale: give {options} for {', '.join(missing)}")
+        return None
+    return values
+
+
+def _cos_and_sin(recording: Recording, fids: Complexes, reverse: list[bool]) -> Complexes:
+    """Return the FIDs with one array axis per loop, in array order, as cos and sin rows."""
+    data = fids.reshape(*recording.loop_sizes(), -1).transpose(*_order(recording), -1)
+    for place, loop in enumerate(sorted(recording.loops)):
+        axis = recording.axes[loop.axis]
+        if not loop.quadrature or axis.quadrature is None:
+            continue
+        mixing = axis.quadrature * [[1], [-1 if reverse[loop.axis] else 1]]
+        if not np.array_equal(mixing, np.eye(2)):
+            data = np.moveaxis(np.tensordot(mixing, data, (1, place)), 0, place)
+        if axis.alternating:
+            steps, along = np.arange(axis.size), place - 1
+            if recording.increments is not None:
+                steps, along = recording.increments[:, loop.axis], 0
+            data = data * (1 - 2 * (steps % 2)).reshape(-1, *[1] * (data.ndim - along - 1))
+    return data.conj() if reverse[-1] else data

@@ -1,0 +1,156 @@
+"""What each format's reader returns: the FIDs as stored, and how they were measured."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from spinbound._checks import Complexes, Floats, Ints, frozen, plural
+
+# No real dimension has more points. It bounds what a header alone can make us allocate.
+MAX_POINTS = 1 << 22
+
+# Each matrix turns the two FIDs of an increment into cos and sin. All are unitary, so a row keeps
+# the noise of one FID.
+STATES = frozen(np.eye(2, dtype=np.complex128))
+ECHO_ANTIECHO = frozen(np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
+
+# A sharp filter halves the sample at time zero and rings by 9% one dwell later and by 5% after two.
+# The ringing alternates in sign, so what is left of it hardly overlaps a line.
+_SETTLING_POINTS = 2
+
+_PROTEIN_LABELS = {"H": "1H", "HN": "1H", "N": "15N", "C": "13C", "CO": "13C", "CA": "13C"}
+
+
+@dataclass
+class Axis:
+    """One dimension. What the file does not say is None."""
+
+    size: int  # increments; complex points in the direct dimension
+    dwell: float | None = None
+    start: float = 0.0
+    mhz: float | None = None
+    carrier_ppm: float | None = None
+    nucleus: str | None = None
+    quadrature: Complexes | None = None  # (2, 2); None with one FID per increment
+    alternating: bool = False  # increment k carries (-1)^k
+    times: Floats | None = None  # (size,), in place of dwell and start
+    pseudo: str | None = None  # what says that this is a list of delays, for messages
+
+
+class Loop(NamedTuple):
+    """One of the nested loops of an experiment."""
+
+    axis: int
+    quadrature: bool = False  # over an increment's two FIDs, not over the increments
+
+
+@dataclass
+class Recording:
+    """FIDs in the order of the file, averaged over scans, with higher ppm at higher frequency."""
+
+    format: str
+    source: Path  # the file to name in errors
+    axes: list[Axis]  # in array order, the direct one last
+    fids: Complexes | None = None  # (FIDs, points); fewer than planned after a stopped run
+    scans: float | Floats = 1.0  # one number, or one per FID
+    increments: Ints | None = None  # (n, d), when all indirect axes are sampled together
+    loops: list[Loop] = field(default_factory=list)  # slowest first; by default `nested`
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for r, axis in enumerate(self.axes):
+            if not 1 <= axis.size <= MAX_POINTS:
+                raise ValueError(
+                    f"{self.source}: it claims {axis.size:,} points in F{r + 1}, but a dimension "
+                    f"can have 1 to {MAX_POINTS:,}; the header is damaged"
+                )
+        if not self.loops:
+            self.loops = nested(self.axes[:-1], together=self.increments is not None)
+
+    def loop_sizes(self) -> list[int]:
+        """How often each loop runs in a finished experiment."""
+        joint = None if self.increments is None else len(self.increments)
+        return [2 if loop.quadrature else joint or self.axes[loop.axis].size for loop in self.loops]
+
+    @property
+    def planned(self) -> int:
+        """The number of FIDs in a finished experiment."""
+        return math.prod(self.loop_sizes())
+
+    def drop(self, points: int, what: str) -> None:
+        """Remove the first points of every FID, keeping the times of the rest."""
+        direct = self.axes[-1]
+        if points >= direct.size:
+            raise ValueError(
+                f"{self.source}: its FIDs have {plural(direct.size, 'point')}, "
+                f"so nothing is left after the {points} of {what}"
+            )
+        direct.size -= points
+        if direct.times is not None:
+            direct.times = direct.times[points:]
+        elif direct.dwell is not None:
+            direct.start += points * direct.dwell
+        if self.fids is not None:
+            self.fids = self.fids[:, points:]
+
+    def remove_filter_delay(self, delay: float) -> None:
+        """Put time zero `delay` points in, and drop the digital filter's transient around it."""
+        direct = self.axes[-1]
+        if delay > 0 and direct.dwell is not None:
+            points = round(delay) + _SETTLING_POINTS
+            direct.start -= delay * direct.dwell
+            self.drop(points, "the digital filter's delay")
+            self.notes.append(
+                f"dropped the first {points} points, which hold the digital filter's transient; "
+                f"time zero is at point {delay:.6g}"
+            )
+
+
+def nested(indirect: list[Axis], *, together: bool) -> list[Loop]:
+    """The usual order: axis by axis, or point by point with all quadrature loops inside."""
+    loops = []
+    for r, axis in enumerate(indirect):
+        if r == 0 or not together:
+            loops.append(Loop(r))
+        if axis.quadrature is not None:
+            loops.append(Loop(r, quadrature=True))
+    return loops
+
+
+def nucleus_name(label: str) -> str | None:
+    """Spell "H1", "^1H", "129XE" or "HN" as mass number and symbol; None if it is no nucleus."""
+    text = label.strip("^<> ").upper()
+    if found := re.fullmatch(r"(\d+)([A-Z]{1,2})", text):
+        return found[1] + found[2].capitalize()
+    if found := re.fullmatch(r"([A-Z]{1,2})(\d+)", text):
+        return None if found[1] in "XYZ" else found[2] + found[1].capitalize()
+    return _PROTEIN_LABELS.get(text)
+
+
+def in_vivo_carrier(nucleus: str | None) -> float:
+    """The shift at 0 Hz that MRS files take for granted: water for hydrogen, else zero."""
+    return 4.65 if nucleus in ("1H", "2H") else 0.0
+
+
+def check_size(path: Path, expected: int, reason: str) -> None:
+    """Refuse a file that is not `expected` bytes long; `reason` says what they would hold."""
+    size = path.stat().st_size
+    if size != expected:
+        cause = "it is truncated" if size < expected else "it does not match its parameters"
+        raise ValueError(
+            f"{path}: it has {size:,} bytes, but {reason} need {expected:,}: "
+            f"{cause if size else 'the file is empty'}"
+        )
+
+
+def processed(path: Path, sign: str) -> ValueError:
+    """The error for a file that does not hold the signal as it was measured."""
+    return ValueError(
+        f"{path}: this is a processed spectrum ({sign}); give the raw time-domain data"
+    )
