@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints, plural
+from spinbound._checks import Complexes, Floats, Ints, plural
 from spinbound._optional import require
 from spinbound.io.spectrometer.parameters import Records, read_increments, read_program_text
 from spinbound.io.spectrometer.recording import (
@@ -56,20 +56,21 @@ def read_bruker(folder: Path) -> Recording:
     stored = [own.whole("TD") if own else 0 for own in indirect]
 
     increments = _nuslist(acqus, axes, math.prod(stored), notes)
+    order = acqus.whole("AQSEQ", 0) if ndim > 2 else 0
+    if order and ndim == 4:
+        raise acqus.error("AQSEQ", "only the order 4321 is supported in four dimensions")
     if increments is None:
-        _size_full_grid(axes, stored, files, notes)
+        axes = _full_grid(axes, stored, files, order, notes)
         _mark_series(folder, axes, notes)
     else:
         _size_nus_grid(axes, indirect, increments, notes)
     scans = acqus.positive("NS")
     source = data if data.is_file() else acqus.path
     recording = Recording("Bruker", source, [*axes, direct], None, scans, increments, notes=notes)
-    if ndim == 3 and increments is None and acqus.whole("AQSEQ", 0) == 1:  # "312": F1 runs faster
+    if order and increments is None:  # "312": F1 runs faster than F2
         recording.loops.sort(key=lambda loop: -loop.axis)
-    elif ndim == 4 and acqus.whole("AQSEQ", 0) != 0:
-        raise acqus.error("AQSEQ", "only the order 4321 is supported in four dimensions")
     if data.is_file():
-        _read_fids(recording, acqus, math.prod(stored))
+        recording.fids = _read_fids(recording, acqus, math.prod(stored))
     recording.remove_filter_delay(filter_delay(acqus))
     return recording
 
@@ -194,15 +195,19 @@ def _nuslist(acqus: Records, axes: list[Axis], stored: int, notes: list[str]) ->
     return None
 
 
-def _size_full_grid(
-    axes: list[Axis], stored: list[int], files: list[Path], notes: list[str]
-) -> None:
+def _full_grid(
+    axes: list[Axis], stored: list[int], files: list[Path], slowest: int, notes: list[str]
+) -> list[Axis]:
+    """Size each axis by its TD, and leave out those that were not incremented."""
     for r, (axis, rows) in enumerate(zip(axes, stored, strict=True)):
         axis.size, odd = (rows, 0) if axis.quadrature is None else divmod(rows, 2)
-        if not axis.size and files[r].is_file():
-            raise ValueError(f"{files[r]}: TD is {rows}, which is less than one increment")
-        if odd:
+        if rows == 1:
+            notes.append(f"left out the dimension of {files[r].name}, whose TD is 1")
+        elif odd and r == slowest:
             notes.append(f"F{r + 1}: TD is odd, so its last row has no partner and is dropped")
+        elif odd or rows < 1:
+            raise ValueError(f"{files[r]}: TD is {rows}, which is no whole number of increments")
+    return [axis for axis, rows in zip(axes, stored, strict=True) if rows > 1]
 
 
 def _size_nus_grid(
@@ -252,7 +257,7 @@ def _read_delays(path: Path) -> Floats:
     return np.array(delays)
 
 
-def _read_fids(recording: Recording, acqus: Records, stored: int) -> None:
+def _read_fids(recording: Recording, acqus: Records, stored: int) -> Complexes:
     """Read the FIDs that the parameters call for, after checking them against the file's size."""
     path, points = recording.source, recording.axes[-1].size
     kind = {0: "i4", 2: "f8"}.get(acqus.whole("DTYPA", 0))
@@ -266,17 +271,18 @@ def _read_fids(recording: Recording, acqus: Records, stored: int) -> None:
     size, count = path.stat().st_size, recording.planned
     bare = acqus.whole("TD") * dtype.itemsize
     padded = -(-bare // _BLOCK) * _BLOCK
-    if recording.increments is not None and stored < count and size == stored * padded:
-        count = stored  # a stopped NUS run, whose TD counts what was measured
+    if recording.increments is None or 0 < stored * padded == size < count * padded:
+        count = stored  # after a stopped run, TD counts what was measured
     row = bare if size == count * bare else padded
+    content = f"{plural(count, 'FID')} of TD {acqus.whole('TD')}"
     if size < count * row or size % row:
-        check_size(path, count * row, f"{plural(count, 'FID')} of TD {acqus.whole('TD')}")
+        check_size(path, count * row, content)
     values = np.memmap(path, dtype, "r").reshape(size // row, -1)[:, : 2 * points]
 
-    # A stopped run leaves zeros, and perhaps part of the slowest loop's next turn.
+    # A stopped run ends in zeros, perhaps after a part of the slowest loop's next turn.
     turn = math.prod(recording.loop_sizes()[1:])
-    if values[count + turn - 1 :].any():
-        check_size(path, count * row, f"{plural(count, 'FID')} of TD {acqus.whole('TD')}")
-    fids = np.array(values[:count], np.float64, order="C").view(np.complex128)
-    fids *= 2.0**exponent / acqus.positive("NS")
-    recording.fids = fids
+    if values[count:][-1:].any() or values[count + turn - 1 :].any():
+        check_size(path, count * row, content)
+    kept = np.array(values[: min(count, recording.planned)], np.float64, order="C")
+    kept *= 2.0**exponent / acqus.positive("NS")
+    return kept.view(np.complex128)

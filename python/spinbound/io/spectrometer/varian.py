@@ -27,6 +27,12 @@ _SECONDS = {"3": 1.0, "6": 1e-6}  # the parameter subtypes delay and pulse
 _FILE_HEADER, _BLOCK_HEADER = 32, 28  # bytes
 
 
+class _Procpar(Parameters):
+    def _key(self, name: str) -> str:
+        """Names that differ in letter case are different parameters."""
+        return name
+
+
 def read_varian(folder: Path) -> Recording:
     """Read the experiment in the folder that holds procpar."""
     procpar, subtypes = _read_procpar(folder / "procpar")
@@ -79,10 +85,8 @@ def _read_procpar(path: Path) -> tuple[Parameters, dict[str, str]]:
         entries = nmrglue.varian.read_procpar(str(path))
     except (IndexError, ValueError):
         raise ValueError(f"{path}: it is truncated, or not a Varian parameter file") from None
-    # Names that differ in case are different parameters, and ours are those in lower case.
-    names = sorted(entries, key=str.islower)
-    values = {name: " ".join(entries[name]["values"]) for name in names}
-    return Parameters(path, values), {name: entries[name]["subtype"] for name in names}
+    values = {name: " ".join(entry["values"]) for name, entry in entries.items()}
+    return _Procpar(path, values), {name: entry["subtype"] for name, entry in entries.items()}
 
 
 def _arrayed(procpar: Parameters) -> list[list[str]]:
