@@ -8,6 +8,8 @@ from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
+from spinbound.bounds.bound import Bound, crlb
+from spinbound.bounds.maps import BoundMap, crlb_map
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
@@ -16,12 +18,16 @@ from spinbound.models.echo_train import EchoTrain
 from spinbound.models.joint import Joint
 from spinbound.models.metabolites import Metabolites
 from spinbound.models.model import Model
+from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_from_snr
 from spinbound.models.peaks import Peaks, cross_peaks
+from spinbound.models.signal import jacobian, signal, simulate
 from spinbound.sampling.generators import exponential, poisson_gap, uniform
 
 __all__ = [
     "Acquisition",
     "Basis",
+    "Bound",
+    "BoundMap",
     "EchoTrain",
     "Joint",
     "Measurement",
@@ -31,10 +37,18 @@ __all__ = [
     "Schedule",
     "SpinboundWarning",
     "__version__",
+    "crlb",
+    "crlb_map",
     "cross_peaks",
     "exponential",
+    "jacobian",
     "poisson_gap",
     "read",
     "read_basis",
+    "sigma_from_db",
+    "sigma_from_peak_snr",
+    "sigma_from_snr",
+    "signal",
+    "simulate",
     "uniform",
 ]

@@ -42,7 +42,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Components:
-    """z_k = amplitude_k · exp(i·phase_k) · Π_schedules basis_k · exp(Σ terms), in one experiment."""
+    """One experiment's z_k = amplitude_k·exp(i·phase_k)·Π_schedules basis_k·exp(Σ terms)."""
 
     amplitude: Ints  # (F,), like Term.source
     phase: Ints

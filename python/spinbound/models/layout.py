@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from spinbound._checks import Ints, entry_name, listing
+from spinbound._checks import Floats, Ints, entry_name, listing
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _SELECTOR = re.compile(r"\s*([\w.]+)\s*(?:\[(.*)\])?\s*", re.DOTALL)
@@ -109,6 +109,31 @@ class Layout:
             raise ValueError('give at least one selector, such as "decay[:,0]"')
         indices = np.concatenate([self.select(name).ravel() for name in names])
         return indices[np.sort(np.unique(indices, return_index=True)[1])]
+
+
+class Groups(Mapping[str, Floats]):
+    """One number per parameter, as a read-only mapping from group names to arrays."""
+
+    __slots__ = ("_layout", "_vector")
+
+    def __init__(self, layout: Layout, vector: Floats) -> None:
+        self._layout = layout
+        self._vector = vector
+
+    def __getitem__(self, name: str) -> Floats:
+        try:
+            return self._layout.view(self._vector, name)
+        except KeyError:
+            raise KeyError(f"the model has no group {name!r}: it has {listing(self, 30)}") from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._layout.groups)
+
+    def __len__(self) -> int:
+        return len(self._layout.groups)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
 
 def _index(text: str, group: Group) -> Any:

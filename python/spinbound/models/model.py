@@ -54,7 +54,7 @@ class Model(ABC):
         self._knowledge = Knowledge.nothing(layout)
 
     def _evolve(self, values: Floats | None = None, knowledge: Knowledge | None = None) -> Self:
-        """Copy with another flat vector, which the copy then owns, or other knowledge. Unchecked."""
+        """Copy, unchecked, with other knowledge or another flat vector, which it then owns."""
         model = copy.copy(self)
         if values is not None:
             model._values = frozen(values)
@@ -88,7 +88,7 @@ class Model(ABC):
         return [*super().__dir__(), *(name for name in self._layout.groups if "." not in name)]
 
     def replace(self, changes: Mapping[str, ArrayLike] | None = None, **groups: ArrayLike) -> Self:
-        """Return the model with other values, given by selector or by group, and the same knowledge.
+        """Return the model with other values, by selector or by group, and the same knowledge.
 
         Parameters that are tied or linked to a changed one follow it, unless they are set too.
         """
@@ -97,6 +97,7 @@ class Model(ABC):
             indices, new_values = self._pair(selector, selector, reals(selector, value))
             new[indices] = new_values
         indices = np.flatnonzero(~np.isnan(new))
+        check_signs(self._layout, indices, new[indices])
         values = self._knowledge.moved(self._values, indices, new[indices])
         self._knowledge.check_limits(values)
         return self._evolve(values)
@@ -200,7 +201,7 @@ class Model(ABC):
 
 
 def per_row(name: str, values: Floats, shape: tuple[int, ...], reason: str) -> Floats:
-    """Broadcast to `shape`, taking ``(F,)`` for ``(F, 1)`` and refusing what could be either axis."""
+    """Broadcast to `shape`, taking ``(F,)`` for ``(F, 1)``; refuse what fits either axis."""
     if len(shape) == 2 and values.shape == shape[:1]:
         if shape[1] == 1:
             return values[:, None]
@@ -228,6 +229,17 @@ def check_decays(decay: Floats, gaussian: Floats | None) -> None:
     wanted = "a decaying signal has a positive value here"
     refuse("decay", decay, (decay < 0) & (other <= 0), wanted + " (linewidth = decay/pi)")
     refuse("gaussian", other, (other < 0) & (decay <= 0), wanted)
+
+
+def check_signs(layout: Layout, indices: Ints, new: Floats) -> None:
+    """Refuse new values, ``(..., len(indices))``, that make a line grow."""
+    for name, group in layout.groups.items():
+        family, dot, kind = name.rpartition(".")
+        lorentzian = kind == "decay" and f"{family}{dot}gaussian" not in layout.groups
+        if lorentzian or kind in ("echo_decay", "t2"):
+            values = new[..., (indices >= group.start) & (indices < group.stop)]
+            if values.size and (values.min() < 0 or (kind == "t2" and values.min() == 0)):
+                raise ValueError(f"{name} would be {values.min():g}, but it must be positive")
 
 
 def _edge(name: str, value: ArrayLike | None, default: float) -> Floats:

@@ -1,0 +1,167 @@
+// The diagonal of the inverse of a positive definite matrix, real or complex, by Cholesky.
+//
+// The matrix is stored in strips of rows, a column of a strip being two vectors. Sweeping the
+// columns of [A; I] turns it into [L; L^-H], so one routine both factors and inverts, and the
+// wanted diagonal is the squared length of each row of L^-H. A strip holds its rows of L and,
+// further right, its rows of L^-H. Leading strips can be kept from one matrix to the next.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "parallel.hpp"
+
+namespace spinbound {
+
+// A column of a complex strip: the real parts, then the imaginary parts.
+struct ComplexColumn {
+  static constexpr int kRows = kLanes, kFlops = 8;
+  Pack a, b;
+
+  // -= x·conj(row `row` of y)
+  SPINBOUND_INLINE void subtract(const ComplexColumn& x, const ComplexColumn& y, Index row) {
+    const Pack re = y.a[row], im = y.b[row];
+    a = a - x.a * re - x.b * im;
+    b = b - x.b * re + x.a * im;
+  }
+  SPINBOUND_INLINE void add_squares(const ComplexColumn& x) { a += x.a * x.a, b += x.b * x.b; }
+  double total(Index row) const { return a[row] + b[row]; }
+};
+
+// A column of a real strip: the upper rows, then the lower ones.
+struct RealColumn {
+  static constexpr int kRows = 2 * kLanes, kFlops = 2;
+  Pack a, b;
+
+  SPINBOUND_INLINE void subtract(const RealColumn& x, const RealColumn& y, Index row) {
+    const Pack value = reinterpret_cast<const double*>(&y)[row];
+    a = a - x.a * value;
+    b = b - x.b * value;
+  }
+  SPINBOUND_INLINE void add_squares(const RealColumn& x) { a += x.a * x.a, b += x.b * x.b; }
+  double total(Index row) const { return reinterpret_cast<const double*>(this)[row]; }
+};
+
+template <class Column>
+class StripMatrix {
+ public:
+  static constexpr Index kRows = Column::kRows;
+
+  // Rounds up to whole strips. The contents stay if the size does.
+  void resize(Index size) {
+    strips_ = ceil_div(size, kRows);
+    size_ = strips_ * kRows;
+    columns_.resize(strips_ * (size_ + kRows));
+    for (auto* vector : {&diagonal_, &inverse_root_, &variance_}) vector->resize(size_);
+  }
+  Index size() const { return size_; }
+  std::size_t bytes() const { return columns_.capacity() * sizeof(Column); }
+
+  // The lower triangle is filled through these, up to the end of each strip's diagonal block.
+  Column* strip(Index s) { return columns_.data() + s * (size_ + kRows); }
+  double& real(Index row, Index column) { return doubles(strip(row / kRows)[column])[row % kRows]; }
+
+  // Factors and inverts, given that the strips before `first` are as the last call left them.
+  // A matrix that is not positive definite gives NaN or huge variances.
+  void invert(Index first = 0) {
+    for (Index i = first * kRows; i < size_; ++i) diagonal_[i] = real(i, i);
+    if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < 4 * kSerialFlops) {
+      for (Index s = first; s < strips_; ++s) finish_strip(s, 0);
+      for (Index s = 0; s < strips_; ++s) advance_inverse(s, first * kRows, size_);
+    } else {
+      invert_by_panels(first);
+    }
+    for (Index s = 0; s < strips_; ++s) {
+      Column squares{0.0, 0.0};
+      const Column* row = inverse(s);
+      for (Index c = s * kRows; c < size_; ++c) squares.add_squares(row[c]);
+      for (Index i = 0; i < kRows; ++i) variance_[s * kRows + i] = squares.total(i);
+    }
+  }
+
+  double diagonal(Index i) const { return diagonal_[i]; }         // of the matrix as given
+  const double& variance(Index i) const { return variance_[i]; }  // the diagonal of its inverse
+
+ private:
+  static constexpr int kWidth = kRows < 4 ? kRows : 4;  // columns solved together, in registers
+  static constexpr Index kPanel = 32 / kRows;           // strips whose rows of L share the cache
+
+  static double* doubles(Column& column) { return reinterpret_cast<double*>(&column); }
+  Column* inverse(Index s) { return strip(s) + kRows; }
+
+  // Takes the finished columns [from, c) of the rows `x` out of their columns from c. With `own`,
+  // those columns cross the diagonal of x, and are factored; else they are solved for.
+  template <bool kOwn>
+  SPINBOUND_INLINE void solve(Column* x, Index from, Index c) {
+    const Column* pivots = strip(c / kRows);
+    const Index row = c % kRows;
+    Column sum[kWidth];
+    for (int j = 0; j < kWidth; ++j) sum[j] = x[c + j];
+    for (Index k = from; k < c; ++k) {
+      const Column value = x[k];
+      for (int j = 0; j < kWidth; ++j) sum[j].subtract(value, pivots[k], row + j);
+    }
+    for (int j = 0; j < kWidth; ++j) {
+      if (kOwn) {
+        x[c + j] = sum[j];
+        inverse_root_[c + j] = 1 / std::sqrt(doubles(x[c + j])[row + j]);
+      }
+      const Pack scale = inverse_root_[c + j];
+      const Column value{sum[j].a * scale, sum[j].b * scale};
+      x[c + j] = value;
+      for (int i = j + 1; i < kWidth; ++i) sum[i].subtract(value, pivots[c + j], row + i);
+    }
+  }
+
+  void advance(Column* x, Index from, Index begin, Index end) {
+    for (Index c = begin; c < end; c += kWidth) solve<false>(x, from, c);
+  }
+
+  void finish_strip(Index s, Index begin) {
+    advance(strip(s), 0, begin, s * kRows);
+    for (Index c = s * kRows; c < (s + 1) * kRows; c += kWidth) solve<true>(strip(s), 0, c);
+  }
+
+  void advance_inverse(Index s, Index begin, Index end) {
+    Column* x = inverse(s);
+    const Index from = s * kRows;
+    begin = std::max(begin, from);
+    for (Index c = begin; c < end; ++c) x[c] = {0.0, 0.0};
+    if (begin == from) {
+      for (Index i = 0; i < kRows; ++i) doubles(x[from + i])[i] = 1;
+    }
+    advance(x, from, begin, end);
+  }
+
+  // Sweeps all strips through one panel of columns at a time. The first task of each sweep also
+  // factors the next panel, so that no thread waits for that.
+  void invert_by_panels(Index first) {
+    const auto flops = [&](Index columns) {
+      return Column::kFlops * 0.5 * columns * size_ * size_;
+    };
+    parallel_for(strips_ - first, flops(first * kRows),
+                 [&](Index i) { advance(strip(first + i), 0, 0, first * kRows); });
+    for (Index s = first; s < std::min(first + kPanel, strips_); ++s) {
+      finish_strip(s, first * kRows);
+    }
+    for (Index top = first; top < strips_; top += kPanel) {
+      const Index next = std::min(top + kPanel, strips_), below = std::min(next + kPanel, strips_);
+      const Index begin = top * kRows, end = next * kRows;
+      parallel_for(1 + (strips_ - below) + next, flops(end - begin), [&](Index task) {
+        if (task == 0) {
+          for (Index s = next; s < below; ++s) finish_strip(s, begin);
+        } else if (task <= strips_ - below) {
+          advance(strip(below + task - 1), 0, begin, end);
+        } else {
+          advance_inverse(task - 1 - (strips_ - below), begin, end);
+        }
+      });
+    }
+  }
+
+  Index strips_ = 0, size_ = 0;
+  std::vector<Column> columns_;
+  std::vector<double> diagonal_, inverse_root_, variance_;
+};
+
+}  // namespace spinbound

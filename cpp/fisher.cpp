@@ -1,0 +1,240 @@
+#include "fisher.hpp"
+
+#include <stdexcept>
+
+namespace spinbound {
+namespace {
+
+constexpr std::size_t kKeptBytes = 64 << 20;
+
+// Each pair of components is met once, with p up to the end of k's block. Pairs within the block
+// are met in both orders, and so count half.
+Index partners(const Lines& lines, Index block) {
+  return std::min(lines.components, (block + 1) * kLanes);
+}
+double pair_share(Index block, Index p) { return p / kLanes == block ? 0.5 : 1.0; }
+
+void scale_coefficients(Lines& lines, double factor) {
+  for (CPack& coefficient : lines.coefficients) coefficient = coefficient * Pack(factor);
+}
+
+// The rows of one block's slots, with a lane per component.
+struct BlockRows {
+  std::vector<Pack> entries;  // (slots, reach)
+  std::vector<Pack> own;      // (slots): each slot against itself
+};
+
+void block_rows(const Problem& problem, const Experiment& experiment, const Workspace& work,
+                Index block, BlockRows& out) {
+  thread_local TileSums storage;
+  TileSums& sums = storage;
+  std::vector<Pack>& rows = out.entries;
+  const std::size_t slots = experiment.slots.size();
+  const int columns = experiment.columns;
+  const Index reach = experiment.reach[block], end = partners(work.lines, block);
+  const CPack* own = &work.lines.coefficients[block * slots];
+  rows.assign(slots * reach, 0.0);
+  out.own.assign(slots, 0.0);
+  for (Index p = 0; p < end; p += kTile) {
+    work.pairs.compute(block, p, sums);
+    const CPack* theirs = &work.lines.coefficients[p / kLanes * slots];
+    const Pack share = pair_share(block, p);
+    for (std::size_t q = 0; q < slots; ++q) {
+      const CPack left = own[q] * share;
+      for (int b = 0; b < columns; ++b) {
+        CPack products[kTile];
+        column_products(experiment, sums, experiment.slots[q].column, b, products);
+        for (int j = 0; j < kTile; ++j) products[j] = dot(left, products[j]);
+        for (std::size_t r = 0; r < slots; ++r) {
+          const Slot& slot = experiment.slots[r];
+          if (slot.column != b) continue;
+          for (int j = 0; j < kTile && p + j < end; ++j) {
+            if (slot.free[p + j] == kNone) continue;
+            const Index lane = p % kLanes + j;
+            const Pack entry = (products[j] * theirs[r].splat(lane)).re;
+            rows[q * reach + problem.position[slot.free[p + j]]] += entry;
+            if (r == q && p / kLanes == block) out.own[q][lane] = 2 * entry[lane];
+          }
+        }
+      }
+    }
+  }
+}
+
+// Adds those rows, and their transpose, to the lower triangle.
+void add_rows(const Problem& problem, const Experiment& experiment, Index block,
+              const BlockRows& rows, Workspace& work) {
+  StripMatrix<RealColumn>& fisher = work.fisher;
+  const Index reach = experiment.reach[block];
+  const Index lanes = std::min<Index>(kLanes, experiment.components() - block * kLanes);
+  for (std::size_t q = 0; q < experiment.slots.size(); ++q) {
+    const Pack* row = rows.entries.data() + q * reach;
+    Index at[kLanes] = {};
+    bool in_step = lanes == kLanes;  // whether the lanes are the rows of one vector of a strip
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const int i = experiment.slots[q].free[block * kLanes + lane];
+      at[lane] = i == kNone ? kNone : problem.position[i];
+      in_step &= at[lane] == at[0] + lane && at[0] % kLanes == 0;
+    }
+    const Index vectorised = in_step ? at[0] : 0;
+    for (Index j = 0; j < vectorised; ++j) {
+      double* target = &fisher.real(at[0], j);
+      (Pack::load(target) + row[j]).store(target);
+    }
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const Index i = at[lane];
+      if (i == kNone) continue;
+      work.untied[i] += rows.own[q][lane];
+      for (Index j = vectorised; j <= i; ++j) fisher.real(i, j) += row[j][lane];
+      for (Index j = i; j < reach; ++j) fisher.real(j, i) += row[j][lane];
+    }
+  }
+}
+
+// The multiplier of each sum of the first axis in trace(weight·F), for one tile.
+void tile_multipliers(const Problem& problem, const Workspace& work, const double* weight,
+                      Index block, Index p, const TileSums& sums, TileSums& multipliers) {
+  const Experiment& experiment = problem.experiments.front();
+  const std::size_t slots = experiment.slots.size();
+  const Index lanes = partners(work.lines, block) - block * kLanes;
+  multipliers.resize(experiment.sums);
+  for (auto& row : multipliers) row.fill(0.0);
+  for (std::size_t q = 0; q < slots; ++q) {
+    for (std::size_t r = 0; r < slots; ++r) {
+      const Slot &own = experiment.slots[q], &theirs = experiment.slots[r];
+      CPack rest[kTile];
+      column_products(experiment, sums, own.column, theirs.column, rest, 1);
+      const SumPlan::Entry& entry = experiment.entry(own.column, theirs.column)[0];
+      for (int j = 0; j < kTile && p + j < experiment.components(); ++j) {
+        if (theirs.free[p + j] == kNone) continue;
+        const double* row = weight + theirs.free[p + j] * problem.unknowns();
+        Pack picked = 0.0;
+        for (Index lane = 0; lane < lanes; ++lane) {
+          const int i = own.free[block * kLanes + lane];
+          if (i != kNone) picked[lane] = 2 * pair_share(block, p) * row[i];
+        }
+        const CPack right = work.lines.coefficients[p / kLanes * slots + r].splat(p % kLanes + j);
+        const CPack value = dot(work.lines.coefficients[block * slots + q], right) * rest[j];
+        multipliers[entry.re][j] += value.re * picked;
+        multipliers[entry.im][j] += -value.im * picked;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Workspace& Workspace::of_this_thread() {
+  thread_local Workspace workspace;
+  return workspace;
+}
+
+void Workspace::trim() {
+  if (fisher.bytes() + gram.bytes() + pairs.bytes() > kKeptBytes) *this = Workspace();
+}
+
+void assemble_fisher(const Problem& problem, const double* theta, double noise, Workspace& work) {
+  StripMatrix<RealColumn>& fisher = work.fisher;
+  fisher.resize(problem.unknowns());
+  work.untied.assign(problem.unknowns(), 0.0);
+  for (Index s = 0; s * RealColumn::kRows < fisher.size(); ++s) {
+    std::fill_n(fisher.strip(s), (s + 1) * RealColumn::kRows, RealColumn{0.0, 0.0});
+  }
+  for (Index i = problem.unknowns(); i < fisher.size(); ++i) fisher.real(i, i) = 1;
+
+  for (const Experiment& experiment : problem.experiments) {
+    if (experiment.slots.empty()) continue;
+    work.lines.gather(experiment, theta);
+    scale_coefficients(work.lines, 1 / (experiment.sigma * noise));
+    work.pairs.prepare(experiment, work.lines);
+    thread_local BlockRows rows;
+    parallel_reduce(
+        experiment.blocks(), work.pairs.flops(),
+        [&](Index block) { block_rows(problem, experiment, work, block, rows); },
+        [&](Index block) { add_rows(problem, experiment, block, rows, work); });
+  }
+}
+
+void assemble_gram(const Experiment& experiment, Index first_block, Workspace& work) {
+  const Index columns = experiment.columns, blocks = experiment.blocks();
+  StripMatrix<ComplexColumn>& gram = work.gram;
+  gram.resize(blocks * columns * kLanes);
+  work.pairs.prepare(experiment, work.lines, first_block);
+
+  parallel_for(blocks - first_block, work.pairs.flops(), [&](Index task) {
+    thread_local TileSums storage;
+    TileSums& sums = storage;
+    const Index block = blocks - 1 - task;  // the longest rows first
+    for (Index p = 0; p < (block + 1) * kLanes; p += kTile) {
+      work.pairs.compute(block, p, sums);
+      for (int a = 0; a < columns; ++a) {
+        for (int b = 0; b < (p / kLanes == block ? a + 1 : columns); ++b) {
+          CPack products[kTile];
+          column_products(experiment, sums, a, b, products);
+          ComplexColumn* out =
+              gram.strip(block * columns + a) + (p / kLanes * columns + b) * kLanes + p % kLanes;
+          for (int j = 0; j < kTile; ++j) out[j] = {products[j].re, products[j].im};
+        }
+      }
+    }
+  });
+
+  // Lanes past the last component become rows and columns of the identity.
+  const Index last = (blocks - 1) * columns;
+  for (Index lane = experiment.components() - (blocks - 1) * kLanes; lane < kLanes; ++lane) {
+    for (Index s = last; s < last + columns; ++s) {
+      ComplexColumn* row = gram.strip(s);
+      for (Index c = 0; c < (s + 1) * kLanes; ++c) row[c].a[lane] = row[c].b[lane] = 0;
+      for (Index left = last; left <= s; ++left) row[left * kLanes + lane] = {0.0, 0.0};
+      row[s * kLanes + lane].a[lane] = 1;
+    }
+  }
+}
+
+void fisher_matrix(const Problem& problem, const double* theta, double* out) {
+  Workspace& work = Workspace::of_this_thread();
+  assemble_fisher(problem, theta, 1.0, work);
+  const Index size = problem.unknowns();
+  parallel_for(size, 20.0 * size * size, [&](Index i) {
+    for (Index j = 0; j < size; ++j) {
+      const int a = problem.position[i], b = problem.position[j];
+      out[i * size + j] = work.fisher.real(std::max(a, b), std::min(a, b));
+    }
+  });
+  work.trim();
+}
+
+void sensitivities(const Problem& problem, const double* theta, const double* weight, double* out) {
+  const Experiment& experiment = problem.experiments.front();
+  const Axis& axis = experiment.axes.front();
+  if (axis.filtered()) {
+    throw std::invalid_argument("with coloured noise, the points of the direct axis do not add up");
+  }
+  Workspace& work = Workspace::of_this_thread();
+  work.lines.gather(experiment, theta);
+  scale_coefficients(work.lines, 1 / experiment.sigma);
+  work.pairs.prepare(experiment, work.lines);
+  Tables factors;
+  fill_factors(axis, work.lines, false, factors);
+
+  std::fill_n(out, axis.points(), 0.0);
+  thread_local std::vector<Pack> totals;
+  const double pairs = 0.5 * experiment.components() * experiment.components();
+  parallel_reduce(
+      experiment.blocks(), work.pairs.flops() + 32 * pairs * axis.points(),
+      [&](Index block) {
+        TileSums sums, multipliers;
+        totals.assign(axis.points(), 0.0);
+        for (Index p = 0; p < partners(work.lines, block); p += kTile) {
+          work.pairs.compute(block, p, sums, 1);
+          tile_multipliers(problem, work, weight, block, p, sums, multipliers);
+          spread_over_points(axis, factors, block, p, multipliers, totals.data());
+        }
+      },
+      [&](Index) {
+        for (Index m = 0; m < axis.points(); ++m) out[m] += totals[m].sum();
+      });
+  work.trim();
+}
+
+}  // namespace spinbound

@@ -1,0 +1,40 @@
+// The Fisher matrix, assembled from the sums over each schedule, and its derivatives by the scans.
+#pragma once
+
+#include "cholesky.hpp"
+#include "sums.hpp"
+
+namespace spinbound {
+
+// The memory of one calculation. Each thread keeps its own, so that small ones allocate nothing.
+struct Workspace {
+  Lines lines;
+  PairSums pairs;
+  StripMatrix<RealColumn> fisher;
+  StripMatrix<ComplexColumn> gram;
+  // By position: the diagonal without the cross terms of tied parameters. Those may cancel the
+  // rest, as in an antiphase doublet, and the rounding errors are then of this size.
+  std::vector<double> untied;
+  std::vector<double> free_std;
+
+  static Workspace& of_this_thread();
+  // Gives back the memory if it has grown large.
+  void trim();
+};
+
+// Fills work.fisher with the data's information, with rows in the order of Problem::position and
+// every sigma multiplied by `noise`. Rows that pad it are those of the identity.
+void assemble_fisher(const Problem& problem, const double* theta, double noise, Workspace& work);
+
+// For an analytic problem: fills work.gram with the inner products of the columns of work.lines,
+// from `first_block` on. Column a of block b is strip b·columns + a.
+void assemble_gram(const Experiment& experiment, Index first_block, Workspace& work);
+
+// The data's Fisher matrix, (unknowns, unknowns).
+void fisher_matrix(const Problem& problem, const double* theta, double* out);
+
+// For each point m of the first experiment's first axis, trace(weight·F_m), where F_m is the Fisher
+// matrix of one scan at m. `weight` is symmetric, (unknowns, unknowns); `out` is (points).
+void sensitivities(const Problem& problem, const double* theta, const double* weight, double* out);
+
+}  // namespace spinbound

@@ -1,0 +1,235 @@
+#include "problem.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+#include <string>
+
+namespace spinbound {
+namespace {
+
+void require(bool holds, const char* what) {
+  if (!holds) throw std::invalid_argument(std::string("inconsistent problem: ") + what);
+}
+
+template <class T>
+int find_or_add(std::vector<T>& items, const T& item) {
+  const auto index = static_cast<int>(std::find(items.begin(), items.end(), item) - items.begin());
+  if (index == static_cast<int>(items.size())) items.push_back(item);
+  return index;
+}
+
+bool all_below(const std::vector<int>& indices, Index end) {
+  return std::all_of(indices.begin(), indices.end(), [&](int i) { return i >= kNone && i < end; });
+}
+
+void check(const Experiment& experiment, Index parameters) {
+  const auto check_source = [&](const std::vector<int>& source) {
+    require(source.size() == experiment.amplitude.size() && all_below(source, parameters),
+            "a source is not one parameter per component");
+  };
+  check_source(experiment.amplitude);
+  check_source(experiment.phase);
+  require(!experiment.axes.empty(), "no axes");
+  for (const Axis& axis : experiment.axes) {
+    require(axis.points() > 0 && axis.features.cols() == axis.points(), "features and points");
+    require(axis.hypercomplex >= 0 && axis.hypercomplex < 16, "hypercomplex dimensions");
+    require(axis.basis.size() == 0 || (axis.basis.rows() == experiment.components() &&
+                                       axis.basis.cols() == axis.points()),
+            "the basis's shape");
+    require(!axis.filtered() || (static_cast<Index>(axis.filter_starts.size()) == axis.rows() + 1 &&
+                                 all_below(axis.filter_columns, axis.points())),
+            "the filter's shape");
+    for (const Term& term : axis.terms) {
+      check_source(term.source);
+      require(term.factor >= 0 && term.factor <= axis.hypercomplex && term.feature >= kNone &&
+                  term.feature < axis.features.rows(),
+              "a term's factor or feature");
+    }
+  }
+}
+
+// Lists the slots that have a free entry, and the variants and columns that they need.
+void find_slots(Experiment& experiment, const Problem& problem) {
+  const std::size_t axes = experiment.axes.size();
+  std::vector<std::vector<int>> columns{std::vector<int>(axes, 0)};
+  const auto add_slot = [&](int term, const std::vector<int>& source, Complex unit) {
+    Slot slot{term, 0, unit, {}, {}};
+    for (int i : source) {
+      slot.free.push_back(i == kNone ? kNone : problem.free[i]);
+      slot.slope.push_back(slot.free.back() == kNone ? 0.0 : problem.slope[i]);
+    }
+    if (all_below(slot.free, 0)) return false;
+    experiment.slots.push_back(std::move(slot));
+    return true;
+  };
+  add_slot(Slot::kAmplitude, experiment.amplitude, 1.0);
+  add_slot(Slot::kPhase, experiment.phase, {0.0, 1.0});
+
+  for (std::size_t s = 0; s < axes; ++s) {
+    Axis& axis = experiment.axes[s];
+    axis.variants = {{kNone, kNone}};
+    axis.first_term = static_cast<int>(experiment.terms.size());
+    axis.has_complex_factor = axis.hypercomplex == 0 || axis.basis.size() > 0;
+    for (const Term& term : axis.terms) {
+      const bool complex = term.factor == axis.hypercomplex;
+      axis.has_complex_factor |= complex;
+      Complex unit = term.kind == Kind::kFrequency ? 2 * kPi : term.kind == Kind::kRate ? -1 : 1;
+      if (term.oscillates() && complex) unit *= Complex(0, 1);
+      if (add_slot(static_cast<int>(experiment.terms.size()), term.source, unit)) {
+        const Variant variant{term.feature, term.oscillates() && !complex ? term.factor : kNone};
+        std::vector<int> column(axes, 0);
+        column[s] = find_or_add(axis.variants, variant);
+        experiment.slots.back().column = find_or_add(columns, column);
+      }
+      experiment.terms.push_back(term);
+    }
+  }
+  experiment.columns = static_cast<int>(columns.size());
+  for (const auto& column : columns) {
+    experiment.column_variants.insert(experiment.column_variants.end(), column.begin(),
+                                      column.end());
+  }
+}
+
+// Plans an axis's sums, sharing those that several pairs of variants need. They are numbered from
+// `sums`, which is advanced.
+void plan_sums(Axis& axis, int& sums) {
+  SumPlan& plan = axis.plan;
+  std::vector<std::array<int, 2>> products;  // of two features
+  std::vector<std::array<int, 2>> wanted;    // (channel, product)
+  const auto want = [&](const std::vector<int>& parts, std::array<int, 2> product) {
+    std::sort(product.begin(), product.end());
+    return find_or_add(wanted, {find_or_add(plan.channels, parts), find_or_add(products, product)});
+  };
+  if (!axis.filtered()) {
+    for (int f = 0; f < axis.factors(); ++f) plan.pairs.push_back({f, f});
+  }
+  const int variants = static_cast<int>(axis.variants.size());
+  for (int u = 0; u < variants; ++u) {
+    for (int v = 0; v < variants; ++v) {
+      const Variant &left = axis.variants[u], &right = axis.variants[v];
+      std::array<int, 2> product{left.feature, right.feature};
+      SumPlan::Entry entry{kNone, kNone, 1.0};
+      std::vector<int> parts;
+      for (int h = 0; h < axis.hypercomplex; ++h) {  // Re(i·z) = -Im z, and Re(-i·z) = Im z
+        parts.push_back(2 * h + ((left.turned == h) != (right.turned == h)));
+        if (right.turned == h && left.turned != h) entry.sign = -entry.sign;
+      }
+      if (axis.filtered()) {  // a filter does not commute with the features: each variant is a
+                              // table
+        parts = {2 * find_or_add(plan.pairs, {u, v})};
+        product = {kNone, kNone};
+      } else if (axis.has_complex_factor) {
+        parts.push_back(2 * axis.hypercomplex);
+      }
+      entry.re = want(parts, product);
+      if (axis.has_complex_factor) {
+        ++parts.back();
+        entry.im = want(parts, product);
+      }
+      plan.entries.push_back(entry);
+    }
+  }
+
+  plan.weights.setOnes(static_cast<Index>(products.size()), axis.points());
+  plan.orders.assign(products.size(), 0);
+  for (std::size_t j = 0; j < products.size(); ++j) {
+    for (int feature : products[j]) {
+      if (feature == kNone) continue;
+      plan.weights.row(j).array() *= axis.features.row(feature).array();
+      ++plan.orders[j];
+    }
+  }
+
+  std::vector<int> numbers(wanted.size());
+  for (int channel = 0; channel < static_cast<int>(plan.channels.size()); ++channel) {
+    for (std::size_t j = 0; j < wanted.size(); ++j) {
+      if (wanted[j][0] != channel) continue;
+      if (plan.groups.empty() || plan.groups.back().channel != channel ||
+          plan.groups.back().weights.size() == 3) {
+        plan.groups.push_back({channel, {}, sums});
+      }
+      plan.groups.back().weights.push_back(wanted[j][1]);
+      numbers[j] = sums++;
+    }
+  }
+  for (SumPlan::Entry& entry : plan.entries) {
+    entry.re = numbers[entry.re];
+    entry.im = entry.im == kNone ? 0 : numbers[entry.im];
+  }
+}
+
+void list_entries(Experiment& experiment) {
+  for (int a = 0; a < experiment.columns; ++a) {
+    for (int b = 0; b < experiment.columns; ++b) {
+      const std::size_t first = experiment.entries.size();
+      for (std::size_t s = 0; s < experiment.axes.size(); ++s) {
+        const Axis& axis = experiment.axes[s];
+        const auto entry = axis.plan.entries[experiment.variant(a, s) * axis.variants.size() +
+                                             experiment.variant(b, s)];
+        experiment.entries.push_back(entry);
+        if (s > 0) experiment.entries[first].sign *= entry.sign;
+      }
+    }
+  }
+}
+
+void assign_positions(Problem& problem) {
+  problem.position.assign(problem.unknowns(), kNone);
+  int next = 0;
+  for (Experiment& experiment : problem.experiments) {
+    for (Index first = 0; first < experiment.components(); first += kLanes) {
+      const Index last = std::min(first + kLanes, experiment.components());
+      for (const Slot& slot : experiment.slots) {
+        for (Index k = first; k < last; ++k) {
+          const int i = slot.free[k];
+          if (i != kNone && problem.position[i] == kNone) problem.position[i] = next++;
+        }
+      }
+      experiment.reach.push_back(next);
+    }
+  }
+  require(next == problem.unknowns(), "a free parameter moves no component");
+}
+
+bool is_analytic(const Problem& problem) {
+  const Experiment& experiment = problem.experiments.front();
+  const auto slots = static_cast<Index>(experiment.slots.size());
+  if (problem.experiments.size() > 1 || slots != 2 * experiment.columns ||
+      problem.unknowns() != slots * experiment.components()) {
+    return false;
+  }
+  std::vector<int> kinds(experiment.columns, 0);
+  for (const Slot& slot : experiment.slots) kinds[slot.column] |= slot.unit.imag() == 0 ? 1 : 2;
+  return std::all_of(kinds.begin(), kinds.end(), [](int both) { return both == 3; }) &&
+         std::all_of(problem.prior_weight.begin(), problem.prior_weight.end(),
+                     [](double weight) { return weight == 0; });
+}
+
+}  // namespace
+
+Index Experiment::size() const {
+  Index size = 1;
+  for (const Axis& axis : axes) size *= axis.rows();
+  return size;
+}
+
+Problem::Problem(std::vector<Experiment> experiments_, std::vector<int> free_,
+                 std::vector<double> slope_, std::vector<double> prior_weight_)
+    : experiments(std::move(experiments_)),
+      free(std::move(free_)),
+      slope(std::move(slope_)),
+      prior_weight(std::move(prior_weight_)) {
+  require(!experiments.empty(), "no experiments");
+  require(slope.size() == free.size() && all_below(free, unknowns()), "the parameter map");
+  for (Experiment& experiment : experiments) {
+    check(experiment, parameters());
+    find_slots(experiment, *this);
+    for (Axis& axis : experiment.axes) plan_sums(axis, experiment.sums);
+    list_entries(experiment);
+  }
+  assign_positions(*this);
+  analytic = is_analytic(*this);
+}
+
+}  // namespace spinbound

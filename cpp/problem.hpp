@@ -1,0 +1,144 @@
+// A model and its acquisitions as the kernel sees them: everything but the parameter values.
+//
+// Component k of an experiment is amplitude·exp(i·phase) times one factor per axis. Its derivative
+// by any parameter is a number, the slot's coefficient, times a column: the same product with at
+// most one axis's factor replaced by a variant of it. Components lie in the lanes of a vector, in
+// blocks of kLanes.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "simd.hpp"
+
+namespace spinbound {
+
+template <class T>
+using Table = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+constexpr int kNone = -1;
+
+// How a parameter p and a feature g enter an exponent: 2πi·p·g, i·p·g, -p·g or -g/p.
+enum class Kind { kFrequency, kPhase, kRate, kLifetime };
+
+struct Term {
+  int factor;  // below Axis::hypercomplex for a hypercomplex dimension, else equal to it
+  Kind kind;
+  int feature;              // a row of Axis::features, or kNone for g = 1
+  std::vector<int> source;  // (components): index into the parameter vector, or kNone
+
+  bool oscillates() const { return kind == Kind::kFrequency || kind == Kind::kPhase; }
+};
+
+// An axis's factor times a feature. A hypercomplex dimension keeps only the real part of its own
+// pair products, so an i cannot be left to the coefficient there: that factor is `turned`.
+struct Variant {
+  int feature, turned;
+  bool operator==(const Variant& other) const {
+    return feature == other.feature && turned == other.turned;
+  }
+};
+
+// What must be summed over an axis's points, for each pair of components k and p.
+struct SumPlan {
+  struct Group {
+    int channel;
+    std::vector<int> weights;  // at most 3 rows of `weights`; their sums are numbered from `first`
+    int first;
+  };
+  struct Entry {  // Σ conj(variant of k)·(variant of p) = sign·(sum[re] + i·sum[im])
+    int re, im;
+    double sign;
+  };
+  // conj(table[0] of k)·table[1] of p. Pair j has the parts 2j (real) and 2j + 1 (imaginary).
+  std::vector<std::array<int, 2>> pairs;
+  std::vector<std::vector<int>> channels;  // each a product of parts
+  Table<double> weights;                   // products of two features, (·, points)
+  std::vector<int> orders;                 // how many features each of those holds
+  std::vector<Group> groups;
+  std::vector<Entry> entries;  // (variants, variants)
+};
+
+// One schedule.
+struct Axis {
+  std::vector<double> root_scans;  // (points)
+  Table<double> features;          // (features, points)
+  int hypercomplex = 0;            // dimensions; each doubles the rows
+  std::vector<Term> terms;
+  Table<Complex> basis;  // (components, points), or empty
+  // A lower-triangular whitening filter in compressed rows, or empty.
+  std::vector<int> filter_starts, filter_columns;
+  std::vector<Complex> filter_values;
+  // If positive: one dimension, equal scans, and the only feature is t = start + step·point.
+  double start = 0, step = 0;
+
+  // Derived by Problem.
+  bool has_complex_factor = false;
+  int first_term = 0;  // among the experiment's terms
+  std::vector<Variant> variants;
+  SumPlan plan;
+
+  Index points() const { return static_cast<Index>(root_scans.size()); }
+  Index rows() const { return points() << hypercomplex; }
+  int factors() const { return hypercomplex + has_complex_factor; }
+  bool even() const { return step > 0; }
+  bool filtered() const { return !filter_starts.empty(); }
+};
+
+// One parameter of every component; only slots with a free entry exist.
+struct Slot {
+  static constexpr int kAmplitude = -2, kPhase = -1;
+  int term;  // one of those two, or an index among the experiment's terms
+  int column;
+  Complex unit;               // the coefficient is unit·slope·amplitude·exp(i·phase), see Lines
+  std::vector<int> free;      // (components): index of the free parameter, or kNone
+  std::vector<double> slope;  // (components)
+};
+
+struct Experiment {
+  std::vector<int> amplitude, phase;  // like Term::source
+  std::vector<Axis> axes;
+  double sigma = 1;
+
+  // Derived by Problem.
+  std::vector<Term> terms;  // of all axes
+  std::vector<Slot> slots;
+  int columns = 0;
+  std::vector<int> column_variants;  // (columns, axes)
+  std::vector<SumPlan::Entry>
+      entries;               // (columns, columns, axes), with the whole sign in the first
+  int sums = 1;              // of all axes; sum 0 is always zero
+  std::vector<Index> reach;  // (blocks): the positions used up to this block, see below
+
+  Index components() const { return static_cast<Index>(amplitude.size()); }
+  Index blocks() const { return ceil_div(components(), kLanes); }
+  int variant(int column, std::size_t axis) const {
+    return column_variants[column * axes.size() + axis];
+  }
+  const SumPlan::Entry* entry(int a, int b) const {  // one per axis
+    return entries.data() + (a * columns + b) * axes.size();
+  }
+  Index size() const;  // of the data
+};
+
+struct Problem {
+  // Parameter i moves by slope[i] with free parameter free[i], or is known if that is kNone.
+  // prior_weight is 1/variance for each free parameter. Throws on inconsistent sizes.
+  Problem(std::vector<Experiment> experiments, std::vector<int> free, std::vector<double> slope,
+          std::vector<double> prior_weight);
+
+  std::vector<Experiment> experiments;
+  std::vector<int> free;
+  std::vector<double> slope, prior_weight;
+
+  // Each free parameter's row in the internal Fisher matrix, in order of first use by a block.
+  std::vector<int> position;
+  // Whether every column has a free real and a free imaginary coefficient of its own. The Fisher
+  // matrix is then a complex matrix of half the size.
+  bool analytic = false;
+
+  Index parameters() const { return static_cast<Index>(free.size()); }
+  Index unknowns() const { return static_cast<Index>(prior_weight.size()); }
+};
+
+}  // namespace spinbound

@@ -1,0 +1,322 @@
+// The data are taken as a matrix whose columns are the last axis. The signal is then one matrix
+// product, and the score another. Both are made tile by tile, so that the data pass through the
+// cache once and no residual is stored.
+#include "residual.hpp"
+
+#include <algorithm>
+
+#include "parallel.hpp"
+
+namespace spinbound {
+namespace {
+
+constexpr Index kTileRows = 16, kTileWidth = 48;  // complex numbers
+constexpr int kPacks = 3;                         // vectors of the signal made together
+constexpr Index kStride = kPacks * kLanes;        // doubles in those
+constexpr Index kMaxTasks = 32;
+
+// The product of a block's variants in `column`, on the first `axes` axes, at one of their rows.
+CPack column_at(const Experiment& experiment, const Columns& columns, int column, Index block,
+                std::size_t axes, Index row) {
+  CPack product{1.0, 0.0};
+  for (std::size_t s = axes; s-- > 0;) {
+    const Tables& tables = columns.axes[s];
+    const Index place = s > 0 ? row % tables.length : row;
+    product = product * tables.at(experiment.variant(column, s), block)[place];
+    if (s > 0) row /= tables.length;
+  }
+  return product;
+}
+
+// The signal as a real matrix product. The right factor has two rows per component, its last factor
+// and i times that, with real and imaginary parts interleaved as in the data.
+class SignalProduct {
+ public:
+  SignalProduct(const Experiment& experiment, const Columns& columns, std::vector<Pack>& storage)
+      : experiment_(experiment), columns_(columns), depth_(2 * experiment.components()) {
+    const Tables& last = columns.axes.back();
+    width = last.length, height = experiment.size() / width;
+    const Index groups = ceil_div(2 * width, kStride);
+    storage.resize(groups * depth_ * kPacks);
+    right_ = storage.data();
+    parallel_for(groups, 20.0 * depth_ * width, [&](Index group) {
+      double* out = reinterpret_cast<double*>(storage.data() + group * depth_ * kPacks);
+      for (Index k = 0; k < depth_ / 2; ++k, out += 2 * kStride) {
+        const CPack* factor = last.at(0, k / kLanes);
+        for (Index i = 0, m = group * kStride / 2; i < kStride; i += 2, ++m) {
+          const Complex value = m < width ? factor[m][k % kLanes] : 0.0;
+          out[i] = out[kStride + i + 1] = value.real();
+          out[i + 1] = value.imag(), out[kStride + i] = -value.imag();
+        }
+      }
+    });
+  }
+
+  Index width, height;
+
+  // The left factor for some rows, (rows, depth).
+  void fill_left(Index first, Index rows, std::vector<double>& left) const {
+    left.resize(kTileRows * depth_);
+    for (Index i = 0; i < rows; ++i) {
+      for (Index block = 0; block < columns_.lines.blocks; ++block) {
+        const CPack value =
+            columns_.lines.amplitudes[block] *
+            column_at(experiment_, columns_, 0, block, columns_.axes.size() - 1, first + i);
+        for (Index lane = 0, k = block * kLanes; lane < kLanes && 2 * k < depth_; ++lane, ++k) {
+          left[i * depth_ + 2 * k] = value.re[lane], left[i * depth_ + 2 * k + 1] = value.im[lane];
+        }
+      }
+    }
+  }
+
+  // The signal at `count` columns from `first`, into a tile whose rows are kTileWidth apart.
+  void fill_tile(const double* left, Index rows, Index first, Index count, Complex* tile) const {
+    for (Index at = 0; at < 2 * count; at += kStride) {
+      const Pack* right = right_ + (2 * first + at) / kStride * depth_ * kPacks;
+      double* out = reinterpret_cast<double*>(tile) + at;
+      Index i = 0;
+      for (; i + 4 <= rows; i += 4) multiply<4>(left + i * depth_, right, out + i * 2 * kTileWidth);
+      for (; i < rows; ++i) multiply<1>(left + i * depth_, right, out + i * 2 * kTileWidth);
+    }
+  }
+
+ private:
+  template <int kRows>
+  SPINBOUND_INLINE void multiply(const double* left, const Pack* right, double* out) const {
+    const Index depth = depth_;
+    Pack sum[kRows][kPacks];
+    for (int i = 0; i < kRows; ++i) {
+      for (int j = 0; j < kPacks; ++j) sum[i][j] = 0.0;
+    }
+    for (Index k = 0; k < depth; ++k) {
+      for (int i = 0; i < kRows; ++i) {
+        for (int j = 0; j < kPacks; ++j) sum[i][j] += right[k * kPacks + j] * left[i * depth + k];
+      }
+    }
+    for (int i = 0; i < kRows; ++i) {
+      for (int j = 0; j < kPacks; ++j) sum[i][j].store(out + i * 2 * kTileWidth + j * kLanes);
+    }
+  }
+
+  const Experiment& experiment_;
+  const Columns& columns_;
+  Index depth_;
+  const Pack* right_;
+};
+
+// Calls rows_done(task, first, rows) after each band of rows, and before that
+// tile_done(task, first, rows, column, count, tile) for each of its tiles.
+template <class TileDone, class RowsDone>
+void for_each_tile(const SignalProduct& product, double flops, TileDone&& tile_done,
+                   RowsDone&& rows_done) {
+  const Index bands = ceil_div(product.height, kTileRows), tasks = std::min(bands, kMaxTasks);
+  parallel_for(tasks, flops, [&](Index task) {
+    std::vector<double> left;
+    alignas(64) Complex tile[kTileRows * kTileWidth];
+    for (Index band = bands * task / tasks; band < bands * (task + 1) / tasks; ++band) {
+      const Index first = band * kTileRows, rows = std::min(kTileRows, product.height - first);
+      product.fill_left(first, rows, left);
+      for (Index column = 0; column < product.width; column += kTileWidth) {
+        const Index count = std::min(kTileWidth, product.width - column);
+        product.fill_tile(left.data(), rows, column, count, tile);
+        tile_done(task, first, rows, column, count, tile);
+      }
+      rows_done(task, first, rows);
+    }
+  });
+}
+
+// Replaces `signal` by scale·weights·data - signal, and returns its sum of squares.
+double subtract_from(const double* data, const double* weights, double scale, Index count,
+                     double* signal) {
+  Pack squares = 0.0;
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    const Pack rest =
+        Pack::load(data + i) * Pack::load(weights + i) * scale - Pack::load(signal + i);
+    rest.store(signal + i);
+    squares += rest * rest;
+  }
+  double total = squares.sum();
+  for (; i < count; ++i) {
+    signal[i] = data[i] * weights[i] * scale - signal[i];
+    total += signal[i] * signal[i];
+  }
+  return total;
+}
+
+// sums[i] += Σ_m conj(factor[m])·tile[i][m]
+template <int kRows>
+void project(const CPack* factor, const Complex* tile, Index count, CPack* sums) {
+  CPack sum[kRows];
+  for (int i = 0; i < kRows; ++i) sum[i] = sums[i];
+  for (Index m = 0; m < count; ++m) {
+    for (int i = 0; i < kRows; ++i)
+      sum[i] = add_dot(sum[i], factor[m], splat(tile[i * kTileWidth + m]));
+  }
+  for (int i = 0; i < kRows; ++i) sums[i] = sum[i];
+}
+
+// √scans of a row of the data matrix.
+double row_weight(const Experiment& experiment, Index row) {
+  double weight = 1;
+  for (std::size_t s = experiment.axes.size() - 1; s-- > 0; row /= experiment.axes[s].rows()) {
+    const Axis& axis = experiment.axes[s];
+    weight *= axis.root_scans[row % axis.rows() >> axis.hypercomplex];
+  }
+  return weight;
+}
+
+// Kept from call to call, since a fit makes many.
+struct Scratch {
+  Columns columns;
+  std::vector<Pack> right;
+
+  static Scratch& of_this_thread() {
+    thread_local Scratch scratch;
+    return scratch;
+  }
+  void trim() {
+    if (right.capacity() * sizeof(Pack) > 32 << 20) *this = Scratch();
+  }
+};
+
+}  // namespace
+
+void Columns::fill(const Experiment& experiment, const double* theta, bool whitened) {
+  lines.gather(experiment, theta);
+  axes.resize(experiment.axes.size());
+  for (std::size_t s = 0; s < axes.size(); ++s) {
+    fill_variants(experiment.axes[s], lines, whitened, axes[s]);
+  }
+}
+
+void signal(const Experiment& experiment, const double* theta, Complex* out) {
+  Scratch& scratch = Scratch::of_this_thread();
+  scratch.columns.fill(experiment, theta, false);
+  const SignalProduct product(experiment, scratch.columns, scratch.right);
+  for_each_tile(
+      product, 8.0 * experiment.size() * (experiment.components() + 4),
+      [&](Index, Index first, Index rows, Index column, Index count, const Complex* tile) {
+        for (Index i = 0; i < rows; ++i) {
+          std::copy_n(tile + i * kTileWidth, count, out + (first + i) * product.width + column);
+        }
+      },
+      [](Index, Index, Index) {});
+  scratch.trim();
+}
+
+double misfit(const Experiment& experiment, const double* theta, const Complex* data,
+              double* score) {
+  Scratch& scratch = Scratch::of_this_thread();
+  Columns& columns = scratch.columns;
+  columns.fill(experiment, theta, true);
+  const double inverse_sigma = 1 / experiment.sigma;
+  for (CPack& amplitude : columns.lines.amplitudes) amplitude = amplitude * Pack(inverse_sigma);
+  const SignalProduct product(experiment, columns, scratch.right);
+
+  const std::size_t last = experiment.axes.size() - 1;
+  const Axis& direct = experiment.axes[last];
+  const Index blocks = columns.lines.blocks;
+  const int variants = experiment.slots.empty() ? 0 : static_cast<int>(direct.variants.size());
+  std::vector<double> weights(2 * product.width);
+  for (Index i = 0; i < 2 * product.width; ++i) {
+    weights[i] = inverse_sigma * direct.root_scans[i / 2 >> direct.hypercomplex];
+  }
+
+  struct alignas(64) Partial {
+    double squares = 0, row_weights[kTileRows] = {};
+    std::vector<CPack> rows;     // (variants, blocks, kTileRows): each row against the last axis
+    std::vector<CPack> columns;  // (columns, blocks): the residual against each column
+  };
+  std::vector<Partial> partials(std::min(kMaxTasks, ceil_div(product.height, kTileRows)));
+  const CPack zero{0.0, 0.0};
+  for_each_tile(
+      product, 8.0 * experiment.size() * blocks * kLanes * (1 + variants),
+      [&](Index task, Index first, Index rows, Index column, Index count, Complex* tile) {
+        Partial& partial = partials[task];
+        if (column == 0) {
+          partial.rows.assign(variants * blocks * kTileRows, zero);
+          for (Index i = 0; i < rows; ++i)
+            partial.row_weights[i] = row_weight(experiment, first + i);
+        }
+        for (Index i = 0; i < rows; ++i) {
+          partial.squares += subtract_from(
+              reinterpret_cast<const double*>(data + (first + i) * product.width + column),
+              &weights[2 * column], partial.row_weights[i], 2 * count,
+              reinterpret_cast<double*>(tile + i * kTileWidth));
+        }
+        for (int v = 0; v < variants; ++v) {
+          for (Index block = 0; block < blocks; ++block) {
+            const CPack* factor = columns.axes[last].at(v, block) + column;
+            CPack* sums = &partial.rows[(v * blocks + block) * kTileRows];
+            Index i = 0;
+            for (; i + 4 <= rows; i += 4)
+              project<4>(factor, tile + i * kTileWidth, count, sums + i);
+            for (; i < rows; ++i) project<1>(factor, tile + i * kTileWidth, count, sums + i);
+          }
+        }
+      },
+      [&](Index task, Index first, Index rows) {
+        Partial& partial = partials[task];
+        partial.columns.resize(experiment.columns * blocks, zero);
+        for (int a = 0; a < experiment.columns && variants > 0; ++a) {
+          for (Index block = 0; block < blocks; ++block) {
+            const CPack* sums =
+                &partial.rows[(experiment.variant(a, last) * blocks + block) * kTileRows];
+            CPack& total = partial.columns[a * blocks + block];
+            for (Index i = 0; i < rows; ++i) {
+              total = add_dot(total, column_at(experiment, columns, a, block, last, first + i),
+                              sums[i]);
+            }
+          }
+        }
+      });
+
+  double squares = 0;
+  for (const Partial& partial : partials) squares += partial.squares;
+  const std::size_t slots = experiment.slots.size();
+  for (std::size_t q = 0; q < slots; ++q) {
+    const Slot& slot = experiment.slots[q];
+    for (Index block = 0; block < blocks; ++block) {
+      CPack total = zero;
+      for (const Partial& partial : partials) {
+        total = total + partial.columns[slot.column * blocks + block];
+      }
+      const Pack value = dot(columns.lines.coefficients[block * slots + q], total).re;
+      for (Index lane = 0, k = block * kLanes; lane < kLanes && k < experiment.components();
+           ++lane, ++k) {
+        if (slot.free[k] != kNone) score[slot.free[k]] += value[lane] * inverse_sigma;
+      }
+    }
+  }
+  scratch.trim();
+  return squares;
+}
+
+void jacobian(const Experiment& experiment, Index unknowns, const double* theta, Complex* out) {
+  Columns columns;
+  columns.fill(experiment, theta, false);
+  const std::size_t slots = experiment.slots.size();
+  const Index size = experiment.size(), tasks = std::min(size, kMaxTasks);
+  parallel_for(tasks, 40.0 * size * unknowns, [&](Index task) {
+    for (Index row = size * task / tasks; row < size * (task + 1) / tasks; ++row) {
+      Complex* derivatives = out + row * unknowns;
+      std::fill_n(derivatives, unknowns, 0.0);
+      for (Index block = 0; block < columns.lines.blocks; ++block) {
+        for (std::size_t q = 0; q < slots; ++q) {
+          const Slot& slot = experiment.slots[q];
+          const CPack value =
+              columns.lines.coefficients[block * slots + q] *
+              column_at(experiment, columns, slot.column, block, columns.axes.size(), row);
+          for (Index lane = 0, k = block * kLanes; lane < kLanes && k < experiment.components();
+               ++lane, ++k) {
+            if (slot.free[k] != kNone) derivatives[slot.free[k]] += value[lane];
+          }
+        }
+      }
+    }
+  });
+}
+
+}  // namespace spinbound

@@ -1,0 +1,241 @@
+#include "sums.hpp"
+
+#include <algorithm>
+
+namespace spinbound {
+namespace {
+
+// ---- Any schedule: point by point, in chunks that stay in the first cache. ----
+
+constexpr Index kChunk = 16;
+using Chunk = std::array<std::array<Pack, kTile>, kChunk>;
+
+// The channels of one tile at a chunk of points.
+class Channels {
+ public:
+  Channels(const SumPlan& plan, const Tables& tables, Index block, Index p)
+      : plan_(plan), tables_(tables), block_(block), p_(p) {
+    thread_local std::vector<Chunk> storage;
+    storage.resize(std::max(storage.size(), 2 * plan.pairs.size() + 1));
+    parts_ = storage.data();
+  }
+
+  void load(Index first, Index count) {
+    count_ = count, multiplied_ = kNone;
+    const Index lane = p_ % kLanes;
+    for (std::size_t i = 0; i < plan_.pairs.size(); ++i) {
+      const CPack* left = tables_.at(plan_.pairs[i][0], block_) + first;
+      const CPack* right = tables_.at(plan_.pairs[i][1], p_ / kLanes) + first;
+      Chunk &re = parts_[2 * i], &im = parts_[2 * i + 1];
+      for (Index m = 0; m < count; ++m) {
+        const CPack own = left[m];
+        for (int j = 0; j < kTile; ++j) {
+          const CPack product = dot(own, right[m].splat(lane + j));
+          re[m][j] = product.re, im[m][j] = product.im;
+        }
+      }
+    }
+  }
+
+  // Valid until the next call.
+  const Chunk& operator[](int channel) {
+    const std::vector<int>& parts = plan_.channels[channel];
+    if (parts.size() == 1) return parts_[parts[0]];
+    Chunk& product = parts_[2 * plan_.pairs.size()];
+    if (channel == multiplied_) return product;
+    const Index count = count_;
+    for (std::size_t i = 1; i < parts.size(); ++i) {
+      const Chunk &left = i == 1 ? parts_[parts[0]] : product, &right = parts_[parts[i]];
+      for (Index m = 0; m < count; ++m) {
+        for (int j = 0; j < kTile; ++j) product[m][j] = left[m][j] * right[m][j];
+      }
+    }
+    multiplied_ = channel;
+    return product;
+  }
+
+ private:
+  const SumPlan& plan_;
+  const Tables& tables_;
+  Index block_, p_, count_ = 0;
+  int multiplied_ = kNone;
+  Chunk* parts_;
+};
+
+template <int kSums>
+void add_group(const SumPlan& plan, const SumPlan::Group& group, const Chunk& channel, Index first,
+               Index count, std::array<Pack, kTile>* sums) {
+  const double* weights[kSums];
+  Pack partial[kSums][kTile];
+  for (int i = 0; i < kSums; ++i) {
+    weights[i] = &plan.weights(group.weights[i], first);
+    for (int j = 0; j < kTile; ++j) partial[i][j] = 0.0;
+  }
+  for (Index m = 0; m < count; ++m) {
+    for (int j = 0; j < kTile; ++j) {
+      for (int i = 0; i < kSums; ++i) partial[i][j] += channel[m][j] * weights[i][m];
+    }
+  }
+  for (int i = 0; i < kSums; ++i) {
+    for (int j = 0; j < kTile; ++j) sums[i][j] += partial[i][j];
+  }
+}
+
+void sum_points(const Axis& axis, const Tables& tables, Index block, Index p, TileSums& sums) {
+  const SumPlan& plan = axis.plan;
+  for (const SumPlan::Group& group : plan.groups) {
+    for (std::size_t i = 0; i < group.weights.size(); ++i) sums[group.first + i].fill(0.0);
+  }
+  Channels channels(plan, tables, block, p);
+  for (Index first = 0; first < axis.points(); first += kChunk) {
+    const Index count = std::min(kChunk, axis.points() - first);
+    channels.load(first, count);
+    for (const SumPlan::Group& group : plan.groups) {
+      const std::size_t size = group.weights.size();
+      const auto add = size == 3 ? add_group<3> : size == 2 ? add_group<2> : add_group<1>;
+      add(plan, group, channels[group.channel], first, count, &sums[group.first]);
+    }
+  }
+}
+
+// ---- An even schedule: by doubling, in about log2(points) steps. ----
+
+int bit_length(Index points) {
+  int bits = 0;
+  while (points >> bits) ++bits;
+  return bits;
+}
+
+// For each block: the factor at the first point, then its ratio over 1, 2, 4, ... steps. Squaring
+// each component's own ratio, and not a pair's, keeps the sums an exact Gram matrix of slightly
+// perturbed signals, which an ill-conditioned inverse forgives.
+void fill_ratios(const Axis& axis, const Lines& lines, Tables& ratios, Index first_block) {
+  const int bits = bit_length(axis.points());
+  ratios.resize(1, lines.blocks, bits + 1);
+  const bool delayed = axis.start != 0 || std::any_of(axis.terms.begin(), axis.terms.end(),
+                                                      [](auto& t) { return t.feature == kNone; });
+  for (Index block = first_block; block < lines.blocks; ++block) {
+    CPack* out = ratios.at(0, block);
+    const auto at = [&](double constant, double time) {
+      return factor_at(axis, lines, 0, block,
+                       [&](int row) { return row == kNone ? constant : time; });
+    };
+    out[0] = (delayed ? at(1, axis.start) : CPack{1.0, 0.0}) * Pack(axis.root_scans[0]);
+    CPack ratio = at(0, axis.step);
+    for (int bit = 1; bit <= bits; ++bit, ratio = ratio * ratio) out[bit] = ratio;
+  }
+}
+
+// Σ z, Σ t·z and Σ t²·z over a run of points.
+struct Moments {
+  CPack m0, m1, m2;
+
+  // The same run, starting `delay` later.
+  SPINBOUND_INLINE Moments delayed(Pack delay) const {
+    const CPack first = m1 + m0 * delay;
+    return {m0, first, m2 + (m1 + first) * delay};
+  }
+  // This run, followed after `length` by another that begins at z = ratio.
+  SPINBOUND_INLINE Moments then(const Moments& next, Pack length, CPack ratio) const {
+    const Moments late = next.delayed(length);
+    return {add_product(m0, ratio, late.m0), add_product(m1, ratio, late.m1),
+            add_product(m2, ratio, late.m2)};
+  }
+};
+
+void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index p, TileSums& sums) {
+  const CPack *left = ratios.at(0, block), *right = ratios.at(0, p / kLanes);
+  const Index points = axis.points(), lane = p % kLanes;
+  const CPack zero{0.0, 0.0};
+  Moments run[kTile], total[kTile];  // of 2^bit points, and of the bits of `points` below that
+  for (int j = 0; j < kTile; ++j) {
+    run[j] = {dot(left[0], right[0].splat(lane + j)), zero, zero};
+    total[j] = {zero, zero, zero};
+  }
+  double length = axis.step;
+  for (int bit = 0; points >> bit; ++bit, length *= 2) {
+    const bool used = points >> bit & 1, last = points >> bit == 1;
+    for (int j = 0; j < kTile; ++j) {
+      const CPack ratio = dot(left[bit + 1], right[bit + 1].splat(lane + j));
+      if (used) total[j] = run[j].then(total[j], length, ratio);
+      if (!last) run[j] = run[j].then(run[j], length, ratio);
+    }
+  }
+  if (axis.start != 0) {
+    for (int j = 0; j < kTile; ++j) total[j] = total[j].delayed(axis.start);
+  }
+  for (const SumPlan::Group& group : axis.plan.groups) {
+    const auto part = axis.plan.channels[group.channel][0] ? &CPack::im : &CPack::re;
+    for (std::size_t i = 0; i < group.weights.size(); ++i) {
+      constexpr CPack Moments::* kMoments[] = {&Moments::m0, &Moments::m1, &Moments::m2};
+      const auto moment = kMoments[axis.plan.orders[group.weights[i]]];
+      for (int j = 0; j < kTile; ++j) sums[group.first + i][j] = total[j].*moment.*part;
+    }
+  }
+}
+
+}  // namespace
+
+void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index first_block) {
+  experiment_ = &experiment;
+  tables_.resize(experiment.axes.size());
+  for (std::size_t s = 0; s < tables_.size(); ++s) {
+    const Axis& axis = experiment.axes[s];
+    if (axis.even()) {
+      fill_ratios(axis, lines, tables_[s], first_block);
+    } else if (axis.filtered()) {
+      fill_variants(axis, lines, true, tables_[s], first_block);
+    } else {
+      fill_factors(axis, lines, true, tables_[s], first_block);
+    }
+  }
+}
+
+void PairSums::compute(Index block, Index p, TileSums& sums, std::size_t first_axis) const {
+  sums.resize(experiment_->sums);
+  sums[0].fill(0.0);
+  for (std::size_t s = first_axis; s < tables_.size(); ++s) {
+    const Axis& axis = experiment_->axes[s];
+    (axis.even() ? sum_by_doubling : sum_points)(axis, tables_[s], block, p, sums);
+  }
+}
+
+double PairSums::flops() const {
+  const auto slots = static_cast<double>(experiment_->slots.size());
+  double per_pair = 16 * slots * slots;
+  for (std::size_t s = 0; s < tables_.size(); ++s) {
+    const Axis& axis = experiment_->axes[s];
+    per_pair += tables_[s].length * (axis.even() ? 64.0 : 16.0 * axis.plan.groups.size());
+  }
+  const auto lanes = static_cast<double>(experiment_->blocks() * kLanes);
+  return per_pair * lanes * lanes / 2;
+}
+
+std::size_t PairSums::bytes() const {
+  std::size_t packs = 0;
+  for (const Tables& tables : tables_) packs += tables.values.capacity();
+  return packs * sizeof(CPack);
+}
+
+void spread_over_points(const Axis& axis, const Tables& factors, Index block, Index p,
+                        const TileSums& multipliers, Pack* totals) {
+  Channels channels(axis.plan, factors, block, p);
+  for (Index first = 0; first < axis.points(); first += kChunk) {
+    const Index count = std::min(kChunk, axis.points() - first);
+    channels.load(first, count);
+    for (const SumPlan::Group& group : axis.plan.groups) {
+      const Chunk& channel = channels[group.channel];
+      for (std::size_t i = 0; i < group.weights.size(); ++i) {
+        const std::array<Pack, kTile> multiplier = multipliers[group.first + i];
+        const double* weight = &axis.plan.weights(group.weights[i], first);
+        for (Index m = 0; m < count; ++m) {
+          Pack sum = multiplier[0] * channel[m][0];
+          for (int j = 1; j < kTile; ++j) sum += multiplier[j] * channel[m][j];
+          totals[first + m] += sum * weight[m];
+        }
+      }
+    }
+  }
+}
+
+}  // namespace spinbound

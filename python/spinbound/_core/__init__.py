@@ -1,0 +1,37 @@
+"""The compiled core, at the widest vector level that both this build and this CPU have.
+
+The environment variable SPINBOUND_LEVEL (baseline, v3 or v4) chooses a narrower one.
+"""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import os
+from typing import TYPE_CHECKING, Any
+
+from spinbound._core import _baseline
+
+LEVELS = tuple(
+    level
+    for level in _baseline.runnable_levels()
+    if importlib.util.find_spec(f"{__name__}._{level}")
+)
+LEVEL = os.environ.get("SPINBOUND_LEVEL") or LEVELS[-1]
+
+
+def load(level: str) -> Any:
+    """Import the module of one level."""
+    if level not in LEVELS:
+        raise ImportError(
+            f"SPINBOUND_LEVEL is {level!r}, but this build and CPU run only {', '.join(LEVELS)}"
+        )
+    return importlib.import_module(f"{__name__}._{level}")
+
+
+if TYPE_CHECKING:
+    from spinbound._core._baseline import Kernel as Kernel
+    from spinbound._core._baseline import max_threads as max_threads
+else:
+    Kernel = load(LEVEL).Kernel
+    max_threads = load(LEVEL).max_threads

@@ -1,0 +1,38 @@
+# The compiled core. _v3 and _v4 are the same module for wider vectors.
+# theta is a model's flat vector, of size T; there are P free parameters.
+from collections.abc import Sequence
+from typing import final
+
+from spinbound._checks import Bools, Complexes, Floats, Ints
+from spinbound.models.problem import Experiment
+
+def runnable_levels() -> list[str]: ...
+def max_threads() -> int: ...
+
+@final
+class Kernel:
+    def __init__(
+        self, experiments: Sequence[Experiment], free: Ints, slope: Floats, prior_weight: Floats, /
+    ) -> None: ...
+    def bound(self, theta: Floats, /) -> Floats | None:
+        """Standard deviations, (T,), priors included; None if the inverse cannot be trusted."""
+    def bound_batch(self, thetas: Floats, noise: Floats, stds: Floats) -> Bools:
+        """Fill stds, (n, T), with sigma scaled by noise, (n,). Returns which rows to trust."""
+    def fisher(self, theta: Floats, /) -> Floats:
+        """The data's Fisher matrix, (P, P), without priors."""
+    def sensitivities(self, theta: Floats, weight: Floats, /) -> Floats:
+        """trace(weight @ F_m) for one scan at each point m of the very first schedule."""
+    def signal(self, theta: Floats, experiment: int, /) -> Complexes:
+        """The noise-free data."""
+    def misfit(self, theta: Floats, data: Complexes, experiment: int, /) -> tuple[float, Floats]:
+        """χ² and the score -∇χ²/2, (P,), for data that have passed the whitening filter."""
+    def jacobian(self, theta: Floats, experiment: int, /) -> Complexes:
+        """The derivatives of the signal, (*data.shape, P)."""
+    def columns(
+        self, theta: Floats, experiment: int, /
+    ) -> tuple[list[Complexes], Ints, Ints, Complexes]:
+        """The whitened Jacobian in factors: (tables, variants, free, coefficients).
+
+        Slot q of component k adds coefficients[q, k] times the outer product, over the schedules
+        s, of tables[s][variants[q, s], k] to column free[q, k], unless that is negative.
+        """

@@ -1,0 +1,72 @@
+"""Gradients of a user's function of the parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spinbound._checks import Floats, reals
+from spinbound.models.problem import Problem
+
+Function = Callable[[Mapping[str, NDArray[Any]]], ArrayLike]
+
+
+class Linearised(NamedTuple):
+    """A function's value, its gradients by the free parameters, and their relative error."""
+
+    value: Floats
+    gradients: Floats  # (value.size, P)
+    error: float
+
+
+def linearise(function: Function, problem: Problem, theta: Floats, std: Floats) -> Linearised:
+    """Differentiate by complex steps, which are exact, or by differences where those fail.
+
+    `std` is that of the free parameters, and sets the size of the steps.
+    """
+    if not callable(function):
+        raise TypeError(f'give a function such as lambda p: 1 / p["decay"], not {function!r:.60}')
+    layout = problem.knowledge.layout
+
+    def at(step: NDArray[Any]) -> NDArray[Any]:
+        with np.errstate(all="ignore"):
+            return np.asarray(function(layout.split(theta + problem.spread(step))))
+
+    def slope_along(step: Floats) -> Floats:
+        differences = 8 * (at(step) - at(-step)) - (at(2 * step) - at(-2 * step))
+        return np.asarray(differences / 12, np.float64).ravel()
+
+    def along(i: int, length: complex) -> NDArray[Any]:
+        return np.where(np.arange(problem.size) == i, length, 0.0)
+
+    value = reals("the derived value", at(np.zeros(problem.size)))
+    size = np.abs(theta[problem.leaders])
+    reach = np.minimum(std, np.where(size > 0, size, np.inf))
+    steps = np.maximum(np.where(np.isinf(reach), 1e-6, 1e-3 * reach), 1e-7 * size)
+    steps = 2.0 ** np.floor(np.log2(steps))  # so that theta + step is exact
+    shape = (problem.size, value.size)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # a cast to real would drop the step
+            rows = [at(along(i, 2.0**-60 * 1j * h)).imag * 2.0**60 / h for i, h in enumerate(steps)]
+        gradients = np.reshape(rows, shape).T
+    except Exception:  # whatever the function cannot do with complex numbers
+        pass
+    else:
+        # abs, conj and their kind accept complex numbers and give a wrong derivative.
+        probes = steps * np.random.default_rng(0).uniform(-1, 1, (3, problem.size))
+        slack = 1e-6 * np.abs(gradients) @ steps + 1e-14 * np.abs(value).ravel()
+        if all((np.abs(gradients @ p - slope_along(p)) <= slack).all() for p in probes):
+            return Linearised(value, gradients, 0.0)
+
+    with np.errstate(invalid="ignore"):
+        rows = [slope_along(along(i, h)) / h for i, h in enumerate(steps)]
+    gradients = np.reshape(rows, shape).T
+    if not np.isfinite(gradients).all():
+        raise ValueError("the derived function is not smooth at the model's values")
+    return Linearised(value, gradients, 1e-7)

@@ -1,0 +1,95 @@
+"""The whitened Jacobian as an operator, kept in its per-schedule factors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spinbound._checks import Bools, Complexes, Floats, Ints
+from spinbound.models.problem import Problem
+
+_BAND_VALUES = 1 << 22  # complex numbers held at once
+
+
+class FactoredJacobian:
+    """One experiment's real matrix J, for which JᵀJ is the Fisher matrix.
+
+    Each schedule's factors are replaced by their R of a QR factorisation. That changes J by an
+    orthogonal matrix only, and leaves it few rows however many points there are.
+    """
+
+    def __init__(self, problem: Problem, theta: Floats, experiment: int, noise: float) -> None:
+        self._size = problem.size
+        self._tables, self._variants, self._free, coefficients = problem.kernel.columns(
+            theta, experiment
+        )
+        self._coefficients = coefficients / noise
+
+    def untied_squares(self) -> Floats:
+        """The squared length of each column, were its tied parts not to cancel or reinforce."""
+        squares = np.abs(self._coefficients) ** 2
+        for table, variants in zip(self._tables, self._variants.T, strict=True):
+            squares *= (np.abs(table) ** 2).sum(axis=-1)[variants]
+        return self._by_parameter(squares[..., None])[:, 0]
+
+    def companions(self, marked: Bools) -> Ints:
+        """The free parameters of every component that has a marked one."""
+        entries = self._free[:, np.append(marked, False)[self._free].any(axis=0)]
+        return entries[entries >= 0]
+
+    def compress(self) -> None:
+        """Shorten the schedules that have more rows than factors."""
+        for s, table in enumerate(self._tables):
+            variants, components, rows = table.shape
+            if rows > variants * components > 0:
+                flat = table.reshape(-1, rows)
+                root = np.linalg.qr((flat if flat.imag.any() else flat.real).T, mode="r")
+                self._tables[s] = root.T.astype(np.complex128).reshape(variants, components, -1)
+
+    def times(self, vectors: Floats) -> Iterator[Floats]:
+        """Yield J @ vectors in bands of rows; `vectors` is (P, B)."""
+        for _, band in self._bands(vectors):
+            yield band.reshape(len(band), -1).view(np.float64).T
+
+    def normal_times(self, vectors: Floats) -> Floats:
+        """Return Jᵀ(J @ vectors), which keeps the digits that (JᵀJ) @ vectors loses."""
+        last = self._tables[-1]
+        totals = np.zeros((*self._free.shape, vectors.shape[1]), np.complex128)
+        for left, band in self._bands(vectors):
+            for v in np.unique(self._variants[:, -1]):
+                slots = self._variants[:, -1] == v
+                projected = band.reshape(-1, band.shape[-1]) @ last[v].conj().T
+                per_row = projected.reshape(*band.shape[:2], -1)
+                totals[slots] += np.einsum("qkr,brk->qkb", left[slots].conj(), per_row)
+        return self._by_parameter((self._coefficients.conj()[..., None] * totals).real)
+
+    def _bands(self, vectors: Floats) -> Iterator[tuple[Complexes, Complexes]]:
+        """Yield the leading factors, (slots, F, rows), and J @ vectors, (B, rows, last axis)."""
+        if not self._free.size:
+            return
+        *leading, last = self._tables
+        weights = self._coefficients[..., None] * vectors[self._free]  # zero where not free
+        shape = [table.shape[-1] for table in leading]
+        height, count = math.prod(shape), vectors.shape[1]
+        step = max(1, _BAND_VALUES // max(count * max(last.shape[1:]), self._free.size))
+        for first in range(0, height, step):
+            rows = np.arange(first, min(first + step, height))
+            left = np.ones((*self._free.shape, len(rows)), np.complex128)
+            for s, places in enumerate(np.unravel_index(rows, shape) if leading else ()):
+                left *= leading[s][..., places][self._variants[:, s]]
+            band = np.zeros((count * len(rows), last.shape[-1]), np.complex128)
+            for v in np.unique(self._variants[:, -1]):
+                slots = self._variants[:, -1] == v
+                mixed = np.einsum("qkb,qkr->brk", weights[slots], left[slots])
+                band += mixed.reshape(len(band), -1) @ last[v]
+            yield left, band.reshape(count, len(rows), -1)
+
+    def _by_parameter(self, values: NDArray[Any]) -> Floats:
+        """Add up (slots, F, B) values into (P, B)."""
+        totals = np.zeros((self._size + 1, values.shape[-1]))  # what is not free lands in the last
+        np.add.at(totals, self._free, values)
+        return totals[:-1]

@@ -1,0 +1,134 @@
+"""The inverse of a Fisher matrix in square-root form, right even where it is nearly singular.
+
+Rounding the Fisher matrix JᵀJ destroys what it says of directions in which J is small. So the
+parameters that a pivoted Cholesky factorisation finds well determined keep that factor, and for the
+few others J itself is applied: to the combinations that the well determined ones cannot mimic.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinbound._checks import Floats
+from spinbound.bounds.factored import FactoredJacobian
+from spinbound.models.problem import Problem, overflow_error
+
+# All for columns of unit length.
+_SMALLEST_PIVOT = 1e-6  # the Cholesky factor is then good to about 1e-9
+_RESOLVED = 1e-12  # a singular value above this gives a variance to 0.1%
+_ROUNDING = 1e-14  # one below this cannot be told from zero
+_SUSPECT = 1e10  # a variance above this is huge
+_TINY, _HUGE = 1e-280, 1e280  # information outside this range has lost its digits
+
+
+def information(problem: Problem, theta: Floats, noise: float = 1.0) -> Floats:
+    """Return the Fisher matrix with the priors, for every sigma multiplied by `noise`."""
+    matrix = problem.kernel.fisher(theta)
+    with np.errstate(all="ignore"):
+        matrix /= noise * noise
+        matrix[np.diag_indices_from(matrix)] += problem.prior_weight
+    if not (np.abs(matrix.diagonal()) < _HUGE).all():
+        raise overflow_error("Fisher matrix")
+    return matrix
+
+
+class Inverse:
+    """The covariance of a problem's free parameters at `theta`, and what it leaves undetermined."""
+
+    def __init__(self, problem: Problem, theta: Floats, noise: float = 1.0) -> None:
+        from scipy.linalg import lapack
+
+        matrix = information(problem, theta, noise)
+        count = len(problem.experiments)
+        parts = [FactoredJacobian(problem, theta, i, noise) for i in range(count)]
+        squares = np.maximum(matrix.diagonal(), sum(part.untied_squares() for part in parts))
+        self._blind = squares < _TINY  # the signal does not depend on these at all
+        self._scale = np.where(self._blind, 0.0, np.maximum(squares, _TINY) ** -0.5)
+        matrix *= self._scale
+        matrix *= self._scale[:, None]
+
+        rank, order, factor = 0, np.arange(problem.size), matrix
+        if (matrix.diagonal() > _SMALLEST_PIVOT).any():
+            factor, pivots, rank, _ = lapack.dpstrf(matrix.T, _SMALLEST_PIVOT, overwrite_a=1)
+            order = pivots - 1
+        self._root = np.zeros((problem.size, rank))  # the scaled covariance is root @ root.T + ...
+        if rank:
+            self._root[order[:rank]] = np.triu(lapack.dtrtri(factor[:rank, :rank])[0])
+
+        hard = rank + np.flatnonzero(~self._blind[order[rank:]])
+        self._directions = -self._root @ factor[:rank, hard]
+        self._directions[order[hard], np.arange(len(hard))] = 1.0
+        self._singular = np.empty(0)
+        if len(hard):
+            self._resolve(parts, problem.prior_weight)
+
+        # When two lines all but coincide, rounding hides that their frequencies take part in the
+        # direction that is lost with their amplitudes. So a huge variance of a line that has any
+        # undetermined parameter may be far too low, and is not reported.
+        self._scaled = self._judge(np.einsum("ij,ij->i", self._root, self._root), self._directions)
+        self._suspects = np.zeros(problem.size, bool)
+        for part in parts:
+            self._suspects[part.companions(np.isinf(self._scaled))] = True
+        self._scaled[self._blind | (self._suspects & (self._scaled > _SUSPECT))] = np.inf
+
+    def _resolve(self, parts: list[FactoredJacobian], prior_weight: Floats) -> None:
+        """Turn the hard directions into singular vectors of J, and find their singular values."""
+        scale, directions = self._scale[:, None], self._directions
+        for part in parts:
+            part.compress()
+        # One step of refinement makes J @ directions orthogonal to the other columns to rounding.
+        steps = scale * directions
+        overlap = sum(part.normal_times(steps) for part in parts) + prior_weight[:, None] * steps
+        directions = np.linalg.qr(directions - self._root @ (self._root.T @ (scale * overlap)))[0]
+
+        steps = scale * directions
+        triangle = (np.sqrt(prior_weight)[:, None] * steps)[prior_weight > 0]
+        triangle = np.vstack([np.zeros((steps.shape[1],) * 2), triangle])
+        for part in parts:
+            for band in part.times(steps):
+                triangle = np.linalg.qr(np.vstack([triangle, band]), mode="r")
+        _, self._singular, rotation = np.linalg.svd(triangle, full_matrices=False)
+        self._directions = directions @ rotation.T
+
+    def variances(self) -> Floats:
+        """Return each free parameter's variance, inf where it is undetermined."""
+        return self._scaled * np.where(self._blind, 1.0, self._scale**2)
+
+    def covariance(self, gradients: Floats | None = None, error: float = 0.0) -> Floats:
+        """Return the covariance of the free parameters, or of the functions with these gradients.
+
+        `gradients` is (n, P), with the relative `error`. What is undetermined has an infinite
+        variance, and zeros in the rest of its row and column.
+        """
+        if gradients is None:
+            root, along = (self._scale[:, None] * x for x in (self._root, self._directions))
+            lost = np.isinf(self._scaled)
+        else:
+            scaled = gradients * self._scale
+            root, along = scaled @ self._root, scaled @ self._directions
+            doubt = max(error, _ROUNDING) * (np.abs(scaled) @ np.abs(self._directions))
+            along[(np.abs(along) <= doubt) & (self._singular < _RESOLVED)] = 0.0
+            variance = self._judge(np.einsum("ij,ij->i", root, root), along)
+            lost = np.isinf(variance) | gradients[:, self._blind].any(axis=1)
+            huge = variance > _SUSPECT * (scaled**2).sum(axis=1)
+            lost |= huge & gradients[:, self._suspects].any(axis=1)
+        seen = self._singular > _ROUNDING
+        root = np.hstack([root, along[:, seen] / self._singular[seen]])
+        root[lost] = 0.0
+        covariance = root @ root.T
+        covariance[lost, lost] = np.inf
+        return covariance
+
+    def _judge(self, variance: Floats, along: Floats) -> Floats:
+        """Add the variance along the hard directions, or give inf if unresolved ones dominate."""
+        with np.errstate(over="ignore"):
+            shares = (along / np.maximum(self._singular, _ROUNDING)) ** 2
+        resolved = variance + shares[:, self._singular >= _RESOLVED].sum(axis=1)
+        unresolved = shares[:, self._singular < _RESOLVED].sum(axis=1)
+        total = variance + shares[:, self._singular > _ROUNDING].sum(axis=1)
+        return np.where(unresolved > resolved, np.inf, total)
+
+
+def spread_std(problem: Problem, variances: Floats) -> Floats:
+    """Turn the free parameters' variances into a standard deviation for every parameter."""
+    return np.abs(problem.spread(np.sqrt(variances)))

@@ -1,0 +1,247 @@
+"""Bounds over many parameter sets or acquisitions."""
+
+from __future__ import annotations
+
+import html
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, Ints, SpinboundWarning, listing
+from spinbound._optional import require
+from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.bounds.inverse import Inverse, spread_std
+from spinbound.bounds.sweeps import Sweep, parse_sweep
+from spinbound.models.layout import Groups
+from spinbound.models.model import Model
+from spinbound.models.problem import Acquisitions, as_acquisitions, bind
+from spinbound.report.table import Column, Table, Tabular
+
+_CHUNK_VALUES = 1 << 18  # parameters in one chunk: 2 MB
+_CHUNK_FLOPS = 1e10  # a fraction of a second, so that Ctrl-C is soon heard
+_MAX_VALUES = 2**31  # in the result: 16 GiB
+
+
+def crlb_map(
+    model: Model,
+    acquisition: Acquisitions,
+    sweeps: Mapping[str, ArrayLike],
+    *,
+    together: bool = False,
+    executor: Executor | None = None,
+    progress: ProgressOption = None,
+) -> BoundMap:
+    """Return the bounds at every combination of some values.
+
+    Parameters
+    ----------
+    sweeps
+        Lists of values by key. A key is a selector, ``"sigma"``, or ``"points[s]"`` or
+        ``"dwell[s]"`` of schedule s. A selector's values are ``(n,)`` or ``(n, *selected shape)``,
+        and what is tied to it follows. Each key gives one axis of the result.
+    together
+        Step through all lists at once instead, which gives one axis: a batch of arbitrary sets.
+    executor
+        Any `concurrent.futures` executor, or a Dask client. The result does not depend on it.
+    progress
+        True, False, or a function of (done, total). By default a terminal shows it.
+
+    A point at which a parameter is undetermined gives `inf` there, and one warning counts them.
+    """
+    if not isinstance(sweeps, Mapping) or not sweeps:
+        raise TypeError('sweeps must map keys to values, as in {"decay[0,0]": [10, 20, 30]}')
+    acquisitions = as_acquisitions(acquisition)
+    if "sigma" in sweeps and acquisitions[0].sigma is None:
+        acquisitions = (acquisitions[0].replace(sigma=1.0), *acquisitions[1:])
+    problem = bind(model, acquisitions)
+    problem.check_sigma()
+    problem.check_size()
+    parsed = [parse_sweep(key, values, model, problem) for key, values in sweeps.items()]
+    grid = _Grid(model, acquisitions, parsed, together)
+
+    stds = np.empty((grid.points, len(model._values)))
+    chunk = min(_CHUNK_VALUES // max(stds.shape[1], 1), _CHUNK_FLOPS // (problem.size + 20) ** 3)
+    tasks = grid.tasks(max(int(chunk), 2), stds if executor is None else None)
+    done, lost_points, lost = 0, 0, np.zeros(stds.shape[1], bool)
+    with Progress("map", grid.points, progress) as counter:
+        for part, hard in run_tasks(_evaluate, tasks, executor):
+            if executor is not None:
+                stds[done : done + len(part)] = part
+            infinite = np.isinf(part[hard])
+            lost |= infinite.any(axis=0)
+            lost_points += int(infinite.any(axis=1).sum())
+            done += len(part)
+            counter.advance(len(part))
+    if lost_points:
+        names = listing(model._layout.describe(int(i)) for i in np.flatnonzero(lost))
+        warnings.warn(
+            f"at {lost_points:,} of {grid.points:,} points the data cannot determine some of "
+            f"{names}: the bound is inf there",
+            SpinboundWarning,
+            stacklevel=2,
+        )
+    return BoundMap(model, parsed, together, grid.arrange(stds))
+
+
+class _Grid:
+    """The points of a map, numbered with the sweeps that reshape the acquisition slowest."""
+
+    def __init__(
+        self,
+        model: Model,
+        acquisitions: tuple[Acquisition, ...],
+        sweeps: list[Sweep],
+        together: bool,
+    ) -> None:
+        self._model, self._acquisitions, self._together = model, acquisitions, together
+        self._order = sorted(range(len(sweeps)), key=lambda i: not sweeps[i].reshapes)
+        self._sweeps = [sweeps[i] for i in self._order]
+        lengths = tuple(len(sweep.values) for sweep in self._sweeps)
+        if together and len(set(lengths)) > 1:
+            sizes = listing(f"{sweep.key} has {len(sweep.values)}" for sweep in sweeps)
+            raise ValueError(f"sweeps that go together need equally many values, but {sizes}")
+        self._shape = lengths[:1] if together else lengths
+        self.points = math.prod(self._shape)
+        if self.points * len(model._values) > _MAX_VALUES:
+            gib = self.points * len(model._values) / 2**27
+            raise ValueError(f"a map of {self.points:,} points would take {gib:,.0f} GiB: split it")
+
+        swept = [sweep.indices for sweep in self._sweeps if sweep.indices is not None]
+        self._indices: Ints = np.concatenate([np.empty(0, np.int64), *swept])
+        self._check_overlap()
+
+    def _check_overlap(self) -> None:
+        for a, b in itertools.combinations(self._sweeps, 2):
+            if a.indices is not None and b.indices is not None:
+                same = np.intersect1d(a.indices, b.indices).size > 0
+            else:
+                same = (a.kind, a.schedule) == (b.kind, b.schedule)
+            if same:
+                raise ValueError(f'the sweeps "{a.key}" and "{b.key}" set the same quantity')
+
+    def tasks(self, chunk: int, out: Floats | None) -> Iterator[tuple[Any, ...]]:
+        """Yield the arguments of `_evaluate`, for chunks that share their acquisitions."""
+        outer = sum(sweep.reshapes for sweep in self._sweeps)
+        run = math.prod(self._shape[outer:])
+        for start in range(0, self.points, run):
+            acquisitions = self._acquisitions
+            for sweep, places in zip(self._sweeps[:outer], self._places(start, 1), strict=False):
+                acquisitions = (sweep.apply(acquisitions[0], int(places[0])),)
+            for first in range(start, start + run, chunk):
+                count = min(chunk, start + run - first)
+                columns, noise = [np.empty((count, 0))], np.ones(count)
+                for sweep, places in zip(self._sweeps, self._places(first, count), strict=True):
+                    if sweep.indices is not None:
+                        values = sweep.values[places].reshape(count, -1)
+                        columns.append(np.broadcast_to(values, (count, len(sweep.indices))))
+                    elif sweep.kind == "sigma":
+                        noise = sweep.values[places] / (acquisitions[0].sigma or 1.0)
+                target = None if out is None else out[first : first + count]
+                yield self._model, acquisitions, self._indices, np.hstack(columns), noise, target
+
+    def _places(self, first: int, count: int) -> tuple[Ints, ...]:
+        points = np.arange(first, first + count)
+        if self._together:
+            return (points,) * len(self._sweeps)
+        return np.unravel_index(points, self._shape)
+
+    def arrange(self, stds: Floats) -> Floats:
+        """Give the flat results one axis per sweep, in the user's order."""
+        shaped = stds.reshape(*self._shape, -1)
+        return shaped if self._together else shaped.transpose(*np.argsort(self._order), -1)
+
+
+def _evaluate(
+    model: Model,
+    acquisitions: tuple[Acquisition, ...],
+    indices: Ints,
+    values: Floats,
+    noise: Floats,
+    out: Floats | None,
+) -> tuple[Floats, Ints]:
+    """Return one chunk's bounds, and the rows of it that took the square-root path."""
+    problem = bind(model, acquisitions)
+    thetas = model._knowledge.moved(model._values, indices, values)
+    stds = np.empty_like(thetas) if out is None else out
+    hard = np.flatnonzero(~problem.kernel.bound_batch(thetas, noise, stds))
+    for row in hard:
+        stds[row] = spread_std(problem, Inverse(problem, thetas[row], noise[row]).variances())
+    return stds, hard
+
+
+class BoundMap(Tabular):
+    """What `crlb_map` returns. Its table has a row per point and a column per free parameter."""
+
+    def __init__(self, model: Model, sweeps: list[Sweep], together: bool, stds: Floats) -> None:
+        self._model, self._sweeps, self._together, self._std = model, sweeps, together, stds
+
+    @property
+    def model(self) -> Model:
+        """The model, with its values before the sweeps."""
+        return self._model
+
+    @property
+    def sweeps(self) -> dict[str, Floats]:
+        """The values of each sweep."""
+        return {sweep.key: sweep.values for sweep in self._sweeps}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each sweep; one length if they go together."""
+        return self._std.shape[:-1]
+
+    @property
+    def std(self) -> Groups:
+        """Standard deviations by group, each of shape ``(*shape, *shape of the group)``."""
+        return Groups(self._model._layout, self._std)
+
+    def table(self) -> Table:
+        """Return a row per point. A sweep over whole arrays shows its index."""
+        places = np.indices(self.shape).reshape(len(self.shape), -1)
+        columns, cells = [], []
+        for i, sweep in enumerate(self._sweeps):
+            place = places[0 if self._together else i]
+            plain = sweep.values.ndim == 1
+            columns.append(Column(sweep.key if plain else f"{sweep.key} index", digits=6))
+            cells.append((sweep.values[place] if plain else place).tolist())
+        for i in np.flatnonzero(self._std[(0,) * len(self.shape)]):
+            name = f"std {self._model._layout.names[i]}"
+            columns.append(Column(name, style="error", words={math.inf: "undetermined"}))
+            cells.append(self._std[..., i].ravel().tolist())
+        return Table("Cramér-Rao bounds", columns, zip(*cells, strict=True), kind="map")
+
+    def __repr__(self) -> str:
+        sweeps = ", ".join(f"{sweep.key} ({len(sweep.values):,})" for sweep in self._sweeps)
+        return f"<BoundMap over {sweeps}: std of {listing(self.std)}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def to_xarray(self) -> Any:
+        """Return an `xarray.Dataset` of the standard deviations, with a variable per group."""
+        xarray = require("xarray", "to_xarray")
+        groups = self._model._layout.groups
+        # A sweep of a whole group would have the name of that group's variable.
+        names = [f"{s.key}_value" if s.key in groups else s.key for s in self._sweeps]
+        axes = ["set"] if self._together else names
+        coordinates: dict[str, Any] = {}
+        for name, sweep in zip(names, self._sweeps, strict=True):
+            if sweep.values.ndim == 1:
+                axis = "set" if self._together else name
+                coordinates[name] = (axis, sweep.values, {"units": sweep.unit})
+        variables = {}
+        for name, group in groups.items():
+            family = name[: name.rfind(".") + 1]
+            own = [f"{family}peak", f"{family}dimension"][: len(group.shape)]
+            variables[name] = ([*axes, *own], self.std[name], {"units": group.unit})
+            if own:
+                coordinates[own[0]] = list(group.labels or range(group.shape[0]))
+            if own[1:]:
+                coordinates[own[1]] = [f"F{r + 1}" for r in range(group.shape[1])]
+        return xarray.Dataset(variables, coordinates, {"title": "Cramér-Rao standard deviations"})

@@ -1,0 +1,93 @@
+"""Other ways to state the noise than `sigma`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spinbound._checks import Floats, positive, real
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.models.components import Kind
+from spinbound.models.echo_train import EchoTrain
+from spinbound.models.model import Model
+from spinbound.models.peaks import Peaks
+from spinbound.models.problem import Problem, bind, overflow_error
+
+
+def sigma_from_db(db: float) -> float:
+    """Return the sigma of a noise level in dB, which Ober et al. define as ``20·log10(sigma)``."""
+    if abs(real("db", db)) > 2000:
+        raise ValueError(f"db is {db:g}, which would overflow: sigma is 10**(db/20)")
+    return float(10 ** (db / 20))
+
+
+def sigma_from_snr(model: Model, acquisition: Acquisition, snr: float) -> float:
+    """Return the sigma that gives Månsson's SNR: ``mean(|signal|²) / (2·sigma²)``.
+
+    It is a ratio of powers, not dB, for one scan; the mean is over all values of the data.
+    """
+    ratio = positive("snr", snr)
+    once = Acquisition([s.replace(scans=1) for s in acquisition.schedules], sigma=1.0)
+    problem = bind(model, once)
+    # The signal is separable, so its energy is the information about a factor common to it all.
+    amplitudes = np.unique(problem.experiments[0].amplitude)
+    amplitudes = amplitudes[model._values[amplitudes] != 0]
+    if not len(amplitudes):
+        return _usable(0.0)
+    blank = model._knowledge.nothing(model._layout)
+    others = np.setdiff1d(np.arange(len(model._values)), amplitudes)
+    scale_only = blank.fixed(others).tied(amplitudes, model._values[amplitudes])
+    scaled = Problem(model._evolve(knowledge=scale_only), (once,))
+    information = scaled.kernel.fisher(model._values)[0, 0]
+    root = math.sqrt(max(information, 0) / (2 * ratio * math.prod(once.shape)))
+    return _usable(abs(float(model._values[scaled.leaders[0]])) * root)
+
+
+def sigma_from_peak_snr(
+    model: Peaks | EchoTrain, acquisition: Acquisition, snr: float, peak: int | str | None = None
+) -> float:
+    """Return the sigma at which a peak has the signal-to-noise ratio `snr` in a spectrum.
+
+    The spectrum is the real part of the plain Fourier sum of this acquisition's data, with its
+    scans, phased and without a window. The ratio is the height of the peak alone over the RMS of
+    the noise there. `peak` is an index or a label; by default it is the tallest. TopSpin's SINO
+    divides by twice the RMS, so double its figure.
+    """
+    ratio = positive("snr", snr)
+    heights = np.abs(peak_heights(model, acquisition))
+    index = heights.argmax() if peak is None else _peak_index(model, peak)
+    noise = math.prod(math.sqrt((1 / s.scans[s.scans > 0]).sum()) for s in acquisition.schedules)
+    if acquisition._whitening is not None:
+        raise ValueError(
+            "with noise_ar the noise differs across the spectrum: give sigma or Månsson's snr"
+        )
+    return _usable(float(heights[index]) / (ratio * noise))
+
+
+def peak_heights(model: Peaks | EchoTrain, acquisition: Acquisition) -> Floats:
+    """Return each peak's height, alone, in the spectrum that `sigma_from_peak_snr` describes."""
+    if not isinstance(model, Peaks | EchoTrain):
+        raise TypeError(f"only Peaks and EchoTrain have peak heights, not {type(model).__name__}")
+    heights = model.amplitude.copy()
+    for axis in bind(model, acquisition).experiments[0].axes:
+        damping = np.zeros((len(heights), len(axis.root_scans)))
+        for _, kind, feature, source in axis.terms:
+            if kind == Kind.RATE:
+                damping += np.outer(model._values[source], axis.features[feature])
+        with np.errstate(over="ignore", invalid="ignore"):
+            heights *= np.exp(-damping[:, axis.root_scans > 0]).sum(axis=1)
+    return heights
+
+
+def _peak_index(model: Model, peak: int | str) -> int:
+    key = repr(peak) if isinstance(peak, str) else peak
+    return int(model._layout.select(f"amplitude[{key}]"))  # amplitude is the first group
+
+
+def _usable(sigma: float) -> float:
+    if not math.isfinite(sigma):
+        raise overflow_error("signal")
+    if sigma == 0:
+        raise ValueError("the signal is zero, so no sigma gives it a signal-to-noise ratio")
+    return sigma

@@ -1,0 +1,218 @@
+"""A model's structure joined to its acquisitions, compiled once for any parameter values."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from spinbound import _core
+from spinbound._checks import Complexes, Floats, Ints
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import even_step
+from spinbound.models.components import ABSENT, Components
+from spinbound.models.knowledge import FIXED
+from spinbound.models.model import Model
+
+Acquisitions = Acquisition | Sequence[Acquisition]
+
+# At this size the dense Fisher matrix takes 3.2 GB, and its inverse some minutes.
+MAX_UNKNOWNS = 20_000
+_MAX_SIGMA = 1e130  # beyond it, or below its inverse, variances leave the range of doubles
+_CACHED = 16  # problems per acquisition
+
+
+class Axis(NamedTuple):
+    """One schedule as the core reads it; see cpp/problem.hpp."""
+
+    root_scans: Floats
+    features: Floats
+    hypercomplex: int
+    terms: list[tuple[int, int, int, Ints]]  # factor, kind, feature, source
+    basis: Complexes | None
+    whitening: Any
+    start: float
+    step: float
+
+
+class Experiment(NamedTuple):
+    """One acquisition as the core reads it."""
+
+    amplitude: Ints
+    phase: Ints
+    sigma: float
+    axes: list[Axis]
+
+
+class Problem:
+    """The kernel of a model's structure in some acquisitions, and its free parameters.
+
+    Entry i of the model's vector moves by ``slope[i]`` with free parameter ``free[i]``, or is known
+    where that is negative. Free parameter j is the entry ``leaders[j]``. An unknown sigma counts
+    as 1.
+    """
+
+    def __init__(self, model: Model, acquisitions: tuple[Acquisition, ...]) -> None:
+        self.acquisitions = acquisitions
+        self.knowledge = knowledge = model._knowledge
+        components = model._components(acquisitions)
+        self.experiments = [_experiment(*p) for p in zip(components, acquisitions, strict=True)]
+
+        # What the signal does not depend on, such as a pseudo dimension's frequency, is not free.
+        acts = np.zeros(knowledge.layout.size + 1, bool)  # ABSENT lands on the last entry
+        for part in components:
+            acts[np.concatenate([part.amplitude, part.phase, *(t.source for t in part.terms)])] = 1
+        moves = acts[:-1] & (knowledge.leader != FIXED)
+        heads = np.array([knowledge.layout.groups[name].start for name in knowledge.links], int)
+        moves[heads] = np.isin(knowledge.leader[heads], knowledge.leader[moves])
+
+        members = np.flatnonzero(moves)
+        classes, first, free = np.unique(
+            knowledge.leader[members], return_index=True, return_inverse=True
+        )
+        self.leaders: Ints = np.where(moves[classes], classes, members[first])
+        self.free: Ints = np.full(len(moves), FIXED)
+        self.slope: Floats = np.zeros(len(moves))
+        self.free[members] = free
+        self.slope[members] = knowledge.slope[members] / knowledge.slope[self.leaders[free]]
+        self.size = len(self.leaders)
+        self.prior_weight = self.collect(knowledge.prior_weight * self.slope)
+        self.can_bound = self.size <= MAX_UNKNOWNS and all(a.sigma for a in acquisitions)
+
+    @cached_property
+    def kernel(self) -> _core.Kernel:
+        """The compiled form. A copied or unpickled problem makes its own."""
+        return _core.Kernel(self.experiments, self.free, self.slope, self.prior_weight)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters' selectors."""
+        names = self.knowledge.layout.names
+        return tuple(names[i] for i in self.leaders)
+
+    def spread(self, step: Floats) -> Floats:
+        """How the model's vector changes with a step, ``(P,)``, in the free parameters."""
+        return self.slope * np.append(step, 0.0)[self.free]
+
+    def collect(self, gradient: Floats) -> Floats:
+        """Turn a gradient by the model's vector into one by the free parameters."""
+        totals = np.bincount(self.free + 1, self.slope * gradient, minlength=self.size + 1)
+        return np.asarray(totals[1:], np.float64)
+
+    def check_size(self) -> None:
+        """Refuse a problem whose Fisher matrix is too large."""
+        if self.size > MAX_UNKNOWNS:
+            raise ValueError(
+                f"the model has {self.size:,} free parameters, and the limit is {MAX_UNKNOWNS:,}: "
+                "fix or tie some, or take separate regions of the spectrum one at a time"
+            )
+
+    def check_sigma(self) -> None:
+        """Refuse acquisitions that do not state their noise."""
+        if not all(acquisition.sigma for acquisition in self.acquisitions):
+            raise ValueError(
+                "the acquisition has no sigma, the noise of one scan: "
+                "give it one, as in acquisition.replace(sigma=0.1)"
+            )
+
+    def with_scans(self, scans: Floats) -> Self:
+        """Copy with other scans on the very first schedule, less the points that get none.
+
+        Only the kernel changes; `acquisitions` still has the original scans.
+        """
+        kept = np.flatnonzero(scans)
+        experiment = self.experiments[0]
+        axis = experiment.axes[0]
+        changed = axis._replace(
+            root_scans=np.sqrt(scans[kept]),
+            features=axis.features[:, kept],
+            basis=None if axis.basis is None else axis.basis[:, kept],
+            step=0.0,
+        )
+        problem = copy.copy(self)
+        first = experiment._replace(axes=[changed, *experiment.axes[1:]])
+        problem.experiments = [first, *self.experiments[1:]]
+        return problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "kernel"}
+
+
+def bind(model: Model, acquisition: Acquisitions) -> Problem:
+    """Return the problem of a model in one acquisition or several, cached where it can be."""
+    try:
+        return acquisition._problems[model._knowledge]  # type: ignore[union-attr,no-any-return]
+    except (AttributeError, KeyError):
+        pass
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a signal model such as Peaks, not {model!r:.60}")
+    acquisitions = as_acquisitions(acquisition)
+    cache, others = acquisitions[0]._problems, acquisitions[1:]
+    key = (model._knowledge, *others) if others else model._knowledge
+    problem: Problem = cache.get(key) or Problem(model, acquisitions)
+    # In a pseudo dimension the model checks its values too, so it must see each new set.
+    if not any(any(a.pseudo) for a in acquisitions):
+        if len(cache) >= _CACHED:
+            cache.clear()
+        cache[key] = problem
+    return problem
+
+
+def as_acquisitions(acquisition: Acquisitions) -> tuple[Acquisition, ...]:
+    """Check for an acquisition or a list of them."""
+    items = tuple(acquisition) if isinstance(acquisition, Sequence) else (acquisition,)
+    if not items or not all(isinstance(item, Acquisition) for item in items):
+        raise TypeError(
+            f"acquisition must be an Acquisition, or a list of them, not {acquisition!r:.60}"
+        )
+    return items
+
+
+def _experiment(components: Components, acquisition: Acquisition) -> Experiment:
+    sigma = acquisition.sigma or 1.0
+    if not 1 / _MAX_SIGMA < sigma < _MAX_SIGMA:
+        raise ValueError(
+            f"sigma is {sigma:g}, whose square would overflow or underflow the Fisher matrix: "
+            "scale sigma and the amplitudes toward 1"
+        )
+    axes = [_axis(components, acquisition, s) for s in range(len(acquisition.schedules))]
+    return Experiment(components.amplitude, components.phase, sigma, axes)
+
+
+def _axis(components: Components, acquisition: Acquisition, s: int) -> Axis:
+    schedule = acquisition.schedules[s]
+    first = sum(earlier.ndim for earlier in acquisition.schedules[:s])
+    flags = schedule.hypercomplex
+    features: dict[tuple[int, int, float | None], Floats] = {}
+    terms = []
+    for term in components.terms:
+        r = term.dimension - first
+        if not 0 <= r < schedule.ndim:
+            continue
+        key = (r, term.power, term.centre)
+        if term.power and key not in features:
+            with np.errstate(over="ignore"):  # reported with the other overflows, by the result
+                features[key] = term.feature(schedule.times[:, r])
+        feature = list(features).index(key) if term.power else ABSENT
+        terms.append((sum(flags[:r] if flags[r] else flags), int(term.kind), feature, term.source))
+
+    basis = components.basis.get(s)
+    whitening = acquisition._whitening if s == len(acquisition.schedules) - 1 else None
+    plain = list(features) == [(0, 1, None)] and basis is None and whitening is None
+    step = even_step(schedule) if plain and np.ptp(schedule.scans) == 0 else None
+    table = np.array(list(features.values())).reshape(-1, len(schedule))
+    start = float(schedule.times[0, 0])
+    return Axis(
+        np.sqrt(schedule.scans), table, sum(flags), terms, basis, whitening, start, step or 0
+    )
+
+
+def overflow_error(what: str) -> ValueError:
+    """The error for a result that has left the range of doubles."""
+    return ValueError(
+        f"overflow in the {what}: an amplitude or a time is too large for double precision, or a "
+        "line grows with time. Check the units (seconds, Hz, 1/s) and the signs of the decays"
+    )
