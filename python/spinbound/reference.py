@@ -51,15 +51,15 @@ def fisher(model: Model, acquisition: Acquisition) -> Floats:
     problem = bind(model, acquisition)
     problem.check_sigma()
     sigma = acquisition.sigma or 1.0
-    return to_free.T @ gram.real @ to_free / sigma**2 + np.diag(problem.prior_weight)
+    return np.asarray(to_free.T @ gram.real @ to_free / sigma**2 + np.diag(problem.prior_weight))
 
 
 def fisher_literal(peaks: Peaks, acquisition: Acquisition) -> Floats:
     """Return the Fisher matrix by the sums of Månsson et al. (2014), over every point.
 
     As in the paper, the peaks are Lorentzian and all free, the dimensions complex, and the noise
-    white. The paper's γ is ``-decay``, its ω is ``2π·frequency``, and its σ_m is the complex variance
-    ``2·sigma²/scans``. Its γ-ω entry is printed without the leading minus that it has here.
+    white. The paper's γ is ``-decay``, its ω is ``2π·frequency``, and its σ_m is the complex
+    variance ``2·sigma²/scans``. Its γ-ω entry is printed without the minus that it has here.
     """
     problem = bind(peaks, acquisition)
     problem.check_sigma()
@@ -113,7 +113,7 @@ def _slots(model: Model, acquisition: Acquisition) -> list[_Slot]:
 
     def to_free(source: Ints) -> Floats:
         slope = np.where(source == ABSENT, 0.0, problem.slope[source])
-        return (problem.free[source][:, None] == np.arange(problem.size)) * slope[:, None]  # type: ignore[no-any-return]
+        return np.where(problem.free[source, None] == np.arange(problem.size), slope[:, None], 0.0)
 
     amplitudes, plain = _amplitudes(model, components), _factors(model, acquisition, components)
     return [
@@ -127,7 +127,8 @@ def _slots(model: Model, acquisition: Acquisition) -> list[_Slot]:
 
 
 def _amplitudes(model: Model, components: Components) -> Complexes:
-    return model._values[components.amplitude] * np.exp(1j * model._values[components.phase])
+    turn: Complexes = np.exp(1j * model._values[components.phase])
+    return model._values[components.amplitude] * turn
 
 
 def _factors(

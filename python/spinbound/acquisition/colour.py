@@ -49,7 +49,7 @@ def _grid_places(direct: Schedule) -> Ints:
         )
     increments = direct.increments
     if increments is not None and (np.diff(increments[:, 0]) > 0).all():
-        return increments[:, 0] - increments[:, 0].min()
+        return np.asarray(increments[:, 0] - increments[0, 0])
     if even_step(direct) is None:
         raise ValueError(
             "noise_ar steps from sample to sample, so the last schedule must be evenly spaced, "

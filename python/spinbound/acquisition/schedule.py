@@ -66,7 +66,7 @@ class Schedule:
         if any(h and p for h, p in zip(self._hypercomplex, self._pseudo, strict=True)):
             raise ValueError("a pseudo dimension does not oscillate, so it cannot be hypercomplex")
 
-        self._start = frozen(_per_dimension("start", reals("start", start), d))
+        self._start: Floats = frozen(_per_dimension("start", reals("start", start), d))
         self._dwell: Floats | None = None
         self._grid: tuple[int, ...] | None = None
         if dwell is not None:

@@ -15,6 +15,11 @@ from spinbound.models.problem import Problem
 _BAND_VALUES = 1 << 22  # complex numbers held at once
 
 
+def triangle_of(matrix: NDArray[Any]) -> NDArray[Any]:
+    """The R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 class FactoredJacobian:
     """One experiment's real matrix J, for which JᵀJ is the Fisher matrix.
 
@@ -47,7 +52,7 @@ class FactoredJacobian:
             variants, components, rows = table.shape
             if rows > variants * components > 0:
                 flat = table.reshape(-1, rows)
-                root = np.linalg.qr((flat if flat.imag.any() else flat.real).T, mode="r")
+                root = triangle_of((flat if flat.imag.any() else flat.real).T)
                 self._tables[s] = root.T.astype(np.complex128).reshape(variants, components, -1)
 
     def times(self, vectors: Floats) -> Iterator[Floats]:

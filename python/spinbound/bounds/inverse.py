@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.bounds.factored import FactoredJacobian
+from spinbound.bounds.factored import FactoredJacobian, triangle_of
 from spinbound.models.problem import Problem, overflow_error
 
 # All for columns of unit length.
@@ -86,7 +86,7 @@ class Inverse:
         triangle = np.vstack([np.zeros((steps.shape[1],) * 2), triangle])
         for part in parts:
             for band in part.times(steps):
-                triangle = np.linalg.qr(np.vstack([triangle, band]), mode="r")
+                triangle = triangle_of(np.vstack([triangle, band]))
         _, self._singular, rotation = np.linalg.svd(triangle, full_matrices=False)
         self._directions = directions @ rotation.T
 

@@ -210,7 +210,7 @@ class BoundMap(Tabular):
             plain = sweep.values.ndim == 1
             columns.append(Column(sweep.key if plain else f"{sweep.key} index", digits=6))
             cells.append((sweep.values[place] if plain else place).tolist())
-        for i in np.flatnonzero(self._std[(0,) * len(self.shape)]):
+        for i in np.flatnonzero(self._std[(0,) * len(self.shape)]).tolist():
             name = f"std {self._model._layout.names[i]}"
             columns.append(Column(name, style="error", words={math.inf: "undetermined"}))
             cells.append(self._std[..., i].ravel().tolist())

@@ -139,10 +139,11 @@ class Metabolites(Model):
             Term(direct, Kind.FREQUENCY, source("shift", "peaks.frequency")),
             Term(direct, Kind.RATE, source("gaussian", "peaks.gaussian"), power=2),
         ]
-        basis = {direct: np.vstack([self._basis.reshape(-1, points), np.ones((free, points))])}
+        flat = np.ones((free, points), np.complex128)
+        basis = {direct: np.vstack([self._basis.reshape(-1, points), flat])}
         if bases > 1:
             echoes = np.repeat(np.eye(bases, dtype=np.complex128), size, axis=0)
-            basis[0] = np.vstack([echoes, np.ones((free, bases))])
+            basis[0] = np.vstack([echoes, np.ones((free, bases), np.complex128)])
         used = [term for term in terms if (term.source != ABSENT).any()]
         amplitude, phase = source("amplitude", "peaks.amplitude"), source("phase", "peaks.phase")
         return Components(amplitude, phase, used, basis)

@@ -95,7 +95,7 @@ class Problem:
 
     def spread(self, step: Floats) -> Floats:
         """How the model's vector changes with a step, ``(P,)``, in the free parameters."""
-        return self.slope * np.append(step, 0.0)[self.free]
+        return np.asarray(self.slope * np.append(step, 0.0)[self.free])
 
     def collect(self, gradient: Floats) -> Floats:
         """Turn a gradient by the model's vector into one by the free parameters."""
