@@ -171,8 +171,8 @@ def lines_at(rows, times, carrier=4.65, mhz=127.7):
     return np.exp(1j * phase + np.outer(times, rates)) @ amplitude
 
 
-def write_fsl(folder, points=2048):
-    for name, rows in LINES.items():
+def write_fsl(folder, points=2048, lines=LINES):
+    for name, rows in lines.items():
         signal = lines_at(rows, np.arange(points) / 4000).conj()
         basis = {"basis_re": signal.real.tolist(), "basis_im": signal.imag.tolist()}
         basis |= {"basis_dwell": 1 / 4000, "basis_centre": 127.7, "basis_name": name}
@@ -230,6 +230,12 @@ def test_a_line_outside_the_window_is_filtered_out_rather_than_folded_in(tmp_pat
     acq = acquisition(sb.uniform(300, 1 / 800), carrier=3.0)
     basis = sb.read_basis(write_fsl(tmp_path) / "NAA.json", acq)
     assert largest_error(basis, acq, {"NAA": LINES["NAA"][:1]}) < 1e-5
+
+
+def test_a_very_broad_line_in_a_narrow_window_stays_accurate(tmp_path):
+    lines = {"MM": np.array([[3, 0, 2.0, 300], [1, 0, 3.0, 8]])}
+    acq = acquisition(sb.uniform(300, 1 / 600), carrier=2.7)
+    assert largest_error(sb.read_basis(write_fsl(tmp_path, lines=lines), acq), acq, lines) < 1e-3
 
 
 @pytest.mark.parametrize("zeros", [0, 1024])

@@ -121,6 +121,7 @@ def write_columns(path, header, row, encoding="utf-8"):
         ("Sample 3\r\n\r\nImag;Real", "{im:.0f},0;{re:.0f},0", {"dwell": DWELL}),
         ("", "{n},{re},{im}", {"dwell": DWELL}),
         ("# time real imag", "{t:.6f}\t{re}\t{im}", {}),
+        ("im,t,re", "{im},{t:.4f},{re}", {}),
         ("Time (ms),Re,Im", "{ms:.1f},{re},{im}", {}),
     ],
 )

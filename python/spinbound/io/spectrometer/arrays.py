@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from spinbound.io.spectrometer.recording import STATES, Axis, Recording, process
 from spinbound.io.text import Numbers, read_numbers
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_IMAGINARY = {"im", "imag", "imaginary"}
+_RANKS = {"re": 1, "real": 1, "im": 2, "imag": 2, "imaginary": 2}
 _SPECTRAL = {"ppm", "hz", "khz", "mhz", "frequency", "freq"}
 _POLAR = {"magnitude", "mag", "abs", "phase"}
 _SIGN = "higher ppm is taken to be positive frequency; give reverse if the spectrum is mirrored"
@@ -22,7 +23,7 @@ _ROUNDING = 0.02
 
 def read_columns(path: Path) -> Recording:
     """Read real and imaginary parts, after any column of times or point numbers."""
-    table = read_numbers(path, "a number")
+    table = _in_order(read_numbers(path, "a number"))
     count, columns = table.values.shape
     headings = [set(heading.split()) for heading in table.header] or [set()] * columns
     if spectral := headings[0] & _SPECTRAL:
@@ -34,9 +35,7 @@ def read_columns(path: Path) -> Recording:
             "), but an FID needs real and imaginary parts, after its times if it has three"
         )
     real, imaginary = table.values[:, -2:].T
-    if headings[-2] & _IMAGINARY:
-        real, imaginary = imaginary, real
-    elif columns == 2 and count > 8 and _even_step(real) is not None:
+    if columns == 2 and count > 8 and _even_step(real) is not None:
         raise ValueError(
             f"{path}: its first column is evenly spaced, like times or frequencies, so the "
             "imaginary part is missing: give real and imaginary parts"
@@ -51,7 +50,7 @@ def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
     """Read a complex array, whose last axis is the direct dimension."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (EOFError, OSError, OverflowError, ValueError):
+    except (EOFError, OSError, OverflowError, TokenError, ValueError):
         raise ValueError(
             f"{path}: it is truncated, holds Python objects, or claims more data than it has"
         ) from None
@@ -73,6 +72,15 @@ def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
     ]
     fids = np.array(array, np.complex128).reshape(-1, array.shape[-1])
     return Recording("NumPy", path, [*axes, Axis(array.shape[-1])], fids, notes=[_SIGN])
+
+
+def _in_order(table: Numbers) -> Numbers:
+    """Put the columns headed real and imaginary last, in that order."""
+    ranks = [max(_RANKS.get(word, 0) for word in heading.split()) for heading in table.header]
+    if 1 not in ranks or 2 not in ranks:
+        return table
+    order = sorted(range(len(ranks)), key=ranks.__getitem__)
+    return table._replace(values=table.values[:, order], header=[table.header[k] for k in order])
 
 
 def _even_step(values: Floats) -> float | None:

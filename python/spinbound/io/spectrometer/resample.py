@@ -16,6 +16,7 @@ _FIELD_TOLERANCE = 0.005
 _HALF_WIDTH, _KAISER = 32, 13.0
 _MOST_HALF_WIDTH = 512
 _PREDICTION_ORDER = 96
+_MOST_GROWTH = 300
 _OVERSHOOT = 8  # samples past the end that prediction may supply
 _NEGLIGIBLE = 1e-4  # of the largest value
 
@@ -56,8 +57,12 @@ def resample(
             f"into the acquisition's window around {carrier_ppm:g} ppm"
         )
     reach = min(math.ceil(_HALF_WIDTH / (high - low)), _MOST_HALF_WIDTH)
-    before = _predicted(signal[::-1], reach)[::-1]
-    padded = np.concatenate([before, signal, _predicted(signal, reach + _OVERSHOOT + 1)])
+    before = _predicted(signal[::-1], reach)
+    # A very broad line grows without bound into the past, and then the kernel must be shorter.
+    reach = max(int((np.abs(before) < _MOST_GROWTH * np.abs(signal).max()).cumprod().sum()), 1)
+    padded = np.concatenate(
+        [before[:reach][::-1], signal, _predicted(signal, reach + _OVERSHOOT + 1)]
+    )
 
     result = np.zeros(len(places), np.complex128)
     inside = np.flatnonzero(places <= len(signal) - 1 + _OVERSHOOT)
