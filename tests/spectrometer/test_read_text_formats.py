@@ -181,6 +181,15 @@ def test_npy_of_several_dimensions_must_say_its_quadrature(tmp_path, hypercomple
     assert_holds(measured, peaks(3))
 
 
+@pytest.mark.parametrize("value", [0, 3 - 2j])
+def test_padding_is_noticed_and_can_be_left_out(tmp_path, value):
+    np.save(tmp_path / "a.npy", np.pad(FID, (0, 24), constant_values=value))
+    assert "the last 24 points are constant" in sb.read(tmp_path / "a.npy", dwell=DWELL).notes[1]
+    measured = sb.read(tmp_path / "a.npy", dwell=DWELL, keep=40)
+    assert_holds(measured, peaks(1))
+    assert not any("padding" in note for note in measured.notes)
+
+
 def test_npy_faults_are_refused_by_name(tmp_path):
     path = tmp_path / "a.npy"
     for array, message in (

@@ -15,6 +15,8 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.io.spectrometer.recording import Axis, Recording
 from spinbound.sampling.generators import on_grid
 
+_LEAST_PADDING = 8  # equal points in a row, which noise does not produce
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
@@ -52,6 +54,7 @@ def assemble(recording: Recording, reverse: list[bool]) -> Measurement:
     _check_axes(recording, reverse)
     if recording.fids is not None:
         _keep_finished(recording, recording.fids)
+        _note_padding(recording, recording.fids)
     scans = _scans(recording)
     axes, increments = recording.axes, recording.increments
     if increments is None:
@@ -139,6 +142,17 @@ def _keep_finished(recording: Recording, fids: Complexes) -> None:
     if blank := recording.planned - np.count_nonzero(filled < recording.planned):
         recording.notes.append(
             f"{blank} of the FIDs hold only zeros: if they were skipped, a fit must leave them out"
+        )
+
+
+def _note_padding(recording: Recording, fids: Complexes) -> None:
+    """Notice FIDs that end in a constant, as after zero-filling. Such points have no noise."""
+    constant = np.isclose(fids[0], fids[0, -1], rtol=1e-9, atol=0)
+    padding = int(constant[::-1].cumprod().sum())
+    if _LEAST_PADDING <= padding < len(constant):
+        recording.notes.append(
+            f"the last {padding} points are constant, so they look like padding, which makes a "
+            f"fit's errors too small: give keep={len(constant) - padding} to leave them out"
         )
 
 

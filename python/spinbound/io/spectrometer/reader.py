@@ -42,6 +42,7 @@ def read(
     delays: ArrayLike | None = None,
     hypercomplex: bool | None = None,
     skip: int = 0,
+    keep: int | None = None,
 ) -> Measurement:
     """Read time-domain data and their acquisition, whatever the format.
 
@@ -60,8 +61,9 @@ def read(
         The seconds of a series with one FID per entry, where the files do not give them.
     hypercomplex
         For a .npy file of several dimensions: whether the indirect ones hold cos and sin rows.
-    skip
-        Drop this many more points from the start of each FID, such as those with ringing.
+    skip, keep
+        Drop `skip` more points from the start of each FID, such as those with ringing, and then
+        keep no more than `keep`.
     """
     recording = _open(Path(path), hypercomplex)
     if hypercomplex is not None and recording.format != "NumPy":
@@ -77,6 +79,8 @@ def read(
         axis.nucleus = axis.nucleus if nucleus is None else nucleus
     if count("skip", skip, least=0):
         recording.drop(skip, "skip")
+    if keep is not None:
+        recording.shorten(count("keep", keep))
     flags = _each(recording, "reverse", reverse)
     if not all(flag is None or isinstance(flag, bool | np.bool_) for flag in flags):
         raise TypeError(f"reverse must be True or False, or one per dimension: {reverse!r:.60}")

@@ -99,6 +99,15 @@ class Recording:
         if self.fids is not None:
             self.fids = self.fids[:, points:]
 
+    def shorten(self, points: int) -> None:
+        """Keep no more than the first `points` of every FID."""
+        direct = self.axes[-1]
+        direct.size = min(direct.size, points)
+        if direct.times is not None:
+            direct.times = direct.times[:points]
+        if self.fids is not None:
+            self.fids = self.fids[:, :points]
+
     def remove_filter_delay(self, delay: float) -> None:
         """Put time zero `delay` points in, and drop the digital filter's transient around it."""
         direct = self.axes[-1]
