@@ -10,6 +10,10 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
+from spinbound.io.experiment.reader import Experiment, read_experiment
+from spinbound.io.peaks.reader import read_peaks
+from spinbound.io.peaks.writer import write_peaks
+from spinbound.io.schedules import read_schedule, write_schedule
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
@@ -29,6 +33,7 @@ __all__ = [
     "Bound",
     "BoundMap",
     "EchoTrain",
+    "Experiment",
     "Joint",
     "Measurement",
     "Metabolites",
@@ -45,10 +50,15 @@ __all__ = [
     "poisson_gap",
     "read",
     "read_basis",
+    "read_experiment",
+    "read_peaks",
+    "read_schedule",
     "sigma_from_db",
     "sigma_from_peak_snr",
     "sigma_from_snr",
     "signal",
     "simulate",
     "uniform",
+    "write_peaks",
+    "write_schedule",
 ]

@@ -71,8 +71,8 @@ def _decode(path: PathLike, raw: bytes) -> str:
         place = next(i for i, character in enumerate(text) if not character.isascii())
         line = text.count("\n", 0, place) + 1
         warnings.warn(
-            f'{path}, line {line}: not UTF-8, so read as Windows-1252, which gives "{text[place]}"; '
-            "if that is wrong, save the file as UTF-8",
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252, which gives "
+            f'"{text[place]}"; if that is wrong, save the file as UTF-8',
             SpinboundWarning,
             stacklevel=4,
         )
@@ -194,15 +194,13 @@ def _delimiter(text: str) -> str:
     for delimiter in ";\t":
         if 2 * sum(delimiter in line for line in lines) > len(lines):
             return delimiter
+    return "," if 2 * sum(map(_has_separating_comma, lines)) > len(lines) else " "
 
-    def numbers(pattern: str) -> int:
-        return sum(is_number(cell.strip()) for line in lines for cell in re.split(pattern, line))
 
-    # In "1,5 2,5" the commas are decimal: splitting at blanks leaves whole numbers with commas.
-    spaced = sum(bool(re.search(r"[^,\s] +[+-]?[0-9]+,[0-9]", line)) for line in lines)
-    if 2 * sum("," in line for line in lines) <= len(lines):
-        return " "
-    return " " if 2 * spaced > len(lines) and numbers(r"\s+") >= len(lines) * 1.5 else ","
+def _has_separating_comma(line: str) -> bool:
+    """Whether a line has a comma that is not decimal, as those of "G4 1,5 2,5" are."""
+    words = line.split()
+    return any("," in word and (len(words) == 1 or not is_number(word)) for word in words)
 
 
 class Numbers(NamedTuple):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, real
+from spinbound._checks import Floats, entry_name, real
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.joint import Joint
 from spinbound.models.layout import Group
@@ -49,16 +50,14 @@ def parameter_table(
 ) -> Table:
     """Tabulate each parameter with its error, `std` being flat like the model's values."""
     level = real("confidence", confidence)
-    if not 0 < level < 1:
-        raise ValueError(f"confidence is {level:g}: give a fraction between 0 and 1, such as 0.95")
-    reach = -NormalDist().inv_cdf((1 - level) / 2)
+    reach = _reach(level)
     mhz, origin = _ppm_scales(model, acquisitions)
     rows = []
     for entry in entries(model):
         value, error = float(model._values[entry.place]), float(std[entry.place])
         scale, shift = float(mhz[entry.place]), float(origin[entry.place])
         ppm = (None, None) if math.isnan(scale) else (value / scale + shift, error / scale)
-        cells = estimate_cells(value, error, entry.unit, reach)
+        cells = _estimate(value, error, entry.unit, reach)
         rows.append((entry.name, entry.label, entry.parameter, *cells, *ppm))
     columns = (
         Column("name", shown=False),
@@ -76,7 +75,31 @@ def parameter_table(
     return Table(title, columns, rows, notes, kind="parameters", facts={"confidence": level})
 
 
-def estimate_cells(value: float, std: float, unit: str, reach: float) -> tuple[Cell, ...]:
+def with_derived(
+    table: Table, model: Model, name: str, unit: str, value: ArrayLike, std: ArrayLike
+) -> Table:
+    """Add a derived quantity to a `parameter_table`: one row, or one per entry of an array."""
+    values, errors = np.asarray(value), np.asarray(std)
+    labels = model.labels if values.shape[:1] == (len(model.labels or ()),) else None
+    reach = _reach(cast(float, table.facts["confidence"]))
+    rows = list(table.rows)
+    for index in np.ndindex(values.shape):
+        own, label = entry_name(name, index), None if labels is None else labels[index[0]]
+        cells = _estimate(float(values[index]), float(errors[index]), unit, reach)
+        rows.append((own, label, own, *cells, None, None))
+    return table.replace(rows=rows)
+
+
+def _reach(confidence: float) -> float:
+    """The half-width of a Gaussian interval, in standard deviations."""
+    if not 0 < confidence < 1:
+        raise ValueError(
+            f"confidence is {confidence:g}: give a fraction between 0 and 1, such as 0.95"
+        )
+    return -NormalDist().inv_cdf((1 - confidence) / 2)
+
+
+def _estimate(value: float, std: float, unit: str, reach: float) -> tuple[Cell, ...]:
     """The value, unit, std, relative error and interval of `reach` standard deviations."""
     if not 0 < std < math.inf:
         return value, unit or None, std, None, None, None

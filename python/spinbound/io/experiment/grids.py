@@ -1,0 +1,122 @@
+"""The grid of points that a schedule chooses from, and the usual ways to choose."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from spinbound._checks import Floats, count, listing
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
+from spinbound.sampling.generators import exponential, poisson_gap, uniform
+
+# Each kind of schedule with the options of `generate` that it takes.
+KINDS = {
+    "uniform": ("points",),
+    "poisson_gap": ("points", "seed"),
+    "exponential": ("points", "rate", "on_grid"),
+}
+_MOST_POINTS = 10_000_000
+
+
+def with_first(acquisition: Acquisition, first: Schedule) -> Acquisition:
+    """Replace the first schedule, which is the one that has the scans and is designed."""
+    return acquisition.replace(schedules=[first, *acquisition.schedules[1:]])
+
+
+def with_scans(acquisition: Acquisition, scans: float) -> Acquisition:
+    """Give every point of the first schedule the same scans."""
+    return with_first(acquisition, acquisition.schedules[0].replace(scans=scans))
+
+
+def filled(acquisition: Acquisition) -> Acquisition:
+    """Sample the whole grid of the first schedule, as if a NUS run had been uniform."""
+    first = acquisition.schedules[0]
+    if first.dwell is None or first.grid is None:
+        return acquisition
+    whole = uniform(first.grid, first.dwell, start=first.start, scans=np.median(first.scans))
+    return with_first(acquisition, like(whole, first))
+
+
+def joined(acquisition: Acquisition, dimensions: int | None = None) -> Acquisition:
+    """Make the first `dimensions` one schedule that holds every combination of their points.
+
+    By default that is the indirect dimensions up to the first that is pseudo or has no grid.
+    """
+    schedules = acquisition.schedules
+    if dimensions is None:
+        usual = itertools.takewhile(lambda s: s.grid and not any(s.pseudo), schedules[:-1])
+        size = len(list(usual)) or 1
+    else:
+        ends = list(itertools.accumulate(schedule.ndim for schedule in schedules))
+        if count("dimensions", dimensions) not in ends:
+            raise ValueError(f"dimensions is {dimensions}: give one of {listing(map(str, ends))}")
+        size = ends.index(dimensions) + 1
+    if size == 1:
+        return acquisition
+    return acquisition.replace(schedules=[_product(schedules[:size]), *schedules[size:]])
+
+
+def _product(parts: tuple[Schedule, ...]) -> Schedule:
+    total = math.prod(map(len, parts))
+    if total > _MOST_POINTS:
+        raise ValueError(f"the joint grid has {total:,} points, and the limit is {_MOST_POINTS:,}")
+    places = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
+    pairs = list(zip(parts, places, strict=True))
+    schedule = Schedule(
+        np.hstack([part.times[place] for part, place in pairs]),
+        np.prod([part.scans[place] for part, place in pairs], axis=0),
+        [flag for part in parts for flag in part.hypercomplex],
+        pseudo=[flag for part in parts for flag in part.pseudo],
+    )
+    if any(part.grid is None for part in parts):
+        return schedule
+    names = ("dwell", "start", "grid")
+    return schedule.replace(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+
+def generate(
+    full: Schedule,
+    kind: str,
+    points: int | None = None,
+    seed: int = 0,
+    rate: float | None = None,
+    on_grid: bool = True,
+) -> Schedule:
+    """Choose points of a full grid by one of `KINDS`, with one scan each."""
+    if points is None:
+        if kind != "uniform":
+            raise ValueError(f"points is missing: say how many of the {len(full)} to sample")
+        return full.replace(scans=1)
+    if count("points", points) > len(full):
+        raise ValueError(f"points is {points}, but the grid has only {len(full)}")
+    if kind != "poisson_gap" and full.ndim > 1:
+        raise ValueError(f"{kind} chooses in one dimension, not {full.ndim}; use poisson_gap")
+    if kind == "uniform":
+        return full[:points].replace(scans=1)
+    dwell, grid = grid_of(full)
+    if kind == "poisson_gap":
+        seed = count("seed", seed, least=0)
+        return like(poisson_gap(points, grid, dwell, seed=seed, start=full.start), full)
+    if rate is None:
+        raise ValueError("rate is missing: give the decay, in 1/s, that the density follows")
+    if not isinstance(on_grid, bool):
+        raise ValueError(f"on_grid must be true or false, not {on_grid!r:.60}")
+    span, step = (grid[0] - 1) * dwell[0], dwell[0] if on_grid else None
+    return like(exponential(points, span, rate, dwell=step, start=full.start[0]), full)
+
+
+def grid_of(full: Schedule) -> tuple[Floats, tuple[int, ...]]:
+    """The dwell and size of a schedule that must be a whole grid."""
+    if full.dwell is None or full.grid is None:
+        raise ValueError("this schedule needs a grid to choose from, not a list of times")
+    if len(full) != math.prod(full.grid):
+        raise ValueError("this schedule needs a whole grid to choose from, without gaps")
+    return full.dwell, full.grid
+
+
+def like(chosen: Schedule, full: Schedule) -> Schedule:
+    """Give a schedule the kinds of dimension that another has."""
+    return chosen.replace(hypercomplex=full.hypercomplex, pseudo=full.pseudo)

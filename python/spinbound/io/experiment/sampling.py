@@ -1,0 +1,147 @@
+"""The keys that state an acquisition: template or [[dimension]], [schedule], and scans."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spinbound._checks import count, positive, real, reals
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
+from spinbound.io.experiment.grids import (
+    KINDS,
+    filled,
+    generate,
+    grid_of,
+    joined,
+    like,
+    with_first,
+    with_scans,
+)
+from spinbound.io.experiment.section import Section
+from spinbound.io.schedules import read_schedule
+from spinbound.io.spectrometer.reader import read
+from spinbound.sampling.generators import on_grid, uniform
+
+KEYS = ("template", "dimension", "schedule", "scans")
+_STEPS = ("dwell", "width_hz", "width_ppm")
+_FLAGS = ("hypercomplex", "pseudo")
+_READ_OPTIONS = ("dwell", "start", "mhz", "carrier_ppm", "nuclei", "delays", "skip")
+
+
+class Sampling(NamedTuple):
+    """An acquisition, and the same with every point that a schedule could choose."""
+
+    planned: Acquisition
+    full: Acquisition
+
+
+def sampling_from(parent: Section, template: Acquisition | None = None) -> Sampling:
+    """Build the acquisition that `parent` states; `template` stands in for its dimensions."""
+    with parent.blame():
+        if template is None and parent.exactly_one_of("dimension", "template") == "dimension":
+            planned = full = _dimensions(parent)
+        else:
+            planned = template or _template(parent)
+            full = filled(planned)
+        if "scans" in parent:
+            scans = positive("scans", parent.get("scans"))
+            planned, full = with_scans(planned, scans), with_scans(full, scans)
+    section = parent.table("schedule")
+    with section.blame():
+        if "scans" in section and "scans" in parent:
+            raise ValueError("scans is given here and above; keep one")
+        if "schedule" in parent:
+            full = joined(full, section.get("dimensions"))
+            planned = with_first(full, _schedule(section, full.schedules[0]))
+    return Sampling(planned, full)
+
+
+def _template(parent: Section) -> Acquisition:
+    given = parent.get("template")
+    section = parent.child("template", given if isinstance(given, dict) else {"path": given})
+    section.allow("path", *_READ_OPTIONS)
+    return read(section.file("path"), **section.pick(*_READ_OPTIONS)).acquisition
+
+
+def _dimensions(parent: Section) -> Acquisition:
+    sections = parent.tables("dimension")
+    schedules = []
+    for section in sections:
+        section.allow(
+            "nucleus", "mhz", "carrier_ppm", "points", *_STEPS, "start", "times", "gaps", *_FLAGS
+        )
+        with section.blame():
+            schedules.append(_without_gaps(_axis(section), section.get("gaps")))
+    scale: dict[str, Any] = {}
+    for name in ("mhz", "carrier_ppm"):
+        if any(name in section for section in sections):
+            scale[name] = []
+            for section, schedule in zip(sections, schedules, strict=True):
+                with section.blame():
+                    given = 1.0 if schedule.pseudo[0] else section.need(name)
+                    scale[name].append((positive if name == "mhz" else real)(name, given))
+    nuclei = [section.typed("nucleus", str, "") or None for section in sections]
+    with parent.blame():
+        return Acquisition(schedules, nuclei=nuclei, **scale)
+
+
+def _axis(section: Section) -> Schedule:
+    hypercomplex, pseudo = (section.typed(flag, bool, False) for flag in _FLAGS)
+    if section.exactly_one_of("points", "times") == "times":
+        for name in (*_STEPS, "start"):
+            section.one_of("times", name)
+        times = reals("times", section.get("times"))
+        if times.ndim != 1:
+            raise ValueError("times must be a list of numbers, in seconds")
+        return Schedule(times, 1, hypercomplex, pseudo=pseudo)
+    name = section.exactly_one_of(*_STEPS)
+    step = positive(name, section.get(name))
+    if name != "dwell":
+        step = 1 / (step * (positive("mhz", section.need("mhz")) if name == "width_ppm" else 1))
+    points, start = count("points", section.get("points")), real("start", section.get("start", 0))
+    return uniform(points, step, start=start, hypercomplex=hypercomplex, pseudo=pseudo)
+
+
+def _without_gaps(schedule: Schedule, gaps: Any) -> Schedule:
+    if gaps is None:
+        return schedule
+    edges = np.atleast_2d(reals("gaps", gaps))
+    if edges.ndim != 2 or edges.shape[1] != 2 or (edges[:, 0] >= edges[:, 1]).any():
+        raise ValueError("gaps must be a list of [from, to] in seconds, each with from below to")
+    times = schedule.times * (1 + 1e-12)  # so that a point on an edge is not lost to rounding
+    inside = ((times >= edges[:, 0]) & (times < edges[:, 1])).any(axis=1)
+    if inside.all():
+        raise ValueError("the gaps leave no point")
+    return schedule[~inside]
+
+
+def _schedule(section: Section, full: Schedule) -> Schedule:
+    source = section.exactly_one_of("kind", "file", "increments")
+    scans = section.get("scans", full.scans.max())
+    if source == "kind":
+        kind = section.choice("kind", tuple(KINDS))
+        section.allow("kind", "dimensions", "scans", *KINDS[kind])
+        chosen = generate(full, kind, **section.pick(*KINDS[kind]))
+        return chosen.replace(scans=scans)
+    dwell, grid = grid_of(full)
+    if source == "file":
+        section.allow("file", "base", "dimensions", "scans")
+        chosen = read_schedule(
+            section.file("file"),
+            dwell,
+            base=section.get("base"),
+            grid=grid,
+            start=full.start,
+            scans=section.beside(scans) if isinstance(scans, str) else scans,
+        )
+    else:
+        section.allow("increments", "dimensions", "scans")
+        rows = np.atleast_1d(reals("increments", section.get("increments")))
+        rows = rows.reshape(len(rows), math.prod(rows.shape[1:]))
+        if rows.shape[1] != full.ndim or (rows != np.rint(rows)).any() or (rows < 0).any():
+            raise ValueError(f"increments must be whole numbers from 0, {full.ndim} for each point")
+        chosen = on_grid(rows.astype(np.int64), dwell, grid, full.start, scans)
+    return like(chosen, full)

@@ -1,0 +1,1 @@
+"""Peak lists: those of other programs, and the table that spinbound writes."""

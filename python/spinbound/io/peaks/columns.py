@@ -1,0 +1,238 @@
+"""Rows under a header, as a peak list: CSV, CCPN, and what other formats are reduced to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from spinbound._checks import Floats, listing, plural
+from spinbound.io.peaks.headings import PER_AXIS, PER_PEAK, Heading, misspelt, understand
+from spinbound.io.peaks.listed import Axis, PeakList
+from spinbound.io.text import Row, Sheet, is_number, key
+from spinbound.report.export import unguarded
+
+VERSION = 1  # of the table that write_peaks writes
+_MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
+_AXIS_NUMBERS = (*PER_AXIS, "linewidth_ppm", "mhz", "carrier_ppm")
+
+
+def from_sheet(sheet: Sheet) -> PeakList:
+    """Find the header below any title rows, and read the rows under it."""
+    rows = sheet.rows
+    for row in rows[:2]:
+        _check_format(sheet, row)
+    # A title may look like a header, so take the last candidate above the first row of numbers.
+    first = None
+    for place, row in enumerate(rows):
+        if _is_header(row):
+            if first is None or _known(row) >= _known(rows[first]):
+                first = place
+        elif first is not None and any(map(is_number, row.cells)):
+            break
+    if first is None:
+        raise ValueError(
+            f"{sheet.path}: found no header that names the peaks' positions; give it one such as "
+            '"label,ppm_f1,ppm_f2,height", or save the list from NMRPipe, Sparky, CCPN or as NEF'
+        )
+    return from_rows(sheet, rows[first], rows[first + 1 :])
+
+
+def from_rows(
+    sheet: Sheet, header: Row, rows: Sequence[Row], missing: Collection[str] = ()
+) -> PeakList:
+    """Read the rows under a header; `missing` are the file's own words for an empty cell."""
+    columns = _Columns(sheet, header, missing)
+    cautions = columns.take(rows)
+    values = {
+        heading.quantity: columns.numbers(place)
+        for place, heading in columns.headings.items()
+        if heading.quantity in (*PER_PEAK, "fit_height") and columns.has_any(place)
+    }
+    if "fit_height" in values:
+        values.setdefault("height", values.pop("fit_height"))
+    axes = columns.axes()
+    words = {key(cell) for cell in header.cells}
+    peaks = PeakList(
+        sheet.path,
+        [f"line {row.line}" for row in columns.rows],
+        columns.labels(axes),
+        axes,
+        values,
+        direct_first=bool(words & {"x ppm", "position f1", "pos f1"}),
+        own=columns.own,
+        cautions=cautions,
+    )
+    if columns.own:
+        _read_own_columns(columns, peaks)
+    return peaks
+
+
+class _Columns:
+    """The understood columns of a sheet."""
+
+    def __init__(self, sheet: Sheet, header: Row, missing: Collection[str]) -> None:
+        self.sheet, self.header = sheet, header
+        self.missing = _MISSING | {word.lower() for word in missing}
+        understood = {place: understand(cell) for place, cell in enumerate(header.cells)}
+        self.headings = {place: h for place, h in understood.items() if h is not None}
+        self.rows: list[Row] = []
+        self.own = False
+        numeric = [h for h in self.headings.values() if h.quantity in (*PER_PEAK, *_AXIS_NUMBERS)]
+        for place, heading in self.headings.items():
+            if numeric.count(heading) > 1:
+                raise sheet.error(
+                    header,
+                    f'two columns give what "{header.cells[place]}" does; remove one, or number '
+                    'the dimensions as in "ppm_f1,ppm_f2"',
+                )
+
+    def take(self, rows: Sequence[Row]) -> list[str]:
+        """Keep the rows that are peaks, and return what the user should know of the rest."""
+        self.own = any(cell.lower().startswith("spinbound-") for r in rows[:1] for cell in r.cells)
+        width = len(self.header.cells)
+        last = max(p for p, h in self.headings.items() if h.quantity not in ("label", "number"))
+        skipped = []
+        for row in rows:
+            if _same_words(row, self.header):
+                continue
+            if row.cells[0].startswith("#") and not (self.own and len(row.cells) >= width):
+                skipped += [str(row.line)] if sum(map(is_number, row.cells)) else []
+            elif any(row.cells[width:]) or len(row.cells) <= last:
+                raise self.sheet.error(
+                    row, f"it has {plural(len(row.cells), 'cell')}, but the header has {width}"
+                )
+            else:
+                self.rows.append(row)
+        if not self.rows:
+            raise self.sheet.error(self.header, "there are no peaks below this header")
+        cautions = [
+            f'ignored the column "{cell}": is "{known}" meant?'
+            for place, cell in enumerate(self.header.cells)
+            if place not in self.headings and (known := misspelt(cell))
+            if understand(known) and key(cell) not in ("dheight", "xw", "yw", "zw", "aw")
+            if not key(cell).endswith("std")
+        ]
+        if skipped:
+            cautions.append(f"took line {listing(skipped, 6)} for a comment, as it starts with #")
+        return cautions
+
+    def is_missing(self, cell: str) -> bool:
+        return cell.lower() in self.missing
+
+    def has_any(self, place: int) -> bool:
+        return not all(self.is_missing(row.cell(place)) for row in self.rows)
+
+    def find(self, quantity: str) -> int | None:
+        return next((p for p, h in self.headings.items() if h.quantity == quantity), None)
+
+    def numbers(self, place: int, optional: bool = True) -> Floats:
+        """A column, with NaN for missing cells if it is `optional`."""
+        heading = self.headings[place]
+        noun = "position" if heading.quantity == "ppm" else heading.quantity.replace("_", " ")
+        what = " ".join(filter(None, ["the", heading.nucleus or heading.axis, noun]))
+        values = np.array(
+            [
+                np.nan
+                if optional and self.is_missing(row.cell(place))
+                else self.sheet.number(row, place, what)
+                for row in self.rows
+            ]
+        )
+        return np.radians(values) if heading.degrees else values
+
+    def axes(self) -> list[Axis]:
+        """The dimensions that have a position or a decay, in the file's numbering."""
+        found: dict[int | str, Axis] = {}
+        for place, heading in self.headings.items():
+            if heading.quantity not in (*_AXIS_NUMBERS, "nucleus") or not self.has_any(place):
+                continue
+            axis = found.setdefault(_axis_key(heading), Axis(heading.axis))
+            axis.nucleus = axis.nucleus or heading.nucleus
+            if heading.quantity == "nucleus":
+                axis.nucleus = self.rows[0].cell(place)
+            else:
+                needed = heading.quantity == "ppm" and not self.own
+                axis.values[heading.quantity] = self.numbers(place, optional=not needed)
+        if "" in found and len(found) > 1:  # "linewidth" beside "ppm_f1" and "ppm_f2" serves both
+            common = found.pop("")
+            if common.has_position:
+                raise self.sheet.error(self.header, "a position column does not name its dimension")
+            for axis in found.values():
+                axis.values = common.values | axis.values
+        numbers = sorted(name for name in found if isinstance(name, int))
+        ordered = [found[n] for n in numbers] if len(numbers) == len(found) else found.values()
+        return [axis for axis in ordered if axis.has_position or "decay" in axis.values]
+
+    def labels(self, axes: Sequence[Axis]) -> list[str] | None:
+        """Each peak's label, or its assignments joined, or its number in the list."""
+        named = {p: h for p, h in self.headings.items() if h.quantity == "label"}
+        names = {axis.name for axis in axes}
+        places = [p for p, h in named.items() if not h.axis][:1]
+        places = places or [p for p, h in named.items() if h.axis in names]
+        if self.own:
+            given = [unguarded(row.cell(place)) for place in places for row in self.rows]
+            return given if any(given) else None
+        number, labels = self.find("number"), []
+        for count, row in enumerate(self.rows, 1):
+            parts = [row.cell(p) for p in places if not self.is_missing(row.cell(p).strip("?-"))]
+            fallback = "" if number is None else row.cell(number)
+            labels.append("-".join(parts) or fallback or str(count))
+        return labels if places or number is not None else None
+
+
+def _axis_key(heading: Heading) -> int | str:
+    return heading.number or heading.axis
+
+
+def _known(row: Row) -> int:
+    return sum(understand(cell) is not None for cell in row.cells)
+
+
+def _is_header(row: Row) -> bool:
+    headings = map(understand, row.cells)
+    position = any(h is not None and h.quantity in ("ppm", "frequency") for h in headings)
+    return position and not any(map(is_number, row.cells))
+
+
+def _same_words(row: Row, header: Row) -> bool:
+    return [key(cell) for cell in row.cells] == [key(cell) for cell in header.cells]
+
+
+def _check_format(sheet: Sheet, row: Row) -> None:
+    for cell in row.cells:
+        if stamp := re.fullmatch(r"spinbound-([\w-]+)/([0-9]+)", cell.lower()):
+            if stamp[1] != "peaks":
+                raise sheet.error(
+                    row,
+                    f"this is spinbound's table of {stamp[1]}, not of peaks; "
+                    "write_peaks and `spinbound fit` write peak tables",
+                )
+            if int(stamp[2]) > VERSION:
+                raise sheet.error(
+                    row,
+                    f"this peak table has version {stamp[2]}, and this spinbound reads up to "
+                    f"{VERSION}; upgrade spinbound",
+                )
+
+
+def _read_own_columns(columns: _Columns, peaks: PeakList) -> None:
+    sheet, rows = columns.sheet, columns.rows
+    for row in rows:
+        _check_format(sheet, row)
+    if (place := columns.find("knowledge")) is not None:
+        peaks.knowledge = [row.cell(place) for row in rows]
+    if (place := columns.find("sigma")) is not None and columns.has_any(place):
+        levels = columns.numbers(place)
+        peaks.sigma = float(np.nanmedian(levels))
+        if not np.nanmin(levels) > 0:
+            raise peaks.error(int(np.nanargmin(levels)), "sigma must be positive")
+        if np.nanmax(levels) > np.nanmin(levels) * 1.001:
+            peaks.cautions.append(f"its rows differ in sigma, so took the median {peaks.sigma:.4g}")
+    if (place := columns.find("noise_ar")) is not None and columns.has_any(place):
+        row = next(row for row in rows if not columns.is_missing(row.cell(place)))
+        try:
+            peaks.noise_ar = np.array([complex(word) for word in row.cell(place).split()])
+        except ValueError:
+            raise sheet.error(row, f'cannot read "{row.cell(place):.40}" as noise_ar') from None

@@ -1,0 +1,110 @@
+"""Prior knowledge as the text of a peak table's "knowledge" column.
+
+A cell holds words such as ``phase:fixed``, ``decay_f1:tie:2``, ``amplitude:tie:3:0.5``,
+``decay_f2:prior:20.0:2.0`` and ``decay_f2:limit:0.0:inf``. Ties are named by a number and not by a
+row, so that rows can be sorted and deleted.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from spinbound.io.peaks.listed import PeakList
+from spinbound.models.knowledge import FIXED
+from spinbound.models.peaks import Peaks
+
+_LENGTHS = {"fixed": (0,), "tie": (1, 2), "prior": (2,), "limit": (2,)}
+
+
+def to_cells(peaks: Peaks) -> list[str]:
+    """Spell what is known of each peak. A link is kept as the tie that it amounts to."""
+    known = peaks._knowledge
+    members = np.bincount(known.leader[known.leader != FIXED], minlength=len(known.leader))
+    ties: dict[int, int] = {}
+    words: list[list[str]] = [[] for _ in range(len(peaks))]
+    for column, row, i in _parameters(peaks, {r: r for r in range(peaks.frequency.shape[1])}):
+        leader, slope = int(known.leader[i]), float(known.slope[i])
+        if leader == FIXED:
+            words[row].append(f"{column}:fixed")
+        elif members[leader] > 1:
+            tie = ties.setdefault(leader, len(ties) + 1)
+            words[row].append(f"{column}:tie:{tie}" + ("" if slope == 1 else f":{slope}"))
+        if known.prior_weight[i]:
+            words[row].append(
+                f"{column}:prior:{known.prior_mean[i]}:{known.prior_weight[i] ** -0.5}"
+            )
+        if np.isfinite([known.low[i], known.high[i]]).any():
+            words[row].append(f"{column}:limit:{known.low[i]}:{known.high[i]}")
+    return [" ".join(row) for row in words]
+
+
+def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) -> Peaks:
+    """Apply a table's knowledge; `dimensions` maps the model's dimensions to the table's."""
+    places = {(column, row): i for column, row, i in _parameters(peaks, dimensions)}
+    names = {name for name, group in peaks._layout.groups.items() if group.shape}
+    known = peaks._knowledge
+    ties: dict[float, dict[int, float]] = {}
+    fixed = []
+    for row, cell in enumerate(source.knowledge):
+        for word in cell.lower().split():
+            column, verb, numbers = _parse(word, source, row)
+            if (column, row) not in places:
+                if column.rpartition("_f")[0] in names:  # of a dimension that is left out
+                    continue
+                raise source.error(row, f'the knowledge "{word}" names no column of this table')
+            place = places[column, row]
+            index, pair = np.array([place]), np.array(numbers)[:, None]
+            if verb == "fixed":
+                fixed.append(place)
+            elif verb == "tie":
+                ties.setdefault(numbers[0], {})[place] = numbers[1] if numbers[1:] else 1.0
+            elif verb == "prior":
+                known = known.with_prior(index, pair[0], pair[1])
+            else:
+                # A value on its limit may have been rounded to just outside it.
+                value = peaks._values[index]
+                near = np.isclose(pair, value, rtol=1e-6, atol=0)
+                known = known.limited(index, *np.where(near, value, pair))
+    for tie in ties.values():
+        known = known.tied(np.array(list(tie)), np.array(list(tie.values())))
+    if fixed:
+        known = known.fixed(np.array(fixed))
+    try:
+        known.check_limits(peaks._values)
+    except ValueError as error:
+        raise ValueError(f"{source.path}: {error}") from None
+    return peaks._evolve(knowledge=known)
+
+
+def _parameters(peaks: Peaks, dimensions: Mapping[int, int]) -> Iterator[tuple[str, int, int]]:
+    """Each parameter's column, row, and place in the flat vector."""
+    for name, group in peaks._layout.groups.items():
+        for index, place in np.ndenumerate(group.indices):
+            if len(index) == 1:
+                yield name, index[0], int(place)
+            elif len(index) == 2 and index[1] in dimensions:
+                yield f"{name}_f{dimensions[index[1]] + 1}", index[0], int(place)
+
+
+def _parse(word: str, source: PeakList, row: int) -> tuple[str, str, list[float]]:
+    try:
+        column, verb, *rest = word.split(":")
+        numbers = [float(number) for number in rest]
+        valid = len(numbers) in _LENGTHS[verb]
+    except (KeyError, ValueError):
+        valid = False
+    if valid and verb == "limit":
+        valid = numbers[0] < numbers[1]
+    elif valid and len(numbers) == 2:
+        valid = all(map(math.isfinite, numbers)) and (numbers[1] > 0 or verb == "tie")
+        valid = valid and numbers[1] != 0
+    if not valid:
+        raise source.error(
+            row,
+            f'cannot read the knowledge "{word}": write it as "phase:fixed", "decay_f1:tie:1", '
+            '"decay_f1:prior:MEAN:STD" or "decay_f1:limit:LOW:HIGH"',
+        )
+    return column, verb, numbers

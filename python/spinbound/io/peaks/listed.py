@@ -1,0 +1,44 @@
+"""A peak list as its file gives it, before it meets an acquisition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from spinbound._checks import Complexes, Floats
+from spinbound._files import PathLike
+
+
+@dataclass
+class Axis:
+    """The columns of one of the file's dimensions."""
+
+    name: str  # as the file calls it: "F1", "w2", "X", "15N"
+    nucleus: str | None = None
+    # (F,) each, NaN where missing: ppm, frequency, linewidth, linewidth_ppm, decay, gaussian,
+    # indirect_phase; and mhz and carrier_ppm, the scale that ties frequency to ppm.
+    values: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def has_position(self) -> bool:
+        return "ppm" in self.values or "frequency" in self.values
+
+
+@dataclass
+class PeakList:
+    """F peaks, with the file's dimensions in its own numbering."""
+
+    path: PathLike
+    places: list[str]  # where each peak is, for messages: "line 14"
+    labels: list[str] | None
+    axes: list[Axis]
+    values: dict[str, Floats]  # (F,) each, NaN where missing: amplitude, phase, height, volume
+    direct_first: bool = False  # the format's habit, which decides between equal dimensions
+    own: bool = False  # spinbound wrote it
+    knowledge: list[str] = field(default_factory=list)  # see io.peaks.knowledge
+    sigma: float | None = None
+    noise_ar: Complexes | None = None
+    cautions: list[str] = field(default_factory=list)  # each becomes a warning
+
+    def error(self, peak: int, message: str) -> ValueError:
+        """An error to raise, which names the file and the peak's place in it."""
+        return ValueError(f"{self.path}, {self.places[peak]}: {message}")

@@ -1,0 +1,119 @@
+"""The peak table: one row per peak, in ppm and Hz, with everything needed to read it back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, SpinboundWarning, listing, plural
+from spinbound._files import PathLike
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.io.peaks.columns import VERSION
+from spinbound.io.peaks.knowledge import to_cells
+from spinbound.models.components import check_ndim
+from spinbound.models.peaks import Peaks
+from spinbound.report.parameters import ERROR_WORDS
+from spinbound.report.table import Column, Table
+
+
+def write_peaks(
+    path: PathLike,
+    peaks: Peaks,
+    acquisition: Acquisition,
+    *,
+    std: Mapping[str, ArrayLike] | None = None,
+) -> None:
+    """Write the table that `read_peaks` reads back without loss: CSV, or JSON for a .json path.
+
+    Parameters
+    ----------
+    acquisition
+        It gives the ppm scales, and the noise, which the table keeps.
+    std
+        The errors by group, as ``fit.std`` or ``bound.std`` holds them.
+    """
+    table = peak_table(peaks, acquisition, std)
+    if links := peaks._knowledge.links:
+        warnings.warn(
+            f"{path}: a peak table has no column for {listing(links)}; what it moves is stored as "
+            "tied together",
+            SpinboundWarning,
+            stacklevel=2,
+        )
+    (table.to_json if Path(path).suffix.lower() == ".json" else table.to_csv)(path)
+
+
+def peak_table(
+    peaks: Peaks,
+    acquisition: Acquisition,
+    std: Mapping[str, ArrayLike] | None = None,
+    *,
+    title: str | None = None,
+    notes: Iterable[str] = (),
+) -> Table:
+    """Tabulate peaks; on screen, the columns that repeat others in another unit are hidden."""
+    if not isinstance(peaks, Peaks):
+        raise TypeError(f"a peak table holds Peaks, not {type(peaks).__name__}; use to_csv")
+    check_ndim(peaks.frequency.shape[1], acquisition)
+    values = peaks.parameters
+    errors = {} if std is None else _errors(std, values)
+    columns = [Column("label")]
+    cells: list[Iterable[Any]] = [peaks.labels or [None] * len(peaks)]
+    facts: dict[str, Any] = {}
+
+    def add(
+        name: str, heading: str | None, group: str, r: int | None, unit: float = 1, at: float = 0
+    ) -> None:
+        """Add a group's column, in multiples of `unit` from `at`, and its error."""
+        pick = slice(None) if r is None else (slice(None), r)
+        name, shown = name if r is None else f"{name}_f{r + 1}", heading is not None
+        if heading is not None and r is not None and acquisition.ndim > 1:
+            heading = f"F{r + 1} {heading}"
+        error = f"{name}_std" if errors else None
+        columns.append(Column(name, heading, error, digits=6, shown=shown))
+        cells.append(values[group][pick] / unit + at)
+        if error:
+            columns.append(Column(error, "+/-", style="error", words=ERROR_WORDS, shown=shown))
+            cells.append(errors[group][pick] / unit)
+
+    add("amplitude", "amplitude", "amplitude", None)
+    add("phase", "phase", "phase", None)
+    mhz, carrier = acquisition.mhz, acquisition.carrier_ppm
+    for r in range(acquisition.ndim):
+        if acquisition.pseudo[r]:
+            add("decay", "decay 1/s", "decay", r)
+            continue
+        facts[f"nucleus_f{r + 1}"] = acquisition.nuclei[r]
+        if mhz is not None and carrier is not None:
+            add("ppm", "ppm", "frequency", r, mhz[r], carrier[r])
+            facts |= {f"mhz_f{r + 1}": mhz[r], f"carrier_ppm_f{r + 1}": carrier[r]}
+        add("frequency", "Hz" if carrier is None or acquisition.ndim == 1 else None, "frequency", r)
+        add("linewidth", "width Hz", "decay", r, np.pi)
+        add("decay", None, "decay", r)
+        if "gaussian" in values:
+            add("gaussian", "gaussian", "gaussian", r)
+        if "indirect_phase" in values:
+            add("indirect_phase", None, "indirect_phase", r)
+    columns.append(Column("knowledge", shown=False))
+    cells.append(to_cells(peaks))
+    taps = acquisition.noise_ar
+    facts["sigma"] = acquisition.sigma
+    facts["noise_ar"] = None if taps is None else " ".join(f"({a.real}{a.imag:+}j)" for a in taps)
+    title = plural(len(peaks), "peak") if title is None else title
+    rows = zip(*cells, strict=True)
+    return Table(title, columns, rows, notes, kind="peaks", version=VERSION, facts=facts)
+
+
+def _errors(std: Mapping[str, ArrayLike], values: Mapping[str, Floats]) -> dict[str, Floats]:
+    errors = {name: np.asarray(std[name], np.float64) for name in values if name in std}
+    for name, group in values.items():
+        if name not in errors or errors[name].shape != group.shape:
+            raise ValueError(
+                f"std needs {name} of shape {group.shape}, as a fit of these peaks has"
+            )
+    return errors
