@@ -200,10 +200,18 @@ py::tuple call_columns(const Problem& problem, const Array<double>& theta, std::
   return py::make_tuple(tables, variants, free, coefficients);
 }
 
+// NumPy takes 4 µs for this, a third of a small bound.
+bool is_plain(const Array<double>& values, Index begin, Index end) {
+  const Eigen::Map<const Eigen::ArrayXd> all(values.data(), values.size());
+  return 0 <= begin && begin <= end && end <= all.size() && (all * 0).sum() == 0 &&
+         (all.segment(begin, end - begin) >= 0).all();
+}
+
 void define(py::module_& module) {
   prepare_for_forks();
   module.def("runnable_levels", &runnable_levels);
   module.def("max_threads", &max_threads);
+  module.def("is_plain", &is_plain);
   py::class_<Problem>(module, "Kernel", py::module_local())
       .def(py::init(&to_problem))
       .def("bound", &call_bound)

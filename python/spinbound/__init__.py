@@ -10,6 +10,8 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
+from spinbound.estimation.fitting import fit
+from spinbound.estimation.result import Fit
 from spinbound.io.experiment.reader import Experiment, read_experiment
 from spinbound.io.peaks.reader import read_peaks
 from spinbound.io.peaks.writer import write_peaks
@@ -34,6 +36,7 @@ __all__ = [
     "BoundMap",
     "EchoTrain",
     "Experiment",
+    "Fit",
     "Joint",
     "Measurement",
     "Metabolites",
@@ -46,6 +49,7 @@ __all__ = [
     "crlb_map",
     "cross_peaks",
     "exponential",
+    "fit",
     "jacobian",
     "poisson_gap",
     "read",

@@ -14,6 +14,7 @@ Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+_FLOAT = np.dtype(np.float64)
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -58,9 +59,16 @@ def _numbers(name: str, value: ArrayLike, kinds: str, wanted: str) -> NDArray[An
     return array
 
 
+def floats(name: str, value: ArrayLike) -> Floats:
+    """View `value` as an array of floats, copying only to convert. They may not be finite."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value
+    return _numbers(name, value, "fiu", "real numbers").astype(np.float64)
+
+
 def reals(name: str, value: ArrayLike) -> Floats:
     """Copy `value` to an array of finite floats."""
-    array = _numbers(name, value, "fiu", "real numbers").astype(np.float64, order="C")
+    array = floats(name, value).copy()
     refuse(name, array, ~np.isfinite(array), "every value must be finite, not NaN or infinite")
     return array
 
@@ -102,6 +110,8 @@ def spread(name: str, array: _Array, shape: tuple[int, ...], reason: str) -> _Ar
     """Broadcast to `shape`; `reason` says why that shape, as in "there are 4 peaks"."""
     if array.shape == shape:
         return array
+    if array.ndim == 0:
+        return np.full(shape, array, array.dtype)  # type: ignore[return-value]
     try:
         return np.broadcast_to(array, shape).copy()  # type: ignore[return-value]
     except ValueError:

@@ -8,6 +8,8 @@ from spinbound.models.problem import Experiment
 
 def runnable_levels() -> list[str]: ...
 def max_threads() -> int: ...
+def is_plain(values: Floats, begin: int, end: int, /) -> bool:
+    """Whether all values are finite, and none of values[begin:end] is negative."""
 
 @final
 class Kernel:

@@ -8,12 +8,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, frozen, plural, reals, refuse, spread
+from spinbound import _core
+from spinbound._checks import Floats, floats, frozen, plural, reals, refuse, spread
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components, Kind, Term, check_ndim
 from spinbound.models.knowledge import Knowledge
 from spinbound.models.layout import Group, Layout
 from spinbound.models.model import UNITS, Model, as_labels, check_decays, per_row
+
+_GROUPS: tuple[str, ...] = ("amplitude", "phase", "frequency", "decay")
 
 
 class Peaks(Model):
@@ -52,25 +55,30 @@ class Peaks(Model):
         indirect_phase: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:
-        positions = reals("frequency", frequency)
-        if positions.ndim > 2:
-            raise ValueError(f"frequency has shape {positions.shape}: give (peaks, dimensions)")
-        shape = positions.shape + (1,) * (2 - positions.ndim)
-        if shape[1] == 0:
-            raise ValueError(f"frequency has shape {shape}: it needs at least one dimension")
-        reason = f"frequency gives {plural(shape[0], 'peak')} in {plural(shape[1], 'dimension')}"
-        groups = {
-            "amplitude": spread("amplitude", reals("amplitude", amplitude), shape[:1], reason),
-            "phase": spread("phase", reals("phase", phase), shape[:1], reason),
-            "frequency": positions,
-            "decay": per_row("decay", reals("decay", decay), shape, reason),
-        }
-        for name, value in (("gaussian", gaussian), ("indirect_phase", indirect_phase)):
-            if value is not None:
-                groups[name] = per_row(name, reals(name, value), shape, reason)
-        check_decays(groups["decay"], groups.get("gaussian"))
-        self._values = frozen(np.concatenate(list(groups.values()), axis=None))
-        self._knowledge = _nothing_known(shape, tuple(groups), as_labels(labels, shape[0]))
+        # Written for speed: building the model is a good part of a small bound's time.
+        positions = floats("frequency", frequency)
+        names = _GROUPS
+        arrays = [floats("amplitude", amplitude), floats("phase", phase), positions]
+        arrays.append(floats("decay", decay))
+        if gaussian is not None:
+            names += ("gaussian",)
+            arrays.append(floats("gaussian", gaussian))
+        if indirect_phase is not None:
+            names += ("indirect_phase",)
+            arrays.append(floats("indirect_phase", indirect_phase))
+        if labels is not None:
+            labels = as_labels(labels, len(np.atleast_1d(positions)))
+        self._knowledge, shapes, decays = _structure(positions.shape, names, labels)
+        for i, shape in enumerate(shapes):
+            if arrays[i].shape != shape:
+                peaks, ndim = shapes[2]
+                reason = f"frequency gives {plural(peaks, 'peak')} in {plural(ndim, 'dimension')}"
+                arrays[i] = per_row(names[i], arrays[i], shape, reason)
+        self._values = values = np.concatenate(arrays, None)
+        values.setflags(False)
+        if not _core.is_plain(values, *decays):
+            groups = {name: reals(name, array) for name, array in self.parameters.items()}
+            check_decays(groups["decay"], groups.get("gaussian"))
 
     def __len__(self) -> int:
         return self._layout.groups["amplitude"].shape[0]
@@ -112,13 +120,24 @@ class Peaks(Model):
 
 
 @lru_cache(maxsize=256)
-def _nothing_known(
+def _structure(
     shape: tuple[int, ...], names: tuple[str, ...], labels: tuple[str, ...] | None
-) -> Knowledge:
-    """One object for all like peak lists, so that they share their compiled problems."""
-    shapes = {"amplitude": shape[:1], "phase": shape[:1]}
-    groups = (Group(name, shapes.get(name, shape), UNITS[name], labels) for name in names)
-    return Knowledge.nothing(Layout(groups))
+) -> tuple[Knowledge, list[tuple[int, ...]], tuple[int, int]]:
+    """Return the knowledge of a new peak list, its groups' shapes, and where its decays lie.
+
+    Like peak lists get the same object, and so share their compiled problems.
+    """
+    if len(shape) > 2 or shape[1:] == (0,):
+        raise ValueError(f"frequency has shape {shape}: give (peaks, dimensions)")
+    shape += (1,) * (2 - len(shape))
+    shapes = [shape[:1], shape[:1]] + [shape] * (len(names) - 2)
+    layout = Layout(Group(n, s, UNITS[n], labels) for n, s in zip(names, shapes, strict=True))
+    decay = layout.groups["decay"]
+    return (
+        Knowledge.nothing(layout),
+        shapes,
+        (decay.start, layout.groups.get("gaussian", decay).stop),
+    )
 
 
 def cross_peaks(

@@ -1,0 +1,40 @@
+# Each target sets up what it needs in .venv. It takes Python 3.11 or later and a C++17 compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+CPP := $(wildcard cpp/*.cpp cpp/*.hpp)
+BUILD_INPUTS := $(CPP) CMakeLists.txt pyproject.toml
+
+.PHONY: demo test lint format bench clean
+
+demo: .venv/with-all
+	$(BIN)/spinbound crlb examples/hsqc.toml
+
+test: .venv/with-test
+	$(BIN)/pytest
+
+lint: .venv/with-test .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: .venv/with-lint
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+bench: .venv/with-bench
+	for name in bounds models fit relax design scaling; do $(BIN)/python bench/$$name.py || exit; done
+
+clean:
+	rm -rf .venv build dist wheelhouse
+
+.venv/ready:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip scikit-build-core pybind11 cmake ninja
+	touch $@
+
+# The build folder is kept, so that only a change to the C++ compiles again.
+.venv/with-%: .venv/ready $(BUILD_INPUTS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" pip install --quiet --no-build-isolation \
+		--config-settings=build-dir=build/dev --editable ".[$*]"
+	touch $@
