@@ -1,0 +1,204 @@
+"""The options that say which experiment or data a command works on."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from typing import Any
+
+from spinbound._checks import positive
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.io.experiment.grids import joined, with_scans
+from spinbound.io.experiment.noise import LEVELS
+from spinbound.io.experiment.reader import (
+    Experiment,
+    experiment_from,
+    is_experiment_file,
+    open_experiment,
+)
+from spinbound.io.experiment.section import Section
+from spinbound.io.spectrometer.measurement import Measurement
+from spinbound.io.spectrometer.reader import read
+from spinbound.models.model import Model
+from spinbound.models.problem import as_acquisitions
+
+_PER_DIMENSION = ("dwell", "start", "mhz", "carrier_ppm", "nuclei")
+_LIST_OPTIONS = ("order", "linewidth", "pseudo_decay", "spectrum")
+
+
+def add_experiment(parser: ArgumentParser) -> None:
+    """Add the argument and options that `load` reads."""
+    parser.add_argument(
+        "experiment", metavar="FILE", help="an experiment file (.toml), or a peak list"
+    )
+    parser.add_argument(
+        "--template", metavar="DIR", help="take the acquisition from these spectrometer files"
+    )
+    parser.add_argument(
+        "--scans", type=float, metavar="N", help="scans per point, in place of those stated"
+    )
+    noise = parser.add_argument_group(
+        "noise, in place of the file's"
+    ).add_mutually_exclusive_group()
+    noise.add_argument("--sigma", type=float, help="of one scan, in its real or imaginary part")
+    noise.add_argument(
+        "--peak-snr",
+        type=float,
+        metavar="RATIO",
+        help="the tallest peak over the RMS noise, in the spectrum of the file or template",
+    )
+    noise.add_argument("--snr", type=float, metavar="RATIO", help="signal over noise power")
+    noise.add_argument("--db", type=float, help="20 log10(sigma)")
+    add_model_options(parser)
+    add_reading(parser)
+
+
+def add_model_options(parser: ArgumentParser) -> None:
+    """Add the options for a peak list, and for the simplest prior knowledge."""
+    group = parser.add_argument_group("peak list and prior knowledge")
+    group.add_argument(
+        "--order", type=int, nargs="+", metavar="N", help="the list's dimensions for F1, F2, ..."
+    )
+    group.add_argument(
+        "--linewidth", type=float, nargs="+", metavar="HZ", help="in place of the list's widths"
+    )
+    group.add_argument(
+        "--pseudo-decay", type=float, nargs="+", metavar="RATE", help="1/s along a list of delays"
+    )
+    group.add_argument("--spectrum", metavar="NAME", help="which list of a NEF file")
+    for verb, meaning in (("fix", "take these as known"), ("tie", "make these one unknown")):
+        group.add_argument(f"--{verb}", action="append", metavar="SELECTOR", help=meaning)
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    """Add the options of `read`."""
+    group = parser.add_argument_group(
+        "what spectrometer files leave out (one value for the direct dimension, or one for each)"
+    )
+    for flag, unit, meaning in (
+        ("--dwell", "S", "seconds between points"),
+        ("--start", "S", "the time of the first point"),
+        ("--mhz", "MHZ", "the frequency of 0 ppm"),
+        ("--carrier-ppm", "PPM", "the shift at the centre of the spectrum"),
+        ("--delays", "S", "the seconds of a series with one FID per entry"),
+    ):
+        group.add_argument(flag, type=float, nargs="+", metavar=unit, help=meaning)
+    group.add_argument("--nuclei", nargs="+", metavar="NAME", help="such as 15N 1H")
+    group.add_argument(
+        "--reverse", type=int, nargs="+", metavar="N", help="mirror these dimensions: 1 for F1"
+    )
+    group.add_argument("--skip", type=int, metavar="N", help="drop the first points of each FID")
+    group.add_argument(
+        "--quadrature",
+        choices=("complex", "hypercomplex"),
+        help="of the indirect dimensions of a .npy file",
+    )
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """Those options of `add_reading` that were given."""
+    names = (*_PER_DIMENSION, "delays", "reverse", "skip", "quadrature")
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def measurement(path: str, arguments: Namespace) -> Measurement:
+    """Read spectrometer files with the options of `add_reading`."""
+    options = reading_options(arguments)
+    for name in _PER_DIMENSION:
+        if len(options.get(name, ())) == 1:
+            options[name] = options[name][0]
+    if "quadrature" in options:
+        options["hypercomplex"] = options.pop("quadrature") == "hypercomplex"
+    mirrored = options.pop("reverse", None)
+    found = read(path, **options)
+    if mirrored is None:
+        return found
+    numbers = range(1, found.acquisition.ndim + 1)
+    if not set(mirrored) <= set(numbers):
+        raise ValueError(f"--reverse counts the dimensions of {path} from 1 to {numbers[-1]}")
+    return read(path, **options, reverse=[number in mirrored for number in numbers])
+
+
+def load(arguments: Namespace, *, needs_noise: bool = True) -> Experiment:
+    """Read the experiment of `add_experiment`, with the options laid over its file."""
+    template = None
+    if arguments.template is not None:
+        template = measurement(arguments.template, arguments).acquisition
+    elif given := reading_options(arguments):
+        raise ValueError(f"{flag(next(iter(given)))} describes the files of --template; give that")
+    elif not is_experiment_file(arguments.experiment):
+        raise ValueError(
+            f"{arguments.experiment}: give an experiment file that ends in .toml, or a peak list "
+            "with --template, the spectrometer's folder"
+        )
+    root = open_experiment(arguments.experiment, template)
+    if level := {name: v for name in LEVELS if (v := getattr(arguments, name)) is not None}:
+        _set_noise(root, level)
+    experiment = build(root, template, arguments)
+    if needs_noise and not all(each.sigma for each in as_acquisitions(experiment.acquisition)):
+        raise ValueError(
+            f"{arguments.experiment} does not state the noise: give --peak-snr or --sigma, "
+            "or a [noise] table in an experiment file"
+        )
+    if arguments.scans is None:
+        return experiment
+    # Last, so that a signal-to-noise ratio is that of the scans in the file or template.
+    scans = positive("--scans", arguments.scans)
+    return replace(
+        experiment,
+        acquisition=with_scans(single(experiment, "--scans"), scans),
+        _candidates=with_scans(experiment._candidates or single(experiment, "--scans"), scans),
+    )
+
+
+def build(root: Section, template: Acquisition | None, arguments: Namespace) -> Experiment:
+    """Build an experiment with the options of `add_model_options`."""
+    options = {n: value for n in _LIST_OPTIONS if (value := getattr(arguments, n)) is not None}
+    if options:
+        peaks = root.table("peaks")
+        if "file" not in peaks:
+            raise ValueError(f"{flag(next(iter(options)))} is for a peak list, and there is none")
+        root.override("peaks", peaks.pick(*peaks) | options)
+    experiment = experiment_from(root, template)
+    return replace(experiment, model=constrained(experiment.model, arguments))
+
+
+def constrained(model: Model, arguments: Namespace) -> Model:
+    """Apply --tie and --fix."""
+    for selector in arguments.tie or ():
+        model = model.tie(selector)
+    return model.fix(*arguments.fix) if arguments.fix else model
+
+
+def single(experiment: Experiment, purpose: str) -> Acquisition:
+    """The acquisition of an experiment that must have only one."""
+    first, *others = as_acquisitions(experiment.acquisition)
+    if others:
+        raise ValueError(f"{purpose} needs one experiment, and this file joins {len(others) + 1}")
+    return first
+
+
+def candidates(experiment: Experiment, purpose: str, dimensions: int | None) -> Acquisition:
+    """The acquisition whose first schedule has every point that could be measured."""
+    return joined(experiment._candidates or single(experiment, purpose), dimensions)
+
+
+def flag(name: str) -> str:
+    """Spell an option as it is typed."""
+    return "--" + name.replace("_", "-")
+
+
+def _set_noise(root: Section, level: dict[str, float]) -> None:
+    """Replace the level of the noise in every experiment of a file, and keep its colour."""
+
+    def with_level(section: Section) -> dict[str, Any]:
+        return section.table("noise").pick("ar") | level
+
+    if "experiment" in root:
+        table = root.table("experiment")
+        parts = {name: table.child(name, content) for name, content in table.content.items()}
+        for part in parts.values():
+            if "noise" in part:
+                part.override("noise", with_level(part))
+        root.override("experiment", {name: part.content for name, part in parts.items()})
+    root.override("noise", with_level(root))

@@ -1,0 +1,84 @@
+"""Parse the command line, run a command, and turn what goes wrong into one line."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from spinbound._checks import SpinboundWarning
+from spinbound._version import __version__
+from spinbound.cli import crlb, maps, simulate
+
+_COMMANDS = {
+    "crlb": crlb,
+    "map": maps,
+    "simulate": simulate,
+}
+# As a shell reports a process that these signals ended.
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _say("error", f"{message} (see {self.prog} --help)")
+        raise SystemExit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `spinbound` command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SpinboundWarning)
+            warnings.showwarning = _show_warning
+            _run(argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        _say("stopped", "interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except MemoryError:
+        _say("error", "out of memory: use fewer points or peaks")
+        return 1
+    except (ImportError, OSError, OverflowError, TypeError, ValueError) as error:
+        _say("error", error)
+        return 1
+    return 0
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    parser = _Parser(
+        prog="spinbound",
+        description="Error bounds, optimal sampling and fits for NMR, NQR and MRS.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"spinbound {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        module.configure(
+            commands.add_parser(
+                name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
+            )
+        )
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.error(f"give a command: {', '.join(_COMMANDS)}")
+    _COMMANDS[arguments.command].run(arguments)
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    _say("warning", message)
+
+
+def _say(kind: str, message: object) -> None:
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(str(message).split()))
+    print(f"spinbound: {kind}: {line}", file=sys.stderr)

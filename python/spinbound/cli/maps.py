@@ -1,0 +1,84 @@
+"""``spinbound map``."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from spinbound import plot
+from spinbound._checks import Floats
+from spinbound.bounds.maps import crlb_map
+from spinbound.cli import inputs, outputs
+from spinbound.report.table import Table
+
+SUMMARY = "Map the bounds over parameter values, noise, points or dwell."
+_MOST_VALUES = 10_000_000
+
+
+def configure(parser: ArgumentParser) -> None:
+    inputs.add_experiment(parser)
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        required=True,
+        metavar="KEY=VALUES",
+        help="a selector, sigma, points[0] or dwell[0], with FROM:TO:COUNT, FROM:TO:COUNT:log or "
+        "a list such as 1,2,5; one for each axis",
+    )
+    parser.add_argument("--together", action="store_true", help="step through all sweeps at once")
+    parser.add_argument(
+        "--only", action="append", metavar="SELECTOR", help="list and draw only these bounds"
+    )
+    outputs.add_outputs(parser, "the bounds over one or two sweeps")
+
+
+def run(arguments: Namespace) -> None:
+    outputs.check(arguments)
+    experiment = inputs.load(arguments)
+    sweeps = dict(map(_sweep, arguments.sweep))
+    if len(sweeps) < len(arguments.sweep):
+        raise ValueError("--sweep names the same key twice")
+    if arguments.plot and len(sweeps) > 2 and not arguments.together:
+        raise ValueError(f"--plot draws one or two sweeps, not {len(sweeps)}")
+    layout = experiment.model._layout
+    chosen = layout.select_all(arguments.only) if arguments.only else range(layout.size)
+    grid = crlb_map(experiment.model, experiment.acquisition, sweeps, together=arguments.together)
+    text: object = repr(grid)
+    if arguments.output or not arguments.plot:
+        table = _only(grid.table(), len(sweeps), {f"std {layout.names[i]}" for i in chosen})
+        if arguments.output:
+            outputs.save_table(table, arguments.output)
+        else:
+            text = table
+    outputs.show(arguments, text, lambda: plot.bound_map(grid, *arguments.only or ()))
+
+
+def _sweep(text: str) -> tuple[str, Floats]:
+    key, _, spelled = (part.strip() for part in text.rpartition("="))
+    parts = spelled.lower().split(":")
+    logarithmic = len(parts) == 4 and parts.pop() == "log"
+    try:
+        if key and len(parts) == 1:
+            return key, np.array([float(word) for word in spelled.split(",")])
+        low, high, number = float(parts[0]), float(parts[1]), int(parts[2])
+        valid = spelled.count(":") == 2 + logarithmic and 1 <= number <= _MOST_VALUES
+    except (IndexError, ValueError):
+        valid = False
+    if not (key and valid and np.isfinite([low, high]).all()):
+        raise ValueError(
+            f"cannot read --sweep {text}: write it as 'decay[0,0]=10:50:41', "
+            "'sigma=0.01:1:9:log' or 'points[0]=32,64,128'"
+        )
+    if logarithmic and low * high <= 0:
+        raise ValueError(f"--sweep {text}: a logarithmic sweep cannot reach or cross zero")
+    values = np.geomspace(low, high, number) if logarithmic else np.linspace(low, high, number)
+    return key, np.rint(values) if key.partition("[")[0] == "points" else values
+
+
+def _only(table: Table, sweeps: int, names: set[str]) -> Table:
+    places = [i for i, column in enumerate(table.columns) if i < sweeps or column.name in names]
+    if len(places) == len(table.columns):
+        return table
+    rows = ([row[i] for i in places] for row in table.rows)
+    return table.replace(columns=[table.columns[i] for i in places], rows=rows)

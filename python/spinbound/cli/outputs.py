@@ -1,0 +1,141 @@
+"""The options that say where a command's table, picture and schedule go."""
+
+from __future__ import annotations
+
+import io
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinbound._checks import listing
+from spinbound._files import write_whole
+from spinbound._optional import require
+from spinbound.acquisition.schedule import Schedule
+from spinbound.io.schedules import schedule_format, schedule_text
+from spinbound.report.table import Column, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLES = (".csv", ".json", ".html")
+_PICTURES = (".png", ".pdf", ".svg")
+_INPUTS = ("experiment", "template", "data", "model")
+
+
+def add_outputs(parser: ArgumentParser, picture: str, table: str = "the table") -> None:
+    """Add --output and --plot."""
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help=f"write {table} as {listing(TABLES)}"
+    )
+    add_plot(parser, picture)
+
+
+def add_plot(parser: ArgumentParser, picture: str) -> None:
+    """Add --plot."""
+    parser.add_argument("--plot", metavar="FILE", help=f"draw {picture} as {listing(_PICTURES)}")
+
+
+def add_schedule_outputs(parser: ArgumentParser) -> None:
+    """Add the options that `deliver_schedule` reads."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help=f"write the schedule: a nuslist, a Varian .sch, or a table as {listing(TABLES)}",
+    )
+    parser.add_argument("--vclist", metavar="FILE", help="write the scans of each point")
+    add_plot(parser, "the schedule and its point-spread function")
+
+
+def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> None:
+    """Refuse outputs that cannot be written, before any long work. None allows any suffix."""
+    taken = [Path(p).resolve() for name in _INPUTS if (p := getattr(arguments, name, None))]
+    for name, allowed in (("output", suffixes), ("vclist", None), ("plot", _PICTURES)):
+        if (given := getattr(arguments, name, None)) is None:
+            continue
+        path = Path(given)
+        if allowed and path.suffix.lower() not in allowed:
+            raise ValueError(f"--{name} {given}: the name must end in one of {listing(allowed)}")
+        if path.resolve() in taken:
+            raise ValueError(f"--{name} {given} would overwrite another file of this command")
+        if path.is_dir():
+            raise ValueError(f"--{name} {given} is a folder: give the name of a file")
+        if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise ValueError(f"--{name} {given}: there is no writable folder {path.parent}")
+        taken.append(path.resolve())
+    if getattr(arguments, "plot", None):
+        require("matplotlib", "--plot").use("Agg")
+
+
+def deliver(arguments: Namespace, table: Table, draw: Callable[[], Figure]) -> None:
+    """Write the table, print it, and draw the picture."""
+    if arguments.output:
+        save_table(table, arguments.output)
+    show(arguments, table, draw)
+
+
+def show(arguments: Namespace, text: object, draw: Callable[[], Figure]) -> None:
+    """Draw before printing, which a closed pipe may end, and print even if drawing fails."""
+    try:
+        if arguments.plot:
+            _save_picture(draw(), arguments.plot)
+    finally:
+        print(text)
+
+
+def save_table(table: Table, path: str) -> None:
+    """Write a table in the format that the file's name asks for."""
+    writers = {".csv": table.to_csv, ".json": table.to_json, ".html": table.to_html}
+    writers[Path(path).suffix.lower()](path)
+
+
+def deliver_schedule(arguments: Namespace, schedule: Schedule, summary: Table | None) -> None:
+    """Write a schedule and print the summary; with no file to write, print its points too."""
+    from spinbound import plot
+
+    points = schedule_table(schedule)
+    path = arguments.output
+    as_table = path is not None and Path(path).suffix.lower() in TABLES
+    # Spell both files first, so that a refusal of one leaves no half of a pair.
+    files = {}
+    if path is not None and not as_table:
+        kind = schedule_format(path, None)
+        files[path] = schedule_text(schedule, kind)
+        if np.ptp(schedule.scans[schedule.scans > 0]) and kind != "vclist" and not arguments.vclist:
+            raise ValueError(f"{path} cannot hold the differing scans: give --vclist FILE too")
+    if arguments.vclist:
+        files[arguments.vclist] = schedule_text(schedule, "vclist")
+    if as_table:
+        save_table(points, path)
+    for name, text in files.items():
+        write_whole(name, text)
+    parts = [points if path is None else None, summary]
+    text = "\n\n".join(str(part) for part in parts if part is not None)
+    show(arguments, text, lambda: plot.schedule(schedule))
+
+
+def schedule_table(schedule: Schedule) -> Table:
+    """A row for each point that has scans."""
+    used = schedule[schedule.scans > 0]
+    columns, cells = [], []
+    for r in range(used.ndim):
+        if used.increments is not None:
+            columns.append(Column(f"increment_f{r + 1}", f"F{r + 1} increment"))
+            cells.append(used.increments[:, r].tolist())
+        columns.append(Column(f"time_f{r + 1}", f"F{r + 1} time (s)", digits=6))
+        cells.append(used.times[:, r].tolist())
+    rows = zip(*cells, used.scans, strict=True)
+    return Table("Schedule", [*columns, Column("scans", digits=6)], rows, kind="schedule")
+
+
+def _save_picture(figure: Figure, path: str) -> None:
+    buffer = io.BytesIO()
+    try:
+        figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=150)
+    finally:
+        require("matplotlib.pyplot", "--plot").close(figure)
+    write_whole(path, buffer.getvalue())

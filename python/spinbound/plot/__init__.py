@@ -1,0 +1,9 @@
+"""Pictures of data, fits, schedules and bounds. Each function returns a Matplotlib figure.
+
+Matplotlib comes with the extra ``spinbound[plot]``, and is imported when the first is drawn.
+"""
+
+from spinbound.plot.bounds import bound_map, correlation
+from spinbound.plot.spectra import spectrum
+
+__all__ = ["bound_map", "correlation", "spectrum"]
