@@ -31,7 +31,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | dict.fromkeys(
     map(ord, "\xa0\u202f\u2009"), " "
 )
 
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 
@@ -96,6 +96,11 @@ def is_number(cell: str) -> bool:
     """Whether a cell spells a number, with a decimal point or a decimal comma."""
     cell = cell.replace("−", "-")
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether a row starts with #, other than as a spreadsheet's error such as #VALUE! does."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cells[0])
 
 
 class Row(NamedTuple):
@@ -222,7 +227,7 @@ def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
     first = next((i for i, row in enumerate(rows) if _starts_data(row.cells)), None)
     if first is None:
         raise ValueError(f"{path}: it has no row of numbers")
-    body = [row for row in rows[first:] if not row.cells[0].startswith("#")]
+    body = [row for row in rows[first:] if not is_comment(row.cells)]
     filled = Counter(place for row in body for place, cell in enumerate(row.cells) if cell)
     places = sorted(filled)  # a spreadsheet may add empty columns
     usual = sum(2 * number > len(body) for number in filled.values()) or len(places)
@@ -245,8 +250,10 @@ def _starts_data(cells: Sequence[str]) -> bool:
     """Tell a row of data, even a damaged one, from a title or a header."""
     filled = [cell for cell in cells if cell]
     numeric = [is_number(cell) or bool(_NOT_FINITE.fullmatch(cell)) for cell in filled]
-    if filled[0].startswith("#") and not filled[0].endswith(("!", "N/A")):  # but #VALUE! is a cell
+    if is_comment(filled):
         return False
+    if re.fullmatch(r"[-+.,;\s]*[0-9][-+.,;\s0-9eE]*", " ".join(filled)):
+        return True
     return 2 * sum(numeric) > len(filled) or (numeric[0] and len(filled) == 2)
 
 

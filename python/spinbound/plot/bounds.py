@@ -129,7 +129,7 @@ def _unevenness(values: Floats) -> float:
 
 def _edges(centres: Floats, scale: str) -> Floats:
     if scale == "log":
-        return np.exp(_edges(np.log(centres), "linear"))
+        return np.asarray(np.exp(_edges(np.log(centres), "linear")))
     if len(centres) == 1:
         return centres + np.array([-0.5, 0.5])
     middles = (centres[1:] + centres[:-1]) / 2

@@ -56,7 +56,7 @@ def direct_spectra(fids: Complexes, direct: Schedule, fill: int) -> tuple[Floats
         return hz, fids @ np.exp(-2j * np.pi * np.outer(times, hz))
     bins = max(min(fill * direct.grid[0], _MOST_BINS), direct.grid[0])
     padded = np.zeros((*fids.shape[:-1], bins), np.complex128)
-    np.add.at(padded, (..., increments[:, 0]), fids)
+    np.add.at(padded.T, increments[:, 0], fids.T)
     hz = frequencies(times, direct.dwell[0], bins)
     spectra = np.fft.fftshift(np.fft.fft(padded), axes=-1)
     return hz, spectra * np.exp(-2j * np.pi * hz * direct.start[0])

@@ -10,7 +10,7 @@ import numpy as np
 from spinbound._checks import Floats, listing, plural
 from spinbound.io.peaks.headings import PER_AXIS, PER_PEAK, Heading, misspelt, understand
 from spinbound.io.peaks.listed import Axis, PeakList
-from spinbound.io.text import Row, Sheet, is_number, key
+from spinbound.io.text import Row, Sheet, is_comment, is_number, key
 from spinbound.report.export import unguarded
 
 VERSION = 1  # of the table that write_peaks writes
@@ -97,7 +97,7 @@ class _Columns:
         for row in rows:
             if _same_words(row, self.header):
                 continue
-            if row.cells[0].startswith("#") and not (self.own and len(row.cells) >= width):
+            if is_comment(row.cells) and not (self.own and len(row.cells) >= width):
                 skipped += [str(row.line)] if sum(map(is_number, row.cells)) else []
             elif any(row.cells[width:]) or len(row.cells) <= last:
                 raise self.sheet.error(

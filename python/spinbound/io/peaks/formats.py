@@ -77,41 +77,31 @@ def _from_sparky(path: PathLike, text: str, first: int) -> PeakList:
     sheet = Sheet(path, text, " ")
     lines = text.split("\n")
     headings = list(_SPARKY_HEADING.finditer(lines[first]))
-    names = [heading[0].lower() for heading in headings]
-    if "note" in names:  # free text, and always last
-        headings = headings[: names.index("note")]
+    note = headings.pop() if headings[-1][0].lower() == "note" else None  # free text
     rows = []
     for line, content in enumerate(lines[first + 1 :], first + 2):
-        cells = list(_SPARKY_CELL.finditer(content))
-        if "note" in names:
-            cells = cells[: len(headings)]
-        if not cells:
-            continue
-        row = Row(line, [cell[1].strip('"') for cell in cells])
-        if len(cells) < len(headings) and not content.lstrip().startswith("#"):
-            row = _aligned(row, cells, headings) if "\t" not in content else _tabbed(row, content)
-        rows.append(row)
+        found = list(_SPARKY_CELL.finditer(content))
+        cells = [cell[1].strip('"') for cell in found]
+        if "\t" in content and len(cells) < len(headings):
+            cells = [cell.strip() for cell in content.split("\t")]
+        elif "\t" not in content:
+            before = [cell for cell in found if note is None or cell.start() < note.start()]
+            cells = _aligned(before, headings) or cells
+        if any(cells):
+            rows.append(Row(line, cells[: len(headings)] if note else cells))
     return from_rows(sheet, Row(first + 1, [heading[0] for heading in headings]), rows)
 
 
-def _aligned(row: Row, cells: list[re.Match[str]], headings: list[re.Match[str]]) -> Row:
-    """Place a short row's cells under their headings: Sparky leaves unmeasured values blank."""
-    places = [
-        min(range(len(headings)), key=lambda h: abs(sum(headings[h].span()) - sum(cell.span())))
-        for cell in cells
-    ]
-    under = (
-        cell.start() < headings[h].end() and headings[h].start() < cell.end()
-        for cell, h in zip(cells, places, strict=True)
-    )
-    if len(set(places)) < len(places) or not all(under):
-        return row
-    found = dict(zip(places, row.cells, strict=True))
-    return Row(row.line, [found.get(place, "") for place in range(len(headings))])
-
-
-def _tabbed(row: Row, content: str) -> Row:
-    return Row(row.line, [cell.strip() for cell in content.split("\t")])
+def _aligned(cells: list[re.Match[str]], headings: list[re.Match[str]]) -> list[str] | None:
+    """Place cells under their headings, if each is under one: Sparky leaves some cells blank."""
+    row = [""] * len(headings)
+    for cell in cells:
+        overlaps = [min(cell.end(), h.end()) - max(cell.start(), h.start()) for h in headings]
+        place = overlaps.index(max(overlaps))
+        if overlaps[place] <= 0 or row[place]:
+            return None
+        row[place] = cell[1].strip('"')
+    return row
 
 
 def _from_json(path: PathLike, text: str) -> PeakList:
