@@ -27,13 +27,19 @@ from spinbound.models.model import Model
 from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_from_snr
 from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
+from spinbound.sampling.compare import Comparison, compare
+from spinbound.sampling.design import design
 from spinbound.sampling.generators import exponential, poisson_gap, uniform
+from spinbound.sampling.plan import Plan
+from spinbound.sampling.point_spread import PointSpread, point_spread
+from spinbound.sampling.requirement import Requirement, scans_needed
 
 __all__ = [
     "Acquisition",
     "Basis",
     "Bound",
     "BoundMap",
+    "Comparison",
     "EchoTrain",
     "Experiment",
     "Fit",
@@ -42,21 +48,28 @@ __all__ = [
     "Metabolites",
     "Model",
     "Peaks",
+    "Plan",
+    "PointSpread",
+    "Requirement",
     "Schedule",
     "SpinboundWarning",
     "__version__",
+    "compare",
     "crlb",
     "crlb_map",
     "cross_peaks",
+    "design",
     "exponential",
     "fit",
     "jacobian",
+    "point_spread",
     "poisson_gap",
     "read",
     "read_basis",
     "read_experiment",
     "read_peaks",
     "read_schedule",
+    "scans_needed",
     "sigma_from_db",
     "sigma_from_peak_snr",
     "sigma_from_snr",

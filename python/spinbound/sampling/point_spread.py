@@ -1,0 +1,154 @@
+"""A schedule's point-spread function, and its sidelobes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Complexes, Floats, Ints, frozen, reals, refuse, spread
+from spinbound.acquisition.schedule import Schedule
+
+_MOST_ZERO_FILLING = 16
+_USUAL_SIZE = 1 << 18  # frequencies; a large grid is zero-filled less, but at least twofold
+_MAX_SIZE = 1 << 27
+_BAND_VALUES = 1 << 20  # phasors held at once, off grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PointSpread:
+    """What `point_spread` returns.
+
+    Attributes
+    ----------
+    frequency
+        For each dimension that is not a pseudo dimension, the offsets in Hz, ascending.
+    magnitude
+        The function on the grid of those offsets. It is 1 at zero offset.
+    sidelobe
+        Its highest local maximum other than that one; 0 if there is none.
+    """
+
+    frequency: tuple[Floats, ...]
+    magnitude: Floats
+    sidelobe: float
+
+    def __repr__(self) -> str:
+        shape = "x".join(map(str, self.magnitude.shape))
+        return f"<PointSpread on {shape} frequencies: largest sidelobe {self.sidelobe:.3f}>"
+
+
+def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> PointSpread:
+    """Return ``|Σ scans·exp(2πi·f·t)| / Σ scans``: how a schedule smears one sharp line.
+
+    A sidelobe of 1 is an alias, which the data cannot tell from the line. A full, evenly weighted
+    grid has 0.22, the first ripple of its truncation.
+
+    The offsets f span the spectral width ``1 / dwell``. By default `dwell` is the schedule's own;
+    off grid it is the smallest gap between its times, but no less than 1/16 of the mean gap.
+    """
+    if not isinstance(schedule, Schedule):
+        raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")
+    transform = Transform(schedule, dwell)
+    magnitude = transform.magnitude(schedule.scans)
+    heights = transform.maxima(magnitude, 0.0)[0]
+    return PointSpread(
+        tuple(frozen(np.fft.fftshift(offsets)) for offsets in transform.offsets),
+        frozen(np.fft.fftshift(magnitude)),
+        float(heights.max(initial=0.0)),
+    )
+
+
+class Transform:
+    """The point-spread function of any scans on a fixed set of points, in FFT order."""
+
+    def __init__(self, schedule: Schedule, dwell: ArrayLike | None = None) -> None:
+        waves = ~np.array(schedule.pseudo)
+        if not waves.any():
+            raise ValueError("a pseudo dimension has no frequencies, so it has no point spread")
+        times = schedule.times[:, waves]
+        times = times - times.min(axis=0)
+        if dwell is not None:
+            given = reals("dwell", dwell)
+            refuse("dwell", given, given <= 0, "it must be positive")
+            steps = spread("dwell", given, waves.shape, f"the schedule is {len(waves)}-D")[waves]
+        elif schedule.dwell is not None:
+            steps = schedule.dwell[waves]
+        else:
+            steps = np.array([_usual_gap(column) for column in times.T])
+        self._places = times / steps  # (n, d), in dwells
+        sizes = np.ceil(self._places.max(axis=0) - 1e-6) + 1
+        if dwell is None and schedule.grid is not None:
+            sizes = np.array(schedule.grid, float)[waves]
+
+        room = (_USUAL_SIZE / sizes.prod()) ** (1 / len(sizes))
+        filling = int(np.clip(room, 2, _MOST_ZERO_FILLING))
+        self.shape = tuple(1 if size == 1 else filling * int(size) for size in sizes)
+        if math.prod(self.shape) > _MAX_SIZE:
+            raise ValueError(
+                f"the point spread would take {math.prod(self.shape):,} frequencies, and the "
+                f"limit is {_MAX_SIZE:,}: use a smaller grid or a longer dwell"
+            )
+        self.offsets = [
+            np.asarray(np.fft.fftfreq(size, step), np.float64)
+            for size, step in zip(self.shape, steps, strict=True)
+        ]
+        whole = np.rint(self._places).astype(np.int64)
+        on_grid = np.abs(self._places - whole).max() < 1e-5
+        self._cells = np.ravel_multi_index(tuple(whole.T), self.shape) if on_grid else None
+
+    def magnitude(self, scans: Floats) -> Floats:
+        """The function at every offset."""
+        weights = scans / scans.sum()
+        if self._cells is None:
+            return np.abs(self._direct_sum(weights))
+        from scipy.fft import fftn
+
+        filled = np.bincount(self._cells, weights, math.prod(self.shape))
+        return np.asarray(np.abs(fftn(filled.reshape(self.shape))))
+
+    def _direct_sum(self, weights: Floats) -> Complexes:
+        total = np.zeros((math.prod(self.shape[:-1]), self.shape[-1]), np.complex128)
+        used = np.flatnonzero(weights)
+        band = max(1, _BAND_VALUES // max(total.shape))
+        for first in range(0, len(used), band):
+            points = used[first : first + band]
+            *leading, last = (
+                np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), places))
+                for size, places in zip(self.shape, self._places[points].T, strict=True)
+            )
+            left = weights[None, points].astype(np.complex128)
+            for table in leading:
+                left = (left[:, None] * table).reshape(-1, len(points))
+            total += left @ last.T
+        return total.reshape(self.shape)
+
+    def maxima(self, magnitude: Floats, floor: float) -> tuple[Floats, Ints]:
+        """The heights and flat places of the sidelobes above `floor`."""
+        flat = magnitude.ravel()
+        places = 1 + np.flatnonzero(flat[1:] > floor)
+        index = np.array(np.unravel_index(places, self.shape))
+        for shift in itertools.product((-1, 1, 0), repeat=len(self.shape)):
+            beside = tuple(index + np.array(shift)[:, None])
+            # The allowance makes a plateau count, whatever its rounding.
+            tops = flat[places] >= flat[np.ravel_multi_index(beside, self.shape, "wrap")] - 1e-13
+            places, index = places[tops], index[:, tops]
+        return np.minimum(flat[places], 1.0), places
+
+    def sidelobe(self, scans: Floats) -> float:
+        """The largest sidelobe."""
+        return float(self.maxima(self.magnitude(scans), 0.0)[0].max(initial=0.0))
+
+    def phasors(self, places: Ints) -> Complexes:
+        """Each point's term at some flat places, ``(len(places), n)``."""
+        index = np.unravel_index(places, self.shape)
+        cycles = [np.fft.fftfreq(size)[i] for size, i in zip(self.shape, index, strict=True)]
+        return np.asarray(np.exp(2j * np.pi * np.einsum("dj,nd->jn", cycles, self._places)))
+
+
+def _usual_gap(times: Floats) -> float:
+    gaps = np.diff(np.unique(times))
+    return float(max(gaps.min(), gaps.mean() / 16)) if len(gaps) else 1.0

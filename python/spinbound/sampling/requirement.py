@@ -1,0 +1,143 @@
+"""The inverse question: how many scans a wanted precision takes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Floats, count, listing, plural, reals, refuse, spread
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.bounds.inverse import Inverse
+from spinbound.models.model import Model
+from spinbound.models.problem import Acquisitions, bind
+from spinbound.report.table import Column, Table, Tabular
+from spinbound.sampling.candidates import with_first_schedule
+from spinbound.sampling.targets import Target, Targets, resolve
+
+_MOST_CYCLES = 10**12  # at one point
+
+
+def scans_needed(
+    model: Model,
+    acquisition: Acquisitions,
+    target: Target,
+    std: ArrayLike,
+    *,
+    relative: bool = False,
+    phase_cycle: int = 1,
+) -> Requirement:
+    """Return the fewest scans on the first schedule with which every target's bound meets `std`.
+
+    The schedule keeps its points, and their scans keep their proportions, each rounded up to a
+    multiple of `phase_cycle`. So give ``plan.acquisition`` to ask this of an optimal schedule.
+
+    Parameters
+    ----------
+    target
+        As for `design`.
+    std
+        The wanted standard deviation: one number, or one per target.
+    relative
+        Whether `std` is a fraction of each target's value, as 0.01 for 1%.
+    """
+    problem, theta = bind(model, acquisition), model._values
+    problem.check_sigma()
+    problem.check_size()
+    cycle = count("phase_cycle", phase_cycle)
+    inverse = Inverse(problem, theta)
+    targets = resolve(target, model, problem, inverse)
+    present = targets.variances(inverse)
+    if lost := targets.lost(present):
+        raise ValueError(
+            f"no number of scans can determine {lost} with this schedule. Look for peaks that "
+            "coincide, a zero amplitude or too few points, and fix or tie what is known"
+        )
+    wanted = _wanted(targets, std, relative)
+    schedule = problem.acquisitions[0].schedules[0]
+    pattern = schedule.scans / schedule.scans.max()
+
+    def scaled(cycles: int) -> Acquisition | tuple[Acquisition, ...]:
+        scans = cycle * np.ceil(pattern * cycles * (1 - 1e-14))
+        return with_first_schedule(problem.acquisitions, schedule.replace(scans=scans))
+
+    def reached(cycles: int) -> Floats:
+        return np.sqrt(targets.variances(Inverse(bind(model, scaled(cycles)), theta)))
+
+    # Without priors or other experiments the variance falls as 1/scans, and this guess is right.
+    with np.errstate(over="ignore"):
+        guess = (np.sqrt(present) / wanted).max() ** 2 * schedule.scans.max() / cycle
+    enough = math.ceil(min(max(guess, 1), _MOST_CYCLES))
+    too_few = 0
+    while (short := reached(enough) > wanted).any():
+        if enough == _MOST_CYCLES:
+            names = listing(targets.names[i] for i in np.flatnonzero(short))
+            raise ValueError(
+                f"even {_MOST_CYCLES * cycle:.0e} scans at each point do not give {names} that "
+                "precision: ask for less, or change the schedule"
+            )
+        too_few, enough = enough, min(4 * enough, _MOST_CYCLES)
+    probe = enough - 1
+    while probe > too_few:
+        if (reached(probe) > wanted).any():
+            too_few = probe
+        else:
+            enough = probe
+        probe = (too_few + enough) // 2
+    return Requirement(scaled(enough), targets, wanted, reached(enough))
+
+
+def _wanted(targets: Targets, std: ArrayLike, relative: bool) -> Floats:
+    given = reals("std", std)
+    refuse("std", given, given <= 0, "it must be positive")
+    size = len(targets.names)
+    reason = f"there are {plural(size, 'target')} ({listing(targets.names, 4)})"
+    wanted = spread("std", given.ravel() if given.size == size else given, (size,), reason)
+    if not relative:
+        return wanted
+    if not targets.values.all():
+        names = listing(targets.names[i] for i in np.flatnonzero(targets.values == 0))
+        raise ValueError(f"{names} is zero, so it has no relative precision: give std in its unit")
+    return wanted * np.abs(targets.values)
+
+
+class Requirement(Tabular):
+    """What `scans_needed` returns. It prints with one row per target."""
+
+    def __init__(
+        self,
+        acquisition: Acquisition | tuple[Acquisition, ...],
+        targets: Targets,
+        wanted: Floats,
+        reached: Floats,
+    ) -> None:
+        self._acquisition, self._targets = acquisition, targets
+        self._wanted, self._reached = wanted, reached
+        first = acquisition if isinstance(acquisition, Acquisition) else acquisition[0]
+        self._scans = first.schedules[0].scans
+
+    @property
+    def scans(self) -> int:
+        """The sum of the first schedule's scans, which is how `design` counts its budget."""
+        return int(self._scans.sum())
+
+    @property
+    def acquisition(self) -> Acquisition | tuple[Acquisition, ...]:
+        """The experiment with those scans; a tuple if several."""
+        return self._acquisition
+
+    def table(self) -> Table:
+        """Return the wanted and the reached standard deviation of each target."""
+        targets, used = self._targets, self._scans[self._scans > 0]
+        each = f"{used.min():.0f}" + (f" to {used.max():.0f}" if np.ptp(used) else "")
+        units = [unit or None for unit in targets.units]
+        hardest = targets.names[int(np.argmax(self._reached / self._wanted))]
+        return Table(
+            f"{plural(self.scans, 'scan')} needed: {each} at each of {plural(len(used), 'point')}",
+            ["target", "value", "unit", Column("wanted", digits=3), Column("reached", digits=3)],
+            zip(targets.names, targets.values, units, self._wanted, self._reached, strict=True),
+            [f"The hardest target is {hardest}."],
+            kind="scans-needed",
+            facts={"scans": self.scans},
+        )
