@@ -1,0 +1,84 @@
+"""The noise between the lines of a spectrum, found without knowing where the lines are."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spinbound._checks import Complexes, Floats, frozen
+from spinbound.acquisition.schedule import Schedule
+
+_FEWEST_POINTS = 32
+_CLIP = 4.0  # powers above this many times the noise's are taken for signal
+_CLIPPED_MEAN = 1 - _CLIP / math.expm1(_CLIP)  # of a unit exponential below _CLIP
+_SCATTER = 1.7  # relative error times √values: 1 for a plain mean, raised by the taper and the clip
+
+
+class Floor(NamedTuple):
+    """A variance of one scan's real part, and its relative standard error."""
+
+    variance: float
+    error: float
+
+    @property
+    def most(self) -> float:
+        """What the variance is unlikely to exceed."""
+        return self.variance * (1 + 3 * self.error)
+
+
+def even_dwell(schedule: Schedule) -> float | None:
+    """Return the step of one oscillating dimension with even times and equal scans, else None."""
+    if schedule.ndim != 1 or len(schedule) < 2 or schedule.pseudo[0] or np.ptp(schedule.scans):
+        return None
+    steps = np.diff(schedule.times[:, 0])
+    step = float(steps.mean())
+    return step if step > 0 and np.ptp(steps) <= 1e-6 * step else None
+
+
+def has_floor(direct: Schedule) -> bool:
+    """Whether lines fill few bins of this axis's spectrum. Gaps in time smear them over all."""
+    return len(direct) >= _FEWEST_POINTS and even_dwell(direct) is not None
+
+
+def noise_floor(rows: Complexes) -> Floor:
+    """Estimate the noise of evenly sampled FIDs, ``(rows, n)``, that are scaled to one scan.
+
+    Lines that crowd the whole spectrum have often died out in the second half of the FID, so that
+    half is used if it is clearly the quieter.
+    """
+    whole = clipped_mean(tapered_power(rows))
+    if rows.shape[1] < 2 * _FEWEST_POINTS:
+        return whole
+    late = clipped_mean(tapered_power(rows[:, rows.shape[1] // 2 :]))
+    return late if 0 < late.most < whole.variance else whole
+
+
+def tapered_power(rows: Complexes) -> Floats:
+    """Return the power spectra under a Hann window, in which noise has a mean of sigma².
+
+    The window removes the step at the start of a FID, and with it the lines' long tails.
+    """
+    from scipy.fft import fft
+
+    spectra = fft(rows * _hann(rows.shape[-1]), overwrite_x=True)
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def clipped_mean(power: Floats) -> Floor:
+    """Return the mean of exponentially distributed powers, among which some are far higher."""
+    ordered = np.sort(power, axis=None)
+    totals = np.cumsum(ordered)
+    level, kept = ordered[len(ordered) // 3] / math.log(1.5), len(ordered)
+    for _ in range(8):
+        kept = max(int(ordered.searchsorted(_CLIP * level, "right")), 1)
+        level = totals[kept - 1] / kept / _CLIPPED_MEAN
+    return Floor(float(level), _SCATTER / math.sqrt(kept))
+
+
+@lru_cache(maxsize=16)
+def _hann(n: int) -> Floats:
+    window: Floats = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+    return frozen(window / math.sqrt(2 * (window @ window)))
