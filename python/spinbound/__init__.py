@@ -11,7 +11,11 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
 from spinbound.estimation.fitting import fit
+from spinbound.estimation.monte_carlo import MonteCarlo, monte_carlo
+from spinbound.estimation.noise import estimate_noise
+from spinbound.estimation.relax import relax
 from spinbound.estimation.result import Fit
+from spinbound.estimation.spectrum import Spectrum, iaa, periodogram
 from spinbound.io.experiment.reader import Experiment, read_experiment
 from spinbound.io.peaks.reader import read_peaks
 from spinbound.io.peaks.writer import write_peaks
@@ -47,11 +51,13 @@ __all__ = [
     "Measurement",
     "Metabolites",
     "Model",
+    "MonteCarlo",
     "Peaks",
     "Plan",
     "PointSpread",
     "Requirement",
     "Schedule",
+    "Spectrum",
     "SpinboundWarning",
     "__version__",
     "compare",
@@ -59,9 +65,13 @@ __all__ = [
     "crlb_map",
     "cross_peaks",
     "design",
+    "estimate_noise",
     "exponential",
     "fit",
+    "iaa",
     "jacobian",
+    "monte_carlo",
+    "periodogram",
     "point_spread",
     "poisson_gap",
     "read",
@@ -69,6 +79,7 @@ __all__ = [
     "read_experiment",
     "read_peaks",
     "read_schedule",
+    "relax",
     "scans_needed",
     "sigma_from_db",
     "sigma_from_peak_snr",

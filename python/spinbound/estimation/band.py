@@ -219,6 +219,11 @@ def bind_observed(
         pairs = zip(acquisitions, sigmas, strict=True)
         acquisitions = [a if a.sigma == sigma else a.replace(sigma=sigma) for a, sigma in pairs]
     problem = bind(model, acquisitions[0] if len(acquisitions) == 1 else acquisitions)
+    return seen_through(problem, observations)
+
+
+def seen_through(problem: Problem, observations: Sequence[Observation]) -> Problem:
+    """Return the problem as it is, or within the observations' bands if they have any."""
     bands = [each.band for each in observations if isinstance(each, BandObservation)]
     return _BandProblem(problem, bands) if bands else problem
 

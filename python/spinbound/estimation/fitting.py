@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -68,8 +67,7 @@ def fit(
         rests = [o.like(rest) for o, rest in zip(observations, first.residual, strict=True)]
         banded = _banded(observations, rests, regions)
         result = least_squares(first.model, banded, max_iterations=steps, listed=listed, near=True)
-        total = first.iterations + result.iterations
-        result._outcome = replace(result._outcome, notes=first._outcome.notes, iterations=total)
+        result._amend(first._outcome.notes)
     result._warn()
     return result
 
@@ -83,8 +81,7 @@ def _fit(model: Model, observations: Sequence[Observation], steps: int, listed: 
     start = model if freed is None else freed
     result = least_squares(start, observations, max_iterations=steps, listed=listed)
     if freed is not None:
-        note = "the data have indirect phases, so each peak was given a free indirect_phase"
-        result._outcome = replace(result._outcome, notes=(note,))
+        result._amend(["the data have indirect phases, so each peak got a free indirect_phase"])
     return result
 
 

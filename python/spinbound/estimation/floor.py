@@ -12,6 +12,7 @@ from spinbound._checks import Complexes, Floats, frozen
 from spinbound.acquisition.schedule import Schedule
 
 _FEWEST_POINTS = 32
+_PART_VALUES, _MOST_PARTS = 256, 24
 _CLIP = 4.0  # powers above this many times the noise's are taken for signal
 _CLIPPED_MEAN = 1 - _CLIP / math.expm1(_CLIP)  # of a unit exponential below _CLIP
 _SCATTER = 1.7  # relative error times √values: 1 for a plain mean, raised by the taper and the clip
@@ -54,6 +55,19 @@ def noise_floor(rows: Complexes) -> Floor:
         return whole
     late = clipped_mean(tapered_power(rows[:, rows.shape[1] // 2 :]))
     return late if 0 < late.most < whole.variance else whole
+
+
+def floor_profile(rows: Complexes, level: float) -> Floats:
+    """Return the noise in equal parts of the spectrum; `level` where it is not clearly higher."""
+    parts = min(rows.size // _PART_VALUES, rows.shape[1] // _FEWEST_POINTS, _MOST_PARTS)
+    blocks = np.array_split(tapered_power(rows), max(parts, 1), axis=1)
+    floors = [clipped_mean(block) for block in blocks]
+    return np.array(
+        [
+            f.variance * (1 + f.error) if f.variance > level * (1 + 4 * f.error) else level
+            for f in floors
+        ]
+    )
 
 
 def tapered_power(rows: Complexes) -> Floats:

@@ -10,6 +10,7 @@ from spinbound.estimation.descent import LARGE, corner, corner_cut, scaled_start
 from spinbound.estimation.objective import Objective
 from spinbound.estimation.observation import Observation
 from spinbound.estimation.solver import minimise
+from spinbound.estimation.transform import probe
 from spinbound.models.layout import Group
 from spinbound.models.model import UNITS
 from spinbound.models.peaks import Peaks
@@ -23,26 +24,20 @@ def read_phases(observation: Observation, frequency: Floats, decay: Floats) -> F
     The cos and sin rows combine into cos ± i·sin, in which a line has the phases φ ± ψ.
     """
     acquisition = observation.acquisition
-    # Axes: the line, the schedules not yet summed, then one per hypercomplex dimension done.
-    values: Complexes = observation.weighted[None]
+    values: Complexes = observation.weighted[None]  # each axis in turn goes from rows to signs
     stop = acquisition.ndim
-    for s, schedule in reversed(list(enumerate(acquisition.schedules))):
-        dimensions = slice(stop - schedule.ndim, stop)
-        stop -= schedule.ndim
-        rates = np.maximum(decay[:, dimensions], 0.0)
-        factor = np.exp(-rates @ (schedule.times - schedule.times.min(axis=0)).T) + 0j
-        factor = (factor * np.sqrt(schedule.scans))[:, :, None, None]  # (F, n, rows, signs)
-        for r, hypercomplex in enumerate(schedule.hypercomplex):
-            turn = np.exp(-2j * np.pi * np.outer(frequency[:, stop + r], schedule.times[:, r]))
-            block = turn[:, :, None, None]
-            if hypercomplex:
-                block = np.stack([turn, turn.conj()], -1)[:, :, None] * [[1, 1], [1j, -1j]]
-            shape = (*turn.shape, factor.shape[2] * block.shape[2], -1)
-            factor = np.einsum("knab,kncd->knacbd", factor, block).reshape(shape)
-        factor = factor.reshape(len(frequency), schedule.rows, -1)
-        moved = np.moveaxis(values, 1 + s, -1)
-        summed = moved.reshape(len(moved), -1, schedule.rows) @ factor
-        values = np.moveaxis(summed.reshape(len(factor), *moved.shape[1:-1], -1), -1, 1 + s)
+    for s, schedule in reversed(list(enumerate(acquisition.schedules, 1))):
+        own = slice(stop - schedule.ndim, stop)
+        stop = own.start
+        delays = schedule.times - schedule.times.min(axis=0)
+        window = np.exp(-np.maximum(decay[:, own], 0.0) @ delays.T) * np.sqrt(schedule.scans)
+        weights = probe(schedule, frequency[:, own], window)
+        moved = np.moveaxis(values, s, -1)
+        if len(moved) == 1:  # one product for all lines
+            summed = np.moveaxis(np.tensordot(moved[0], weights, (-1, 1)), -2, 0)
+        else:
+            summed = moved.reshape(len(moved), -1, schedule.rows) @ weights
+        values = np.moveaxis(summed.reshape(len(weights), *moved.shape[1:-1], -1), -1, s)
     values = values.reshape(len(frequency), *[2] * sum(acquisition.hypercomplex))
     phases = np.zeros(frequency.shape)
     for axis, r in enumerate(np.flatnonzero(acquisition.hypercomplex).tolist(), 1):
@@ -53,8 +48,6 @@ def read_phases(observation: Observation, frequency: Floats, decay: Floats) -> F
 
 def with_needed_phases(model: Peaks, observation: Observation) -> Peaks | None:
     """Return the model with a free `indirect_phase`, if the data clearly reject one of zero."""
-    from scipy.special import chdtri
-
     phases = read_phases(observation, model.frequency, model.decay)
     group = Group("indirect_phase", phases.shape, UNITS["indirect_phase"], model.labels)
     freed = model._evolve(np.append(model._values, phases), model._knowledge.extended(group))
@@ -64,25 +57,76 @@ def with_needed_phases(model: Peaks, observation: Observation) -> Peaks | None:
     start = scaled_start(objective, freed._values)
     point = minimise(objective, start, tolerance=1e-2, max_iterations=20).point
 
-    places = freed._indices("indirect_phase")[:, list(observation.acquisition.hypercomplex)].ravel()
-    offsets = fold(point.theta[places])
-    rise = rise_in_cost(objective, point.theta, objective.problem.free[places], offsets)
+    places = _places(freed, observation)
+    covariance = covariance_of(objective, point.theta, objective.problem.free[places.ravel()])
     variance = max(point.cost, 1e-12 * objective.energy)
     variance /= max(objective.count - objective.problem.size, 1)
-    return freed if rise > variance * chdtri(len(places), _FALSE_ALARM) else None
+    offsets = _fold(point.theta[places].ravel())
+    return freed if _rejected(offsets, variance * covariance, len(offsets)) else None
 
 
-def fold(phases: Floats) -> Floats:
+def simplest_phases(model: Peaks, observation: Observation, variance: float) -> Peaks:
+    """Give fitted peaks no indirect phase, one per dimension or one each: the least that will do.
+
+    `variance` is the residual's, for one scan.
+    """
+    gaussian = model.gaussian if "gaussian" in model.parameters else None
+    if not len(model):
+        return Peaks(model.amplitude, model.frequency, model.decay, gaussian=gaussian)
+    objective = Objective(bind_observed(model, [observation]), [observation])
+    places, values = _places(model, observation), model._values.copy()
+    covariance = covariance_of(objective, values, objective.problem.free[places.ravel()])
+    variance /= (observation.acquisition.sigma or 1.0) ** 2
+    covariance *= max(variance, 1e-12 * objective.energy / objective.count)
+
+    def turn_toward(centre: Floats) -> Floats:
+        """Half a turn of an indirect phase is half a turn of the phase."""
+        halves = np.rint((values[places] - centre) / np.pi)
+        values[places] -= np.pi * halves
+        values[model._indices("phase")] += np.pi * halves.sum(axis=1)
+        return np.asarray(values[places] - centre).ravel()
+
+    if not _rejected(turn_toward(np.zeros(1)), covariance, places.size):
+        phase = values[model._indices("phase")]
+        return Peaks(model.amplitude, model.frequency, model.decay, phase, gaussian=gaussian)
+    weights = 1 / covariance.diagonal().reshape(places.shape)
+    common = np.angle((weights * np.exp(2j * values[places])).sum(axis=0)) / 2
+    offsets = turn_toward(common)
+    if len(model) == 1 or _rejected(offsets, covariance, places.size - len(common)):
+        return model._evolve(values)
+    values[places] = common
+    shared = model._evolve(values)
+    for r in np.flatnonzero(observation.acquisition.hypercomplex):
+        shared = shared.tie(f"indirect_phase[:,{r}]")
+    return shared
+
+
+def covariance_of(objective: Objective, theta: Floats, free: Ints) -> Floats:
+    """Return some free parameters' covariance, for decisions only: a ridge keeps it finite."""
+    from scipy.linalg import solve
+
+    matrix = objective.normal(theta)[0]
+    scale = np.maximum(matrix.diagonal(), 1e-200) ** -0.5
+    identity = np.eye(len(scale))
+    scaled = matrix * scale * scale[:, None] + 1e-9 * identity
+    block = solve(scaled, identity[:, free], assume_a="pos")[free]
+    return np.asarray(block * scale[free] * scale[free, None])
+
+
+def _places(model: Peaks, observation: Observation) -> Ints:
+    return model._indices("indirect_phase")[:, list(observation.acquisition.hypercomplex)]
+
+
+def _fold(phases: Floats) -> Floats:
     """Bring phases that count only modulo π within ±π/2."""
     return phases - np.pi * np.rint(phases / np.pi)
 
 
-def rise_in_cost(objective: Objective, theta: Floats, free: Ints, offsets: Floats) -> float:
-    """Predict the cost of moving some free parameters off a minimum, while the others adapt."""
-    from scipy.linalg import cho_factor, cho_solve
+def _rejected(offsets: Floats, covariance: Floats, freedom: int) -> bool:
+    """Wald's test of whether some estimates are further from zero than noise would put them."""
+    from scipy.special import chdtri
 
-    matrix = objective.normal(theta)[0]
-    scale = np.maximum(matrix.diagonal(), 1e-280) ** -0.5
-    factor = cho_factor(matrix * scale * scale[:, None] + 1e-9 * np.eye(len(scale)))
-    covariance = cho_solve(factor, np.eye(len(scale))[:, free])[free]
-    return float(offsets / scale[free] @ np.linalg.solve(covariance, offsets / scale[free]))
+    std = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    correlation = covariance / std / std[:, None] + 1e-9 * np.eye(len(std))
+    distance = offsets / std @ np.linalg.solve(correlation, offsets / std)
+    return bool(distance > chdtri(freedom, _FALSE_ALARM))

@@ -57,7 +57,12 @@ class Observation:
         return squares(self.weighted)
 
     def floor(self, most_values: float = _FLOOR_VALUES) -> Floor | None:
-        """Estimate the noise from evenly spread rows; None if the direct axis does not allow it."""
+        """Estimate the noise between the lines; None if the direct axis does not allow it."""
+        fids = self.fids(most_values)
+        return None if fids is None else noise_floor(fids)
+
+    def fids(self, most_values: float = _FLOOR_VALUES) -> Complexes | None:
+        """Return evenly spread rows, weighted, if the direct axis has a noise floor."""
         direct = self.acquisition.schedules[-1]
         if not has_floor(direct):
             return None
@@ -66,7 +71,7 @@ class Observation:
         measured = np.flatnonzero(weights)
         chosen = measured[:: -max(int(len(measured) * direct.rows / most_values), 1)]
         fids = (rows[chosen] * weights[chosen, None]).reshape(len(chosen), len(direct), -1)
-        return noise_floor(fids.swapaxes(1, 2).reshape(-1, len(direct)))
+        return np.asarray(fids.swapaxes(1, 2).reshape(-1, len(direct)))
 
 
 def squares(values: Complexes) -> float:
@@ -74,7 +79,9 @@ def squares(values: Complexes) -> float:
     return float(np.vdot(values, values).real)
 
 
-def observe(data: ArrayLike, acquisition: Acquisition, name: str = "data") -> Observation:
+def observe(
+    data: ArrayLike, acquisition: Acquisition, name: str = "data", needs_signal: bool = True
+) -> Observation:
     """Check one acquisition's data, without copying them if they are complex and in C order."""
     if not isinstance(acquisition, Acquisition):
         raise TypeError(f"acquisition must be one Acquisition, not {acquisition!r:.60}")
@@ -102,7 +109,7 @@ def observe(data: ArrayLike, acquisition: Acquisition, name: str = "data") -> Ob
         raise ValueError(f"{name} is so large that its squares overflow: scale it toward 1")
     if energy < 1e-200 and (acquisition.sigma is None or energy > 0) and values.any():
         raise ValueError(f"{name} is so small that its squares underflow: scale it toward 1")
-    if energy == 0 and acquisition.sigma is None:
+    if energy == 0 and needs_signal and acquisition.sigma is None:
         raise ValueError(f"{name} is zero everywhere, so it shows neither signal nor noise")
     return observation
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -172,6 +172,15 @@ class Fit(Bound):
         if not self._regular and self.undetermined:
             doubts.append(self._describe_undetermined())
         return doubts
+
+    def _amend(
+        self, notes: Sequence[str], doubts: Sequence[str] = (), data: list[Complexes] | None = None
+    ) -> None:
+        """Add what only the caller of the solver knows, before anyone else sees the result."""
+        old = self._outcome
+        self._outcome = replace(old, notes=(*old.notes, *notes), doubts=(*doubts, *old.doubts))
+        if data is not None:
+            self._data, self._fingerprint = data, _fingerprint(data)
 
     def _warn(self) -> None:
         """Give the caller of the public function one warning with every doubt."""
