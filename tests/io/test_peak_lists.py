@@ -166,6 +166,7 @@ def test_nef_chooses_by_nuclei_or_name(save):
     ("text", "caution"),
     [
         ("15N,1H,linewdth,volume\n110,8,9,1\n", 'ignored the column "linewdth"'),
+        ("name,15N,1H,width,volume\na,110,8,9,1\nTotal,110,8,9,1\n", 'left out line 3, "Total"'),
         ("15N,1H,width,volume\n140,8,9,1\n", "aliases 1 peak (line 2)"),
         ("label,15N,1H,width,volume\n#13,110,8,9,1\na,111,8,9,1\n", "took line 2 for a comment"),
     ],

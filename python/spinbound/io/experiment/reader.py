@@ -21,6 +21,7 @@ from spinbound.io.experiment.section import Section
 from spinbound.models.joint import Joint
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
+from spinbound.report.display import printable
 
 VERSION = 1
 _OF_THE_FILE = ("version", "title", "knowledge", "derived", "bias", "noise", *MODELS)
@@ -56,7 +57,8 @@ class Experiment:
         given = self.acquisition
         parts = (self.model, *(given if isinstance(given, tuple) else [given]))
         derived = [f"{name} = {formula.text}" for name, formula in self.derived.items()]
-        return "\n".join(filter(None, [self.title, *map(repr, parts), *derived, *self.notes]))
+        text = "\n".join(filter(None, [self.title, *map(repr, parts), *derived, *self.notes]))
+        return "\n".join(map(printable, text.split("\n")))
 
 
 def read_experiment(path: PathLike, *, template: Acquisition | None = None) -> Experiment:

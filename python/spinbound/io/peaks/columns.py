@@ -15,6 +15,7 @@ from spinbound.report.export import unguarded
 
 VERSION = 1  # of the table that write_peaks writes
 _MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
+_SUMMARIES = ("total", "sum", "mean", "average", "median")  # rows that a spreadsheet adds
 _AXIS_NUMBERS = (*PER_AXIS, "linewidth_ppm", "mhz", "carrier_ppm")
 
 
@@ -93,12 +94,14 @@ class _Columns:
         self.own = any(cell.lower().startswith("spinbound-") for r in rows[:1] for cell in r.cells)
         width = len(self.header.cells)
         last = max(p for p, h in self.headings.items() if h.quantity not in ("label", "number"))
-        skipped = []
+        skipped, totals = [], []
         for row in rows:
             if _same_words(row, self.header):
                 continue
             if is_comment(row.cells) and not (self.own and len(row.cells) >= width):
                 skipped += [str(row.line)] if sum(map(is_number, row.cells)) else []
+            elif key(row.cells[0]) in _SUMMARIES and not self.own:
+                totals.append(f'left out line {row.line}, "{row.cells[0]}", as it is no peak')
             elif any(row.cells[width:]) or len(row.cells) <= last:
                 raise self.sheet.error(
                     row, f"it has {plural(len(row.cells), 'cell')}, but the header has {width}"
@@ -116,7 +119,7 @@ class _Columns:
         ]
         if skipped:
             cautions.append(f"took line {listing(skipped, 6)} for a comment, as it starts with #")
-        return cautions
+        return cautions + totals
 
     def is_missing(self, cell: str) -> bool:
         return cell.lower() in self.missing
@@ -168,16 +171,15 @@ class _Columns:
     def labels(self, axes: Sequence[Axis]) -> list[str] | None:
         """Each peak's label, or its assignments joined, or its number in the list."""
         named = {p: h for p, h in self.headings.items() if h.quantity == "label"}
-        names = {axis.name for axis in axes}
         places = [p for p, h in named.items() if not h.axis][:1]
-        places = places or [p for p, h in named.items() if h.axis in names]
+        places = places or [p for axis in axes for p, h in named.items() if h.axis == axis.name]
         if self.own:
             given = [unguarded(row.cell(place)) for place in places for row in self.rows]
             return given if any(given) else None
         number, labels = self.find("number"), []
         for count, row in enumerate(self.rows, 1):
             parts = [row.cell(p) for p in places if not self.is_missing(row.cell(p).strip("?-"))]
-            fallback = "" if number is None else row.cell(number)
+            fallback = "" if number is None else row.cell(number).removesuffix(".0")
             labels.append("-".join(parts) or fallback or str(count))
         return labels if places or number is not None else None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 
+from spinbound._checks import plural
 from spinbound._files import PathLike
 from spinbound.io.peaks.columns import from_rows, from_sheet
 from spinbound.io.peaks.headings import nucleus_of
@@ -54,7 +55,9 @@ def _from_nmrpipe(path: PathLike, text: str) -> PeakList:
         raise sheet.error(header, "the VARS line has no X_PPM, so the table gives no positions")
     for row in rows:
         if len(row.cells) != len(names) and not row.cells[0].startswith("#"):
-            raise sheet.error(row, f"it has {len(row.cells)} values, but VARS names {len(names)}")
+            raise sheet.error(
+                row, f"it has {plural(len(row.cells), 'value')}, but VARS names {len(names)}"
+            )
     # The picker marks what it takes for noise with TYPE 2, and truncation wiggles with 3.
     kind = names.index("TYPE") if "TYPE" in names else len(names)
     kept = [row for row in rows if row.cell(kind) not in ("2", "3")]
