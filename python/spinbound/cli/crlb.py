@@ -9,10 +9,9 @@ import numpy as np
 
 from spinbound import plot
 from spinbound.bounds.bound import Bound, crlb
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.reader import Experiment
-from spinbound.models.model import Model
-from spinbound.report.parameters import entries, with_derived
+from spinbound.report.parameters import median_errors, with_derived
 from spinbound.report.rounding import significant
 from spinbound.report.table import Column, Table
 
@@ -31,11 +30,14 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", type=float, default=0.95, metavar="P", help="of the intervals (0.95)"
     )
+    planning.add_precision(parser, "those of --only")
     outputs.add_outputs(parser, "the correlation matrix")
 
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
+    if arguments.precision and not arguments.only:
+        raise ValueError("--precision needs --only, to say what it is of")
     experiment = inputs.load(arguments)
     bound = crlb(experiment.model, experiment.acquisition)
     table = bound.table(confidence=arguments.confidence)
@@ -47,10 +49,15 @@ def run(arguments: Namespace) -> None:
         table = _only(table, experiment, arguments.only)
     table = table.replace(
         title=": ".join(filter(None, [experiment.title, table.title])),
-        notes=[*_medians(bound.model, table), *experiment.notes, *table.notes],
+        notes=[*_medians(bound, table), *experiment.notes, *table.notes],
     )
     selectors = [name for name in arguments.only or () if name not in experiment.derived]
+    needed = arguments.precision and planning.requirement(
+        experiment, experiment.acquisition, arguments.only, arguments.precision
+    )
     outputs.deliver(arguments, table, lambda: plot.correlation(bound, *selectors))
+    if arguments.precision:
+        print(f"\n{needed}")
 
 
 def _with_bias(table: Table, bound: Bound, experiment: Experiment) -> Table:
@@ -76,16 +83,11 @@ def _only(table: Table, experiment: Experiment, selectors: Sequence[str]) -> Tab
     )
 
 
-def _medians(model: Model, table: Table) -> list[str]:
+def _medians(bound: Bound, table: Table) -> list[str]:
     """Sum up a long table in one sentence."""
-    std = dict(zip(table["name"], table["std"], strict=True))
-    kinds: dict[tuple[str, str], list[float]] = {}
-    for entry in entries(model):
-        if isinstance(error := std.get(entry.name), float) and error > 0:
-            kinds.setdefault((entry.parameter, entry.unit), []).append(error)
-    parts = [
-        f"{parameter} {significant(float(np.median(errors)), 2)} {unit}".strip()
-        for (parameter, unit), errors in kinds.items()
-        if len(errors) >= _FEW
-    ]
-    return [f"Median std: {', '.join(parts)}."] if parts else []
+    listed = np.isin(bound.model._layout.names, [str(name) for name in table["name"]])
+    medians = median_errors(bound.model, np.where(listed, bound._std, 0.0))
+    if np.count_nonzero(bound._std[listed]) < _FEW * max(len(medians), 1):
+        return []
+    parts = [f"{name} {significant(x, 2)} {unit}".strip() for (name, unit), x in medians.items()]
+    return [f"Median std: {', '.join(parts)}."]

@@ -8,7 +8,7 @@ from typing import Any
 
 from spinbound._checks import positive
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.io.experiment.grids import joined, with_scans
+from spinbound.io.experiment.grids import with_scans
 from spinbound.io.experiment.noise import LEVELS
 from spinbound.io.experiment.reader import (
     Experiment,
@@ -19,6 +19,7 @@ from spinbound.io.experiment.reader import (
 from spinbound.io.experiment.section import Section
 from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
+from spinbound.models.joint import Joint
 from spinbound.models.model import Model
 from spinbound.models.problem import as_acquisitions
 
@@ -151,15 +152,23 @@ def load(arguments: Namespace, *, needs_noise: bool = True) -> Experiment:
     )
 
 
+def list_options(arguments: Namespace) -> dict[str, Any]:
+    """Those options for a peak list that were given."""
+    return {
+        name: value for name in _LIST_OPTIONS if (value := getattr(arguments, name)) is not None
+    }
+
+
 def build(root: Section, template: Acquisition | None, arguments: Namespace) -> Experiment:
     """Build an experiment with the options of `add_model_options`."""
-    options = {n: value for n in _LIST_OPTIONS if (value := getattr(arguments, n)) is not None}
-    if options:
+    if options := list_options(arguments):
         peaks = root.table("peaks")
         if "file" not in peaks:
             raise ValueError(f"{flag(next(iter(options)))} is for a peak list, and there is none")
         root.override("peaks", peaks.pick(*peaks) | options)
     experiment = experiment_from(root, template)
+    if experiment.bias is not None and (arguments.fix or arguments.tie):
+        raise ValueError("--fix and --tie change what the file's bias is of: put them in the file")
     return replace(experiment, model=constrained(experiment.model, arguments))
 
 
@@ -178,9 +187,9 @@ def single(experiment: Experiment, purpose: str) -> Acquisition:
     return first
 
 
-def candidates(experiment: Experiment, purpose: str, dimensions: int | None) -> Acquisition:
-    """The acquisition whose first schedule has every point that could be measured."""
-    return joined(experiment._candidates or single(experiment, purpose), dimensions)
+def first_model(model: Model) -> Model:
+    """The model of the first experiment, which is the one that pictures show."""
+    return next(iter(model.models.values())) if isinstance(model, Joint) else model
 
 
 def flag(name: str) -> str:

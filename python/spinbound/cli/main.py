@@ -12,12 +12,18 @@ from typing import Any, NoReturn
 
 from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
-from spinbound.cli import crlb, maps, simulate
+from spinbound.cli import compare, crlb, design, fit, info, maps, montecarlo, schedule, simulate
 
 _COMMANDS = {
     "crlb": crlb,
+    "design": design,
+    "compare": compare,
+    "schedule": schedule,
     "map": maps,
+    "fit": fit,
     "simulate": simulate,
+    "montecarlo": montecarlo,
+    "info": info,
 }
 # As a shell reports a process that these signals ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141

@@ -5,25 +5,26 @@ from __future__ import annotations
 import io
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spinbound import plot
 from spinbound._checks import listing
 from spinbound._files import write_whole
 from spinbound._optional import require
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.schedules import schedule_format, schedule_text
-from spinbound.report.table import Column, Table
+from spinbound.report.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = (".csv", ".json", ".html")
 _PICTURES = (".png", ".pdf", ".svg")
-_INPUTS = ("experiment", "template", "data", "model")
+_INPUTS = ("experiment", "template", "data", "model", "source", "measured")
 
 
 def add_outputs(parser: ArgumentParser, picture: str, table: str = "the table") -> None:
@@ -93,11 +94,10 @@ def save_table(table: Table, path: str) -> None:
     writers[Path(path).suffix.lower()](path)
 
 
-def deliver_schedule(arguments: Namespace, schedule: Schedule, summary: Table | None) -> None:
-    """Write a schedule and print the summary; with no file to write, print its points too."""
-    from spinbound import plot
-
-    points = schedule_table(schedule)
+def deliver_schedule(
+    arguments: Namespace, schedule: Schedule, table: Table, parts: Sequence[object]
+) -> None:
+    """Write a schedule, as increments or as its `table`, and print the `parts`."""
     path = arguments.output
     as_table = path is not None and Path(path).suffix.lower() in TABLES
     # Spell both files first, so that a refusal of one leaves no half of a pair.
@@ -110,26 +110,10 @@ def deliver_schedule(arguments: Namespace, schedule: Schedule, summary: Table | 
     if arguments.vclist:
         files[arguments.vclist] = schedule_text(schedule, "vclist")
     if as_table:
-        save_table(points, path)
+        save_table(table, path)
     for name, text in files.items():
         write_whole(name, text)
-    parts = [points if path is None else None, summary]
-    text = "\n\n".join(str(part) for part in parts if part is not None)
-    show(arguments, text, lambda: plot.schedule(schedule))
-
-
-def schedule_table(schedule: Schedule) -> Table:
-    """A row for each point that has scans."""
-    used = schedule[schedule.scans > 0]
-    columns, cells = [], []
-    for r in range(used.ndim):
-        if used.increments is not None:
-            columns.append(Column(f"increment_f{r + 1}", f"F{r + 1} increment"))
-            cells.append(used.increments[:, r].tolist())
-        columns.append(Column(f"time_f{r + 1}", f"F{r + 1} time (s)", digits=6))
-        cells.append(used.times[:, r].tolist())
-    rows = zip(*cells, used.scans, strict=True)
-    return Table("Schedule", [*columns, Column("scans", digits=6)], rows, kind="schedule")
+    show(arguments, "\n\n".join(map(str, parts)), lambda: plot.schedule(schedule))
 
 
 def _save_picture(figure: Figure, path: str) -> None:

@@ -10,13 +10,21 @@ from spinbound._checks import Floats
 from spinbound.bounds.bound import Bound
 from spinbound.bounds.maps import BoundMap
 from spinbound.bounds.sweeps import Sweep
-from spinbound.plot.canvas import by_kind, captions, check_panels, chosen, literal, panels, subplots
+from spinbound.plot.canvas import (
+    MOST_IN_LEGEND,
+    by_kind,
+    captions,
+    check_panels,
+    chosen,
+    literal,
+    panels,
+    subplots,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NAMES = 48  # on the axes of a matrix; beyond that only the groups are named
-_MOST_IN_LEGEND = 10
 _UNDETERMINED = "0.75"  # grey
 
 
@@ -78,7 +86,7 @@ def _curves(grid: BoundMap, std: dict[int, Any]) -> Figure:
             axes.set_yscale("log")
         else:
             axes.set_title("undetermined", fontsize=9)
-        if 1 < len(members) <= _MOST_IN_LEGEND:
+        if 1 < len(members) <= MOST_IN_LEGEND:
             axes.legend(lines, [label for _, label in members], fontsize=8)
     return figure
 
@@ -131,6 +139,6 @@ def _edges(centres: Floats, scale: str) -> Floats:
     if scale == "log":
         return np.asarray(np.exp(_edges(np.log(centres), "linear")))
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

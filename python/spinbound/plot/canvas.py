@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which readers with any colour vision can tell apart.
 DATA, MODEL, RESIDUAL, NEGATIVE = "#222222", "#D55E00", "#0072B2", "#009E73"
+MOST_IN_LEGEND = 10  # as many as Matplotlib has colours
 _MOST_PANELS = 12
 
 

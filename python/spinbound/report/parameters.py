@@ -90,6 +90,15 @@ def with_derived(
     return table.replace(rows=rows)
 
 
+def median_errors(model: Model, std: Floats) -> dict[tuple[str, str], float]:
+    """The median error of each kind of free parameter, by its name and unit."""
+    kinds: dict[tuple[str, str], list[float]] = {}
+    for entry in entries(model):
+        if std[entry.place] > 0:
+            kinds.setdefault((entry.parameter, entry.unit), []).append(std[entry.place])
+    return {kind: float(np.median(errors)) for kind, errors in kinds.items()}
+
+
 def _reach(confidence: float) -> float:
     """The half-width of a Gaussian interval, in standard deviations."""
     if not 0 < confidence < 1:

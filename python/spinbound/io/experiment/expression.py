@@ -46,9 +46,8 @@ class Expression:
     ``(amplitude['Glu'] + amplitude['Gln']) / amplitude['Cr']``, or ``1 / decay[:,0]``.
     """
 
-    __slots__ = ("_root", "text", "unit")
-
-    def __init__(self, text: str, model: Model, unit: str = "") -> None:
+    def __init__(self, text: str, model: Model, unit: str = "", name: str = "") -> None:
+        self.__name__ = name  # as a function has, for tables of targets
         self.text, self.unit = " ".join(text.split()), unit
         if len(self.text) > _LONGEST:
             raise ValueError(f'"{self.text:.40}..." is longer than {_LONGEST} characters')

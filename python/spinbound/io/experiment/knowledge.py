@@ -76,7 +76,7 @@ def derived_from(section: Section, model: Model) -> dict[str, Expression]:
             raise quantity.error(f"the model has a parameter {name} already; choose another name")
         with quantity.blame():
             formula, unit = quantity.typed("formula", str), quantity.typed("unit", str, "")
-            derived[name] = Expression(formula, model, unit)
+            derived[name] = Expression(formula, model, unit, name)
     return derived
 
 

@@ -116,6 +116,11 @@ class Section:
         self.content = {k: v for k, v in self.content.items() if k.lower() != key} | {key: value}
         self._values[key] = value
 
+    def without(self, *keys: str) -> Section:
+        """A copy that lacks some keys."""
+        content = {name: value for name, value in self.content.items() if name.lower() not in keys}
+        return Section(self.path, self.place, content, self.written)
+
     def need(self, key: str) -> Any:
         """As `get`, for a key that must be given."""
         if key not in self:

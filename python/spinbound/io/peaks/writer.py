@@ -62,8 +62,8 @@ def peak_table(
     check_ndim(peaks.frequency.shape[1], acquisition)
     values = peaks.parameters
     errors = {} if std is None else _errors(std, values)
-    columns = [Column("label")]
-    cells: list[Iterable[Any]] = [peaks.labels or [None] * len(peaks)]
+    columns = [Column("index", shown=peaks.labels is None), Column("label")]
+    cells: list[Iterable[Any]] = [range(len(peaks)), peaks.labels or [None] * len(peaks)]
     facts: dict[str, Any] = {}
 
     def add(

@@ -1,0 +1,216 @@
+"""``spinbound fit``."""
+
+from __future__ import annotations
+
+import zipfile
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spinbound import plot
+from spinbound._checks import Complexes, complexes, plural
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.cli import inputs, outputs
+from spinbound.estimation.fitting import MAX_ITERATIONS, fit
+from spinbound.estimation.relax import relax
+from spinbound.estimation.result import Fit
+from spinbound.io.experiment.reader import (
+    Experiment,
+    experiment_from,
+    is_experiment_file,
+    open_experiment,
+)
+from spinbound.io.experiment.sampling import KEYS
+from spinbound.io.experiment.section import Section
+from spinbound.io.peaks.writer import peak_table
+from spinbound.io.spectrometer.reader import read
+from spinbound.models.peaks import Peaks
+from spinbound.models.problem import as_acquisitions
+from spinbound.report.parameters import with_derived
+
+SUMMARY = "Find and fit the peaks in measured data, or fit a model to them."
+_SEARCH_OPTIONS = ("n_peaks", "lineshape", "centre", "max_peaks")
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA", help="a spectrometer's folder, or a data file")
+    parser.add_argument(
+        "--model",
+        metavar="FILE",
+        help="start from this peak list or experiment file; without it the peaks are searched for",
+    )
+    parser.add_argument(
+        "--template",
+        metavar="FILE",
+        help="for plain arrays, the experiment file that they follow; by default that of --model",
+    )
+    parser.add_argument("--sigma", type=float, help="of one scan; by default from the residual")
+    parser.add_argument(
+        "--region",
+        type=float,
+        nargs="+",
+        metavar="PPM",
+        help="two limits in the direct dimension, or two in each; in Hz without a ppm scale",
+    )
+    parser.add_argument(
+        "--exclude",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar="PPM",
+        help="leave out this part of the direct dimension, such as water",
+    )
+    parser.add_argument(
+        "--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="from a model"
+    )
+    search = parser.add_argument_group("searching for peaks")
+    search.add_argument("--n-peaks", type=int, metavar="N", help="by default, all that stand out")
+    search.add_argument("--max-peaks", type=int, metavar="N", help="where to give up")
+    search.add_argument("--lineshape", choices=("lorentzian", "voigt"))
+    search.add_argument("--centre", type=float, metavar="S", help="of each echo of a train")
+    inputs.add_model_options(parser)
+    inputs.add_reading(parser)
+    outputs.add_outputs(parser, "data, fit and residual", "the peaks or parameters")
+
+
+def run(arguments: Namespace) -> None:
+    outputs.check(arguments)
+    search = {n: value for n in _SEARCH_OPTIONS if (value := getattr(arguments, n)) is not None}
+    if arguments.model and search:
+        raise ValueError(f"{inputs.flag(next(iter(search)))} is for a search, so not with --model")
+    if not arguments.model and (listed := inputs.list_options(arguments)):
+        raise ValueError(f"{inputs.flag(next(iter(listed)))} is for the peak list of --model")
+    data, acquisitions, experiment, notes = _load(arguments)
+    acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
+    limits, steps = _limits(arguments, acquisitions), arguments.max_iterations
+    if experiment is not None:
+        result = fit(experiment.model, acquisitions, data, **limits, max_iterations=steps)
+    elif len(data) > 1:
+        raise ValueError(f"{arguments.data} holds several experiments, which need --model")
+    else:
+        result = relax(data[0], acquisitions[0], **search, **limits)
+        if (arguments.fix or arguments.tie) and result.names:
+            model = inputs.constrained(result.model, arguments)
+            result = fit(model, acquisitions, data, **limits, max_iterations=steps)
+    _report(arguments, result, experiment, notes, data[0])
+
+
+def _load(
+    arguments: Namespace,
+) -> tuple[list[Complexes], list[Acquisition], Experiment | None, list[str]]:
+    """Read the data, their acquisitions, any model, and the reader's notes."""
+    described = arguments.template or (arguments.model if _follows_model(arguments) else None)
+    notes: list[str] = []
+    if described is None:
+        found = inputs.measurement(arguments.data, arguments)
+        if found.data is None:
+            raise ValueError(f"{arguments.data}: it holds only parameters, and no data to fit")
+        data, acquisitions, notes = [found.data], [found.acquisition], list(found.notes)
+    elif given := inputs.reading_options(arguments):
+        raise ValueError(f"{inputs.flag(next(iter(given)))} has no use, as {described} says it all")
+    else:
+        root = Section.load(described)
+        is_model = described == arguments.model
+        stated = inputs.build(root, None, arguments) if is_model else experiment_from(root)
+        acquisitions = list(as_acquisitions(stated.acquisition))
+        data = _arrays(arguments.data, acquisitions, described)
+        if is_model:
+            return data, acquisitions, stated, notes
+    if arguments.model is None:
+        return data, acquisitions, None, notes
+    if len(acquisitions) > 1:
+        raise ValueError(f"{described} joins several experiments, so it must be the --model too")
+    # The data bring their own schedule and scans; the file's are those of a plan.
+    root = open_experiment(arguments.model, acquisitions[0]).without(*KEYS)
+    root.override("noise", root.table("noise").pick("ar"))
+    experiment = inputs.build(root, acquisitions[0], arguments)
+    return data, list(as_acquisitions(experiment.acquisition)), experiment, notes
+
+
+def _follows_model(arguments: Namespace) -> bool:
+    """Whether the data are plain arrays, which the experiment file of --model describes."""
+    plain = Path(arguments.data).suffix.lower() in (".npy", ".npz", ".txt")
+    if not (plain and arguments.model and is_experiment_file(arguments.model)):
+        return False
+    root = Section.load(arguments.model)
+    stated = any(key in root for key in ("dimension", "template", "experiment"))
+    return stated and not inputs.reading_options(arguments)
+
+
+def _arrays(path: str, acquisitions: list[Acquisition], described: str) -> list[Complexes]:
+    if Path(path).suffix.lower() == ".npz":
+        try:
+            with np.load(path) as archive:
+                data = [complexes(name, archive[name]) for name in archive.files]
+        except (EOFError, MemoryError, TypeError, ValueError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{path}: cannot read it as an archive of arrays: {error}") from None
+    else:  # Only the values are wanted, so the scale that `read` asks for is a placeholder.
+        data = [np.asarray(_values(path, acquisitions[0]))]
+    shapes, wanted = [d.shape for d in data], [a.shape for a in acquisitions]
+    if shapes != wanted:
+        raise ValueError(f"{path} holds the shapes {shapes}, but {described} states {wanted}")
+    return data
+
+
+def _values(path: str, acquisition: Acquisition) -> Complexes | None:
+    if Path(path).suffix.lower() != ".npy":
+        return read(path, dwell=1.0).data
+    return read(path, dwell=[1.0] * len(acquisition.shape), hypercomplex=False).data
+
+
+def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, Any]:
+    """Turn --region and --exclude into the Hz that `fit` and `relax` take."""
+    acquisition, last = acquisitions[0], acquisitions[0].ndim - 1
+    if len(acquisitions) > 1 and (arguments.region or arguments.exclude):
+        raise ValueError("--region and --exclude need data of one experiment")
+
+    def hz(r: int, ends: list[float]) -> list[float]:
+        if acquisition.mhz is None or acquisition.carrier_ppm is None:
+            return ends
+        return [(end - acquisition.carrier_ppm[r]) * acquisition.mhz[r] for end in ends]
+
+    region: list[list[float] | None] | None = None
+    if given := arguments.region:
+        spectral = [r for r, pseudo in enumerate(acquisition.pseudo) if not pseudo]
+        if len(given) not in (2, 2 * len(spectral)):
+            raise ValueError(
+                f"--region has {plural(len(given), 'number')}: give two for the direct dimension"
+                + (f", or two for each of the {len(spectral)}" if len(spectral) > 1 else "")
+            )
+        if len(given) > 2 and (arguments.model or arguments.fix or arguments.tie):
+            raise ValueError(
+                "with --model, --fix or --tie, --region takes the direct dimension only"
+            )
+        region = [None] * acquisition.ndim
+        for place, r in enumerate(spectral[-len(given) // 2 :]):
+            region[r] = hz(r, given[2 * place : 2 * place + 2])
+    exclude = arguments.exclude and [hz(last, ends) for ends in arguments.exclude]
+    return {"region": region, "exclude": exclude}
+
+
+def _report(
+    arguments: Namespace,
+    result: Fit,
+    experiment: Experiment | None,
+    notes: list[str],
+    data: Complexes,
+) -> None:
+    model, acquisition = result.model, result.acquisition
+    sentences = [f"{note[0].upper()}{note[1:]}." for note in [*notes, *result.notes]]
+    parameters = result.table().replace(notes=sentences)
+    for name, formula in (experiment.derived if experiment else {}).items():
+        parameters = with_derived(parameters, model, name, formula.unit, *result.derive(formula))
+    table, text = parameters, str(parameters)
+    if isinstance(model, Peaks) and isinstance(acquisition, Acquisition):
+        title = f"{arguments.data}: {plural(len(model), 'peak')}"
+        table = peak_table(model, acquisition, result.std, title=title, notes=sentences)
+        text = str(table)
+        # What has no column in a peak table: linked parameters and derived quantities.
+        if others := parameters.rows[len(model._values) - len(model._knowledge.links) :]:
+            text += f"\n\n{parameters.replace(title='', rows=others, notes=[])}"
+    if arguments.output:
+        outputs.save_table(table, arguments.output)
+    first = as_acquisitions(acquisition)[0]
+    outputs.show(arguments, text, lambda: plot.spectrum(data, first, inputs.first_model(model)))

@@ -1,0 +1,100 @@
+"""Pictures of schedules: where the scans go, and what that does to a line."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spinbound.acquisition.schedule import Schedule
+from spinbound.models.problem import as_acquisitions
+from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
+from spinbound.sampling.compare import Comparison
+from spinbound.sampling.point_spread import point_spread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def schedule(schedule: Schedule) -> Figure:
+    """Draw a schedule's points with their scans, beside its point-spread function.
+
+    With three dimensions or more, both are projected on the first two.
+    """
+    if not isinstance(schedule, Schedule):
+        raise TypeError(f"give a Schedule, such as plan.schedule, not {schedule!r:.60}")
+    return _draw({"": schedule})
+
+
+def comparison(result: Comparison) -> Figure:
+    """Draw each schedule of a comparison, with its gain."""
+    schedules = {}
+    for name, acquisition in result.acquisitions.items():
+        caption = f"{name}: gain {result.gain[name]:.2f}"
+        schedules[caption] = as_acquisitions(acquisition)[0].schedules[0]
+    return _draw(schedules)
+
+
+def _draw(schedules: dict[str, Schedule]) -> Figure:
+    first = next(iter(schedules.values()))
+    columns = 1 if all(first.pseudo) else 2
+    height = (3.2 if first.ndim > 1 else 1.4) * len(schedules) + (2 if len(schedules) == 1 else 0.8)
+    figure, axes = subplots(len(schedules), columns, (5 * columns + 1, height), sharex="col")
+    for row, (name, each) in zip(axes.reshape(-1, columns), schedules.items(), strict=True):
+        _points(
+            figure, row[0], each[each.scans > 0], on_grid=all(s.grid for s in schedules.values())
+        )
+        row[0].set_title(literal(name), fontsize=10, loc="left")
+        if columns == 2:
+            _point_spread(figure, row[1], each)
+    for upper in axes[:-columns]:
+        upper.set_xlabel("")
+    return figure
+
+
+def _points(figure: Figure, axes: Any, schedule: Schedule, on_grid: bool) -> None:
+    increments = schedule.increments if on_grid and not any(schedule.pseudo) else None
+    places = schedule.times if increments is None else increments
+    unit = "time (s)" if increments is None else "increment"
+    if schedule.ndim == 1:
+        axes.vlines(places[:, 0], 0, schedule.scans, color=RESIDUAL, linewidth=0.8)
+        axes.plot(places[:, 0], schedule.scans, ".", color=RESIDUAL, markersize=4)
+        axes.set(ylabel="scans", ylim=(0, 1.1 * schedule.scans.max()))
+    else:
+        varied = np.ptp(schedule.scans) > 0
+        colour = schedule.scans if varied else RESIDUAL
+        dots = axes.scatter(places[:, 0], places[:, 1], c=colour, s=8, linewidths=0)
+        if varied:
+            figure.colorbar(dots, ax=axes, label="scans")
+        axes.set_ylabel(f"F2 {unit}")
+    axes.set_xlabel(f"F1 {unit}")
+    if increments is not None and schedule.grid is not None:
+        for set_limits, size in zip((axes.set_xlim, axes.set_ylim), schedule.grid, strict=False):
+            set_limits(-0.02 * size - 0.5, 1.02 * size - 0.5)
+
+
+def _point_spread(figure: Figure, axes: Any, schedule: Schedule) -> None:
+    function = point_spread(schedule)
+    names = [f"F{r + 1}" for r, pseudo in enumerate(schedule.pseudo) if not pseudo]
+    offsets, units = list(function.frequency), ["Hz"] * len(names)
+    if schedule.dwell is not None:
+        dwells = schedule.dwell[~np.array(schedule.pseudo)]
+        offsets = [hz * dwell for hz, dwell in zip(offsets, dwells, strict=True)]
+        units = ["spectral widths"] * len(names)
+    if len(offsets) == 1:
+        axes.plot(offsets[0], function.magnitude, color=DATA, linewidth=0.7)
+        axes.axhline(function.sidelobe, color=MODEL, linewidth=0.8, linestyle="--")
+        axes.set(ylabel="point spread", ylim=(0, 1.05))
+    else:
+        plane = function.magnitude.max(axis=tuple(range(2, len(offsets))))
+        top = max(function.sidelobe, 0.01)
+        extent = [
+            end for axis in offsets[:2] for end in (axis[0], axis[-1] if len(axis) > 1 else 1)
+        ]
+        image = axes.imshow(
+            plane.T, origin="lower", extent=extent, aspect="auto", vmin=0, vmax=top, cmap="magma"
+        )
+        figure.colorbar(image, ax=axes, label="point spread", extend="max")
+        axes.set_ylabel(f"{names[1]} offset ({units[1]})")
+    axes.set_xlabel(f"{names[0]} offset ({units[0]})")
+    axes.set_title(f"largest sidelobe {function.sidelobe:.2f}", fontsize=10, loc="left")
