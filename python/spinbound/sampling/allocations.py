@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, Ints, count, plural, reals, refuse
 from spinbound.acquisition.schedule import Schedule
 
-_MAX_BUDGET = 10**12  # whole numbers of this size still add up exactly, with digits to spare
+_MAX_BUDGET = 10**12  # whole numbers of this size still add up exactly
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,13 @@ class Allocations:
             crossed = np.diff(np.floor(np.cumsum(fractions[order]) + offset), prepend=0.0)
             fractions[order] += crossed
         fractions[whole >= self.high] = -1.0
-        whole[np.argsort(-fractions, kind="stable")[: self.total - int(whole.sum())]] += 1
+        whole[np.argsort(-fractions, kind="stable")[: max(self.total - int(whole.sum()), 0)]] += 1
+        whole = np.minimum(whole, self.high)
+        # Rounding errors in the real weights of a huge budget can leave a few cycles over or short.
+        while missing := self.total - whole.sum():
+            room = self.high - whole if missing > 0 else whole - self.low
+            place = np.argmax(np.where(room > 0, whole, -1.0))
+            whole[place] += np.clip(missing, -room[place], room[place])
         return whole
 
 

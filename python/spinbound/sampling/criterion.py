@@ -138,10 +138,10 @@ class Criterion:
         total = 0.0
         for scenario in self.scenarios:
             size, first = scenario.information.size, scenario.problem.experiments[0]
-            points = sum(len(axis.root_scans) for axis in first.axes if not axis.step)
+            points = sum(len(axis.root_scans) for axis in first.axes[1:] if not axis.step)
             points += len(first.axes[0].root_scans)
             total += size**2 * (size / 3 + 4 * len(scenario.gradients) + 300)
-            total += 30 * len(first.amplitude) ** 2 * points + 4e6
+            total += 100 * len(first.amplitude) ** 2 * points + 4e6
         return total
 
     def scanned(self, scans: Floats) -> list[Problem]:

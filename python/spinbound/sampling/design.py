@@ -12,7 +12,7 @@ from spinbound._checks import (
     count,
     positive,
 )
-from spinbound._tasks import Progress, ProgressOption
+from spinbound._tasks import ProgressOption
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions
@@ -21,8 +21,8 @@ from spinbound.sampling.candidates import Candidates
 from spinbound.sampling.criterion import Criterion, CriterionName
 from spinbound.sampling.plan import Plan
 from spinbound.sampling.search import Search
-from spinbound.sampling.sidelobe_limit import SidelobeLimit
 from spinbound.sampling.targets import Target, scenarios
+from spinbound.sampling.threads import one_pool
 
 
 def design(
@@ -104,28 +104,25 @@ def optimise(
 ) -> list[Plan]:
     """Return the best plan, followed by the best under `max_sidelobe` if that is given."""
     candidates = Candidates(criterion.scenarios[0].problem)
-    limit = None
+    transform = candidates.transform
     if max_sidelobe is not None:
         if positive("max_sidelobe", max_sidelobe) > 1:
             raise ValueError(f"max_sidelobe is {max_sidelobe}: give a fraction, such as 0.3")
-        if candidates.transform is None:
+        if transform is None:
             raise ValueError(
                 "max_sidelobe does not apply: the signal does not oscillate along the first "
                 "schedule, so it has no sidelobes"
             )
-        limit = SidelobeLimit(candidates.transform, max_sidelobe)
 
     search = Search(criterion, allocations, seed)
-    total = search.evaluations(limited=limit is not None)
-    with Progress("Designing", total, progress) as counter:
-        found = [search.best(counter.advance)]
-        if limit is not None:
-            high = limit.at(allocations.scans(found[0])).excess > 0
-            found.append(search.best_within(limit) if high else found[0])
-        search.finish(total)
+    with one_pool(criterion.flops()), search.showing(progress, limited=max_sidelobe is not None):
+        best = limited = search.best()
+        if transform and max_sidelobe and transform.sidelobe(best.scans) > max_sidelobe:
+            limited = search.best_within(transform, max_sidelobe)
+            best = min(best, limited, key=lambda trial: trial.evaluation.value)
 
-    free = Plan(criterion, candidates, allocations, found[0], search.floor)
-    if limit is None:
-        return [free]
-    plan = Plan(criterion, candidates, allocations, found[1], search.floor, max_sidelobe, free.gain)
-    return [free, plan]
+    plans = [Plan(criterion, candidates, allocations, best.cycles, search.floor)]
+    if max_sidelobe is not None:
+        limit = max_sidelobe, plans[0].gain
+        plans.append(Plan(criterion, candidates, allocations, limited.cycles, search.floor, *limit))
+    return plans

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from spinbound._checks import Floats, Ints, count, positive, real, reals, refuse
 from spinbound.acquisition.schedule import Schedule
 
 _MAX_GRID = 100_000_000
+_PATIENCE = 200_000  # Poisson draws
 
 
 def uniform(
@@ -58,10 +60,13 @@ def exponential(
     last = math.floor(t_max / step + 1e-6)
     if n > last + 1:
         raise ValueError(f"n is {n}, but t_max and dwell leave only {last + 1} increments")
+
+    def after(filled: int) -> Floats:
+        return _quantiles(n - filled, last - filled, rate * step)
+
     # Fill from the start until the spacing of the remaining points reaches one increment.
-    filled = 0
-    while (rest := _quantiles(n - filled, last - filled, rate * step))[1] < 1 and len(rest) > 2:
-        filled += 1
+    filled = bisect.bisect_left(range(n - 2), True, key=lambda filled: after(filled)[1] >= 1)
+    rest = after(filled)
     increments = np.concatenate([np.arange(filled), filled + np.floor(rest + 0.5).astype(np.int64)])
     return on_grid(increments[:, None], step, (last + 1,), start, scans, hypercomplex)
 
@@ -88,6 +93,8 @@ def poisson_gap(
         raise ValueError(f"grid has {len(sizes)} dimensions: poisson_gap takes 1 to 3")
     if n > total:
         raise ValueError(f"n is {n}, but the grid has only {total} points")
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        seed = count("seed", seed, least=0)
     rng = np.random.default_rng(seed)
     points = np.indices(sizes).reshape(len(sizes), -1).T
     progress = (np.arange(total) + 1.5) / (total + 1)
@@ -132,15 +139,31 @@ def _quantiles(n: int, span: float, rate: float) -> Floats:
     return np.append(-np.log1p(fractions[:-1] * math.expm1(-rate * span)) / rate, span)
 
 
-def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> list[int]:
-    """Redraw, rescaling the mean gap by 2% each time, until exactly `n` points fall."""
+def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> Ints:
+    """Redraw, rescaling the mean gap by 2% each time, until exactly `n` points fall.
+
+    With many thousands of points that may never happen. So after a while the rescaling goes by the
+    miss itself, and a miss that chance explains is mended by adding or dropping points at random.
+    """
     total = len(weights)
-    scale = 2 * (total / n - 1)
+    scale, drawn = 2 * (total / n - 1), 0
     while True:
         chosen, place = [], 0
         while place < total:
             chosen.append(place)
             place += 1 + int(rng.poisson(scale * weights[place]))
-        if len(chosen) == n:
-            return chosen
-        scale *= 1.02 if len(chosen) > n else 1 / 1.02
+        places, miss = np.array(chosen), len(chosen) - n
+        drawn += len(chosen)
+        if not miss:
+            return places
+        if drawn < _PATIENCE:
+            scale *= 1.02 if miss > 0 else 1 / 1.02
+        elif abs(miss) > 2 * math.sqrt(min(n, total - n)):
+            scale *= len(chosen) / n * (total - n) / max(total - len(chosen), 1)
+        elif miss > 0:
+            return np.delete(places, 1 + rng.choice(len(chosen) - 1, miss, replace=False))
+        else:
+            density = 1 / (1 + scale * weights)
+            density[places] = 0.0
+            added = rng.choice(total, -miss, replace=False, p=density / density.sum())
+            return np.concatenate([places, added])

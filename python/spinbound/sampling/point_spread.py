@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, Floats, Ints, frozen, reals, refuse, spread
+from spinbound._checks import Bools, Complexes, Floats, Ints, frozen, reals, refuse, spread
 from spinbound.acquisition.schedule import Schedule
 
 _MOST_ZERO_FILLING = 16
@@ -53,12 +53,10 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     if not isinstance(schedule, Schedule):
         raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")
     transform = Transform(schedule, dwell)
-    magnitude = transform.magnitude(schedule.scans)
-    heights = transform.maxima(magnitude, 0.0)[0]
     return PointSpread(
         tuple(frozen(np.fft.fftshift(offsets)) for offsets in transform.offsets),
-        frozen(np.fft.fftshift(magnitude)),
-        float(heights.max(initial=0.0)),
+        frozen(np.fft.fftshift(transform.magnitude(schedule.scans))),
+        transform.sidelobe(schedule.scans),
     )
 
 
@@ -126,21 +124,30 @@ class Transform:
             total += left @ last.T
         return total.reshape(self.shape)
 
-    def maxima(self, magnitude: Floats, floor: float) -> tuple[Floats, Ints]:
-        """The heights and flat places of the sidelobes above `floor`."""
+    def maxima(self, magnitude: Floats, among: Bools) -> Ints:
+        """The flat places of the local maxima, other than zero offset, where `among` holds."""
         flat = magnitude.ravel()
-        places = 1 + np.flatnonzero(flat[1:] > floor)
+        places = 1 + np.flatnonzero(among.ravel()[1:])
         index = np.array(np.unravel_index(places, self.shape))
         for shift in itertools.product((-1, 1, 0), repeat=len(self.shape)):
             beside = tuple(index + np.array(shift)[:, None])
             # The allowance makes a plateau count, whatever its rounding.
             tops = flat[places] >= flat[np.ravel_multi_index(beside, self.shape, "wrap")] - 1e-13
             places, index = places[tops], index[:, tops]
-        return np.minimum(flat[places], 1.0), places
+        return places
 
     def sidelobe(self, scans: Floats) -> float:
         """The largest sidelobe."""
-        return float(self.maxima(self.magnitude(scans), 0.0)[0].max(initial=0.0))
+        magnitude = self.magnitude(scans)
+        heights = magnitude.ravel()[self.maxima(magnitude, magnitude > 0)]
+        return min(float(heights.max(initial=0.0)), 1.0)
+
+    def radius(self, scans: Floats) -> Floats:
+        """Each offset as the u for which the main lobe of these scans begins as 1 - u²/2."""
+        covariance = np.atleast_2d(np.cov(self._places.T, aweights=scans, bias=True))
+        cycles = np.meshgrid(*map(np.fft.fftfreq, self.shape), indexing="ij")
+        squares = np.einsum("ab,a...,b...->...", covariance, cycles, cycles)
+        return np.asarray(2 * np.pi * np.sqrt(np.maximum(squares, 0.0)))
 
     def phasors(self, places: Ints) -> Complexes:
         """Each point's term at some flat places, ``(len(places), n)``."""

@@ -2,248 +2,147 @@
 
 from __future__ import annotations
 
-from collections import deque
+import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.sampling.allocations import Allocations, project
-from spinbound.sampling.criterion import Criterion, Evaluation
-from spinbound.sampling.sidelobe_limit import SidelobeLimit, SidelobePenalty
+from spinbound._tasks import Progress, ProgressOption
+from spinbound.sampling.allocations import Allocations
+from spinbound.sampling.criterion import Criterion
+from spinbound.sampling.moves import descend, exchanges
+from spinbound.sampling.point_spread import Transform
+from spinbound.sampling.sidelobe_limit import SidelobeLimit
+from spinbound.sampling.trial import Objective, Trial
 
 # Effort is counted in evaluations and not in seconds, so that a design can be reproduced.
 _STAGE_FLOPS = 1.5e11
-_FEWEST, _MOST = 150, 700  # evaluations in one stage
+_FEWEST, _MOST = 120, 600  # evaluations in one stage
 
 _POWERS = (4, 16, 32, 64, 64, 64)  # of the means that approach the worst case
-_STIFFNESS = (1.0, 10.0, 100.0)  # of the sidelobe penalty, in the relaxed problem
+_STIFFNESS = (0.3, 3.0, 30.0)  # of the sidelobe penalty, in the relaxed problem
 _ROUNDINGS = 9
-_FLOOR = 1e-9  # of the even share: relaxed weights stay above it, and the gradient exists
-
-
-class Trial:
-    """One allocation with its cost: the logarithm of the criterion, plus any penalty."""
-
-    def __init__(
-        self, cycles: Floats, cycle: int, evaluation: Evaluation, penalty: SidelobePenalty | None
-    ) -> None:
-        self.cycles, self.evaluation, self.penalty = cycles, evaluation, penalty
-        self._cycle = cycle
-        self.cost = evaluation.smooth + (penalty.cost if penalty else 0.0)
-        self.rank = (penalty.excess if penalty else 0.0, evaluation.value)
-
-    @cached_property
-    def gains(self) -> Floats:
-        """How fast the cost falls with each point's cycles."""
-        slopes = self.penalty.slopes() if self.penalty else 0.0
-        return self._cycle * (self.evaluation.gains - slopes)
-
-    def prospects(self) -> Floats:
-        """Like `gains` but for a constant, and with the penalty of one whole cycle more."""
-        costs = self.penalty.costs_after(self._cycle) if self.penalty else 0.0
-        return self._cycle * self.evaluation.gains - costs
+_DIVE_ROUNDS = 12
 
 
 class Search:
-    """Finds good allocations, and raises `floor`, below which no allocation's criterion lies."""
+    """Finds good allocations, and proves how good they are."""
 
     def __init__(self, criterion: Criterion, allocations: Allocations, seed: int) -> None:
-        self._criterion, self._allocations = criterion, allocations
+        self._objective = Objective(criterion, allocations, self._report)
+        self._limits, self._worst = allocations, criterion.name == "worst"
         self._rng = np.random.default_rng(seed)
-        self._effort = int(np.clip(_STAGE_FLOPS / criterion.flops(), _FEWEST, _MOST))
+        self._flops = criterion.flops()
         # Rounding to whole cycles loses more than this.
         self._tolerance = float(np.clip(0.01 / allocations.total, 1e-8, 3e-4))
-        self._power, self._shares = 1.0, criterion.shares
-        self._limit: SidelobeLimit | None = None
         self._relaxed = allocations.even()
-        self._spent = self._allowed = self._reported = 0
         self._advance: Callable[[int], None] = lambda _: None
-        self.floor = 0.0
+        self._unreported = 0
 
-    def evaluations(self, limited: bool) -> int:
-        """The most that `best`, and then `best_within` if `limited`, report to `advance`."""
-        return self._effort * ((3 if self._criterion.name == "worst" else 2) + 4 * limited)
+    @property
+    def floor(self) -> float:
+        """No allocation has a criterion below this."""
+        return self._objective.floor
 
-    def best(self, advance: Callable[[int], None]) -> Floats:
+    @property
+    def _effort(self) -> int:
+        return int(np.clip(_STAGE_FLOPS / self._flops, _FEWEST, _MOST))
+
+    @contextmanager
+    def showing(self, progress: ProgressOption, limited: bool) -> Iterator[None]:
+        """Show the progress of `best`, and of `best_within` after it if `limited`."""
+        self._unreported = self._effort * (2 + self._worst + 2 * limited)
+        with Progress("Designing", self._unreported, progress) as counter:
+            self._advance = counter.advance
+            yield
+            counter.advance(self._unreported)
+
+    def _report(self) -> None:
+        if self._unreported > 1:  # the total is an estimate; its last step waits for the end
+            self._unreported -= 1
+            self._advance(1)
+
+    def best(self) -> Trial:
         """Return the best whole allocation found."""
-        self._advance = advance
-        limits = self._allocations
-        cycles = project(
-            limits.even(), np.ones(len(limits.low)), limits.low, limits.high, limits.total
-        )
-        if self._criterion.name == "worst":
-            cycles = self._relax_worst(cycles)
-        else:
+        objective, cycles = self._objective, self._relaxed
+        if not self._worst:
             cycles = self._relax(cycles, self._effort).cycles
+        else:
+            # The method of multipliers: each round's emphasis weights the next one's power mean.
+            for power in _POWERS:
+                objective.power = power
+                trial = self._relax(cycles, 2 * self._effort // len(_POWERS))
+                cycles, emphasis = trial.cycles, trial.evaluation.emphasis
+                objective.shares = 0.999 * emphasis + 0.001 * objective.criterion.shares
+            objective.shares = (objective.shares + objective.criterion.shares) / 2
         self._relaxed = cycles
-        return self._improve(self._roundings(cycles), self._effort).cycles
+        starts = self._roundings(cycles)
+        if objective(starts[0]).evaluation.value > 1.005 * self.floor:
+            starts = self._ranked([self._dive(cycles), *starts])
+        return self._improve(starts, self.floor)
 
-    def best_within(self, limit: SidelobeLimit) -> Floats:
+    def best_within(self, transform: Transform, max_sidelobe: float) -> Trial:
         """After `best`: the best allocation found under the limit, or else the nearest to it."""
-        self._limit = limit
+        limit = SidelobeLimit(transform, max_sidelobe, self._limits.scans(self._relaxed))
+        self._objective.limit = limit
+        self._flops += limit.flops()
         # Start between the optimum and even sampling, where every point has weight that can grow.
-        limits = self._allocations
-        middle = (self._relaxed + limits.even()) / 2
-        cycles = project(middle, np.ones(len(middle)), limits.low, limits.high, limits.total)
-        for limit.stiffness in _STIFFNESS:
-            cycles = self._relax(cycles, self._effort // len(_STIFFNESS)).cycles
-        limit.stiffness = _STIFFNESS[-1] / 3
-        best = self._improve(self._roundings(cycles), self._effort)
-        for _ in range(2):
-            limit.stiffness *= 10 if best.rank[0] else 1
-            best = self._improve([best.cycles], self._effort)
-        return best.cycles
-
-    def finish(self, total: int) -> None:
-        """Report what is left of `total` evaluations as done."""
-        self._report(total - self._reported)
-
-    def _report(self, evaluations: int) -> None:
-        if evaluations > 0:
-            self._reported += evaluations
-            self._advance(evaluations)
-
-    def _try(self, cycles: Floats) -> Trial:
-        self._spent += 1
-        if self._spent <= self._allowed:
-            self._report(1)
-        scans = self._allocations.scans(cycles)
-        evaluation = Evaluation(self._criterion, scans, self._power, self._shares)
-        penalty = self._limit.at(scans) if self._limit else None
-        return Trial(cycles, self._allocations.cycle, evaluation, penalty)
-
-    def _begin(self, evaluations: int) -> None:
-        self._report(self._allowed - self._spent)
-        self._spent, self._allowed = 0, evaluations
-
-    def _certify(self, trial: Trial) -> None:
-        limits, gains = self._allocations, trial.evaluation.gains
-        most = float(gains @ limits.measured) + limits.cycle * limits.most(gains)
-        bound = trial.evaluation.lower_bound(most) * (1 - self._criterion.doubt)
-        self.floor = max(self.floor, bound)
-
-    def _proven(self, trial: Trial) -> bool:
-        return not trial.rank[0] and trial.evaluation.value <= self.floor * (1 + self._tolerance)
-
-    def _relax_worst(self, cycles: Floats) -> Floats:
-        """The method of multipliers: each round's emphasis weights the next one's power mean."""
-        for self._power in _POWERS:
-            trial = self._relax(cycles, 2 * self._effort // len(_POWERS))
-            cycles = trial.cycles
-            self._shares = 0.999 * trial.evaluation.emphasis + 0.001 * self._criterion.shares
-        self._shares = (self._shares + self._criterion.shares) / 2
-        return cycles
+        cycles = (self._relaxed + self._limits.even()) / 2
+        for stiffness in _STIFFNESS:
+            limit.stiffness = stiffness
+            relaxed = self._relax(cycles, self._effort // len(_STIFFNESS))
+            cycles = relaxed.cycles
+        best = self._improve(self._roundings(cycles), relaxed.evaluation.value)
+        if best.excess:
+            limit.stiffness *= 10
+            best = self._improve([best.cycles], relaxed.evaluation.value)
+        return best
 
     def _relax(self, cycles: Floats, evaluations: int) -> Trial:
-        """Minimise over real weights, by projected gradient steps of Barzilai-Borwein length.
-
-        Each weight moves in proportion to its size, which suits a cost that varies as 1/weight.
-        """
-        self._begin(evaluations)
-        limits = self._allocations
-        share = limits.total / len(cycles)
-        least = np.clip(_FLOOR * share, limits.low, limits.high)
-        best = trial = self._try(np.maximum(cycles, least))
-        recent = deque([trial.cost], maxlen=10)
-        length = 0.5 * limits.total / self._power
-        while True:
-            self._certify(trial)
-            cycles, gains = trial.cycles, trial.gains
-            if limits.most(gains) - gains @ cycles < self._tolerance or self._proven(trial):
-                return trial
-            rates = cycles + limits.measured / limits.cycle + 1e3 * _FLOOR * share
-            low = np.maximum(least, 0.05 * cycles)
-            centred = gains - gains @ cycles / limits.total
-            step = project(cycles + length * rates * centred, rates, low, limits.high, limits.total)
-            step -= cycles
-            while True:
-                slope = float(centred @ step)
-                if self._spent >= self._allowed or slope <= 1e-15:
-                    return best
-                after = self._try(cycles + step)
-                if after.cost <= max(recent) - 1e-4 * slope:
-                    break
-                step *= max(0.1, 0.5 * slope / (after.cost - trial.cost + slope))
-            curvature = float((gains - after.gains) @ step)
-            length = float(step @ (step / rates)) / curvature if curvature > 0 else 10 * length
-            length = min(length, 1e7 * limits.total)
-            trial = after
-            recent.append(trial.cost)
-            best = trial if trial.cost < best.cost else best
+        return descend(self._objective, self._limits, cycles, evaluations, self._tolerance)
 
     def _roundings(self, cycles: Floats) -> list[Floats]:
         """Round by size, along the points' order, and in random orders, which avoid periods."""
-        n, rounded = len(cycles), self._allocations.rounded
+        n, rounded = len(cycles), self._limits.rounded
         found = [rounded(cycles)]
         for i in range(1, _ROUNDINGS):
             order = np.arange(n) if i % 2 else self._rng.permutation(n)
             found.append(rounded(cycles, order, self._rng.random()))
-        return list({whole.tobytes(): whole for whole in found}.values())
+        return self._ranked(found)
 
-    def _improve(self, starts: list[Floats], evaluations: int) -> Trial:
-        """Exchange from each start in turn, the most promising first, while the effort lasts."""
-        self._begin(evaluations)
-        if len(starts) > 1:
-            starts = sorted(starts, key=lambda cycles: self._try(cycles).cost)
-        best = None
-        for start in starts:
-            for trial in self._exchanges(start):
-                best = trial if best is None or trial.rank < best.rank else best
-                if self._spent >= self._allowed or self._proven(best):
-                    return best
-        assert best is not None
-        return best
+    def _ranked(self, found: list[Floats]) -> list[Floats]:
+        distinct = {whole.tobytes(): whole for whole in found}.values()
+        return sorted(distinct, key=lambda whole: self._objective(whole).cost)
 
-    def _exchanges(self, cycles: Floats) -> Iterator[Trial]:
-        """Yield every allocation tried, moving cycles until no single move lowers the cost.
+    def _dive(self, cycles: Floats) -> Floats:
+        """Round up a few of the largest fractions, let the other weights adapt, and repeat."""
+        limits, evaluations = self._limits, self._effort // (2 * _DIVE_ROUNDS)
+        for left in range(_DIVE_ROUNDS, 1, -1):
+            low = np.clip(np.floor(cycles + 0.02), limits.low, limits.high)
+            missing = limits.total - int(low.sum())
+            if missing <= 1:
+                break
+            fractions = np.where(low < limits.high, cycles - low, -1.0)
+            low[np.argsort(-fractions, kind="stable")[: math.ceil(missing / left)]] += 1
+            limits = replace(limits, low=np.minimum(low, limits.high))
+            cycles = descend(self._objective, limits, cycles, evaluations, 1e-3).cycles
+        return limits.rounded(cycles)
 
-        The cost is convex, so a move can only help if it goes to a point with a higher gain. One
-        cycle is taken away first, and the gains without it rank the places where it might go. Ever
-        more of those are tried once the first few stop helping.
+    def _improve(self, starts: list[Floats], goal: float) -> Trial:
+        """Exchange from each start in turn, until the effort is spent or `goal` is near.
+
+        The more work has been done, the wider the gap that must remain to justify more.
         """
-        low, high = self._allocations.low, self._allocations.high
-        current = self._try(cycles)
-        yield current
-        breadth = 2
-        while True:
-            moved = untried = False
-            sources = np.flatnonzero(current.cycles > low)
-            for source in sources[np.argsort(current.gains[sources], kind="stable")]:
-                gains, cycles = current.gains, current.cycles
-                places = np.flatnonzero((cycles < high) & (gains > gains[source]))
-                if cycles[source] <= low[source] or not len(places):
-                    continue
-                if len(places) > breadth:
-                    untried = True
-                    fewer = _moved(cycles, source, None, 1)
-                    guide = self._try(fewer).prospects() if fewer.any() else gains
-                    places = places[np.argsort(-guide[places], kind="stable")[:breadth]]
-                before = current
-                for place in places.tolist():
-                    amount = 1.0
-                    while amount:  # a move that helps is repeated, at twice the size
-                        trial = self._try(_moved(current.cycles, source, place, amount))
-                        yield trial
-                        if not trial.cost < current.cost - 1e-12:
-                            break
-                        current, now = trial, trial.cycles
-                        amount = min(
-                            2 * amount, now[source] - low[source], high[place] - now[place]
-                        )
-                    if current is not before:
-                        moved = True
-                        break
-            if not moved:
-                if not untried:
-                    return
-                breadth *= 4
-
-
-def _moved(cycles: Floats, source: int, place: int | None, amount: float) -> Floats:
-    changed = cycles.copy()
-    changed[source] -= amount
-    if place is not None:
-        changed[place] += amount
-    return changed
+        objective, begun = self._objective, self._objective.spent
+        best = objective(starts[0])
+        for trial in chain.from_iterable(exchanges(objective, start) for start in starts):
+            best = min(best, trial, key=lambda tried: tried.rank)
+            spent = objective.spent - begun
+            gap = max(self._tolerance, 0.01 * (spent * self._flops / _STAGE_FLOPS) ** 2)
+            if spent >= self._effort or best.rank <= (0.0, goal * (1 + gap)):
+                break
+        return best

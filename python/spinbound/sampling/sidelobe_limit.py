@@ -8,15 +8,27 @@ from spinbound._checks import Complexes, Floats
 from spinbound.sampling.point_spread import Transform
 
 _AIM = 0.97  # of the limit: a quadratic penalty settles a little above where it starts
+# A sidelobe that is merely flattened into a shoulder of the main lobe is no better. Tilting the
+# function by exp(_TILT·u), out to u = _TILT_END, turns such shoulders into maxima again.
+_TILT, _TILT_END = 0.15, 4.0
+_CROWN = 0.9  # above this height the main lobe is flat by nature
 _MOST_LOBES = 48  # that steer a move; all of them count in the cost
 
 
 class SidelobeLimit:
-    """The penalty ``stiffness·Σ (height - aim)²`` over the sidelobes that are above the aim."""
+    """The penalty ``stiffness·Σ (height - aim)²`` over the sidelobes that are above the aim.
 
-    def __init__(self, transform: Transform, limit: float) -> None:
+    `typical` are scans whose main lobe is about as wide as that of the schedules to be judged.
+    """
+
+    def __init__(self, transform: Transform, limit: float, typical: Floats) -> None:
         self.transform, self.limit = transform, limit
+        self.tilt = np.exp(_TILT * np.minimum(transform.radius(typical), _TILT_END))
         self.stiffness = 1.0
+
+    def flops(self) -> float:
+        """Roughly the work of one penalty, as `Criterion.flops` counts it."""
+        return 2000.0 * self.tilt.size
 
     def at(self, scans: Floats) -> SidelobePenalty:
         """Evaluate it for some scans."""
@@ -30,7 +42,11 @@ class SidelobePenalty:
         self._transform, self._scans = limit.transform, scans
         self._aim, self._stiffness = _AIM * limit.limit, limit.stiffness
         magnitude = self._transform.magnitude(scans)
-        self._heights, self._places = self._transform.maxima(magnitude, self._aim / 2)
+        high = magnitude > 0.6 * self._aim
+        peaks = self._transform.maxima(magnitude, high)
+        tilted = self._transform.maxima(magnitude * limit.tilt, high & (magnitude < _CROWN))
+        self._places = np.concatenate([peaks, tilted])
+        self._heights = magnitude.ravel()[self._places]
         self.cost = float(self._cost(self._heights))
         self.excess = max(float(self._heights.max(initial=0.0)) - limit.limit, 0.0)
 
