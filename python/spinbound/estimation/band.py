@@ -8,20 +8,15 @@ the estimate is unbiased, and its errors include the information given up.
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Sequence
-from functools import cached_property, reduce
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, Ints
+from spinbound._checks import Complexes
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.floor import Floor, clipped_mean, even_dwell, tapered_power
 from spinbound.estimation.observation import Observation, squares
 from spinbound.estimation.region import Region
-from spinbound.models.model import Model
-from spinbound.models.problem import Problem, bind
 
 _FEWEST_BINS = 8
 _POLES_PER_OCTAVE = 3
@@ -49,6 +44,7 @@ class Band:
                 f"{width / self.size:.4g} Hz apart, and a fit needs {_FEWEST_BINS}: give them in "
                 "Hz from the carrier (acquisition.hz converts ppm)"
             )
+        self._turns = np.exp(-2j * np.pi * self.bins / self.size)
         self._tails = self._find_tails(outside)[:, : len(self.bins) // 2]  # orthonormal columns
         self.rank: int = len(self.bins) - self._tails.shape[1]
 
@@ -56,7 +52,34 @@ class Band:
         """Project along the last axis, from time to the kept bins."""
         from scipy.fft import fft
 
-        spectra = fft(values, norm="ortho")[..., self.bins]
+        return self._less_tails(fft(values, norm="ortho")[..., self.bins])
+
+    def apply_to_lines(self, firsts: Complexes) -> Complexes:
+        """Project ``(a + b·m)·z^m`` from its first two samples, ``(variants, F, 2)``.
+
+        The first variant is the plain Lorentzian, with b = 0. The sums are geometric, so the cost
+        is that of the bins, however long the FID.
+        """
+        n, lines = self.size, np.arange(firsts.shape[1])
+        z = np.where(firsts[0, :, 1] == 0, 1e-300, firsts[0, :, 1] / firsts[0, :, 0])
+        exponent, last = np.log(z), np.exp(n * np.log(z))[:, None]
+        ratio = z[:, None] * self._turns
+        inverse = 1 / (ratio - 1)
+        plain = (last - 1) * inverse
+        sloped = (n * last - ratio * plain) * inverse
+        # Those formulas cancel in the bin that a narrow line lies on.
+        nearest = np.rint(exponent.imag * n / (2 * np.pi))
+        x = exponent - 2j * np.pi * nearest / n
+        place = self.bins.searchsorted(nearest % n) % len(self.bins)
+        for k in lines[(self.bins[place] == nearest % n) & (np.abs(x) * n < 0.1)]:
+            terms = np.exp(x[k] * np.arange(n))
+            plain[k, place[k]], sloped[k, place[k]] = terms.sum(), terms @ np.arange(n)
+        a, b = firsts[..., :1], (firsts[..., 1] / z - firsts[..., 0])[..., None]
+        spectra = a / np.sqrt(n) * plain
+        spectra[1:] += b[1:] / np.sqrt(n) * sloped
+        return self._less_tails(spectra)
+
+    def _less_tails(self, spectra: Complexes) -> Complexes:
         flat = spectra.reshape(-1, len(self.bins))
         return np.asarray(flat - (flat @ self._tails.conj()) @ self._tails.T).reshape(spectra.shape)
 
@@ -139,99 +162,3 @@ class BandObservation(Observation):
         rows = Observation(self.data, self.acquisition).weighted.reshape(-1, self.band.size)
         rows = rows[rows.any(axis=1)]
         return clipped_mean(tapered_power(rows)[:, self.band.bins]) if len(rows) else None
-
-
-class _BandKernel:
-    """The kernel's methods for projected data, made from its per-axis factors."""
-
-    def __init__(self, plain: Problem, bands: Sequence[Band]) -> None:
-        self._plain, self._bands = plain, bands
-        self.signal = plain.kernel.signal
-        self._last: dict[int, tuple[bytes, Any]] = {}
-
-    def bound(self, theta: Floats) -> None:
-        """Leave the inverse to the square-root path."""
-
-    def columns(self, theta: Floats, i: int) -> tuple[list[Complexes], Ints, Ints, Complexes]:
-        key, found = self._last.get(i, (b"?", ()))
-        if key != theta.tobytes():
-            tables, *rest = self._plain.kernel.columns(theta, i)
-            with np.errstate(all="ignore"):  # an overflow shows in the cost
-                found = [*tables[:-1], self._bands[i].apply(tables[-1])], *rest
-            self._last[i] = theta.tobytes(), found
-        tables, variants, free, coefficients = found
-        return list(tables), variants, free, coefficients
-
-    def misfit(self, theta: Floats, data: Complexes, i: int) -> tuple[float, Floats]:
-        tables, variants, free, coefficients = self.columns(theta, i)
-        experiment, padded = self._plain.experiments[i], np.append(theta, 0.0)
-        amplitudes = padded[experiment.amplitude] * np.exp(1j * padded[experiment.phase])
-
-        def indirect(choice: Ints) -> Complexes:
-            """The product of the factors of all axes but the last, ``(F, rows)``."""
-            product = np.ones((len(amplitudes), 1), np.complex128)
-            for table, variant in zip(tables[:-1], choice, strict=False):
-                size = product.shape[1] * table.shape[2]
-                product = (product[:, :, None] * table[variant][:, None]).reshape(-1, size)
-            return product
-
-        with np.errstate(all="ignore"):
-            left = amplitudes[:, None] * indirect(np.zeros(len(tables), np.int64))
-            rest = (data.reshape(-1, data.shape[-1]) - left.T @ tables[-1][0]) / experiment.sigma
-            overlaps = tables[-1] @ rest.T.conj()  # (variants, F, rows)
-            slots = [(indirect(v) * overlaps[v[-1]]).sum(axis=1) for v in variants]
-            parts = (coefficients * np.reshape(slots, coefficients.shape)).real.ravel()
-            score = np.bincount(free.ravel() + 1, parts, self._plain.size + 1)[1:]
-            return squares(rest), np.asarray(score, np.float64)
-
-    def fisher(self, theta: Floats) -> Floats:
-        size = self._plain.size + 1
-        total = np.zeros(size * size)
-        for i in range(len(self._bands)):
-            tables, variants, free, coefficients = self.columns(theta, i)
-            slot, k = np.nonzero(free >= 0)
-            grams = [np.outer(coefficients[slot, k].conj(), coefficients[slot, k])]
-            for s, table in enumerate(tables):
-                flat = table.reshape(-1, table.shape[2])
-                index = variants[slot, s] * table.shape[1] + k
-                grams.append((flat.conj() @ flat.T)[index][:, index])
-            places = np.add.outer(free[slot, k] * size, free[slot, k])
-            total += np.bincount(places.ravel(), reduce(np.multiply, grams).real.ravel(), size**2)
-        return total.reshape(size, size)[:-1, :-1].copy()
-
-
-class _BandProblem(Problem):
-    def __init__(self, plain: Problem, bands: Sequence[Band]) -> None:
-        vars(self).update(plain.__getstate__())
-        self.plain, self.bands = plain, bands
-
-    @cached_property
-    def kernel(self) -> Any:
-        return _BandKernel(self.plain, self.bands)
-
-
-def bind_observed(
-    model: Model, observations: Sequence[Observation], sigmas: Sequence[float] | None = None
-) -> Problem:
-    """Return the problem of a model in these observations, with other sigmas if given."""
-    acquisitions = [each.acquisition for each in observations]
-    if sigmas is not None:
-        pairs = zip(acquisitions, sigmas, strict=True)
-        acquisitions = [a if a.sigma == sigma else a.replace(sigma=sigma) for a, sigma in pairs]
-    problem = bind(model, acquisitions[0] if len(acquisitions) == 1 else acquisitions)
-    return seen_through(problem, observations)
-
-
-def seen_through(problem: Problem, observations: Sequence[Observation]) -> Problem:
-    """Return the problem as it is, or within the observations' bands if they have any."""
-    bands = [each.band for each in observations if isinstance(each, BandObservation)]
-    return _BandProblem(problem, bands) if bands else problem
-
-
-def only_experiment(problem: Problem, i: int) -> Problem:
-    """Return the problem with the same free parameters and only experiment i's data."""
-    if isinstance(problem, _BandProblem):
-        return _BandProblem(only_experiment(problem.plain, i), problem.bands[i : i + 1])
-    part = copy.copy(problem)
-    part.experiments = problem.experiments[i : i + 1]
-    return part

@@ -59,15 +59,11 @@ def noise_floor(rows: Complexes) -> Floor:
 
 def floor_profile(rows: Complexes, level: float) -> Floats:
     """Return the noise in equal parts of the spectrum; `level` where it is not clearly higher."""
-    parts = min(rows.size // _PART_VALUES, rows.shape[1] // _FEWEST_POINTS, _MOST_PARTS)
-    blocks = np.array_split(tapered_power(rows), max(parts, 1), axis=1)
-    floors = [clipped_mean(block) for block in blocks]
-    return np.array(
-        [
-            f.variance * (1 + f.error) if f.variance > level * (1 + 4 * f.error) else level
-            for f in floors
-        ]
-    )
+    n = rows.shape[1]
+    parts = max(min(rows.size // _PART_VALUES, n // _FEWEST_POINTS, _MOST_PARTS), 1)
+    bins = (np.arange(parts) * n // parts)[:, None] + np.arange(n // parts)
+    variance, error = _clipped_means(tapered_power(rows).T[bins].reshape(parts, -1))
+    return np.where(variance > level * (1 + 4 * error), variance * (1 + error), level)
 
 
 def tapered_power(rows: Complexes) -> Floats:
@@ -83,13 +79,18 @@ def tapered_power(rows: Complexes) -> Floats:
 
 def clipped_mean(power: Floats) -> Floor:
     """Return the mean of exponentially distributed powers, among which some are far higher."""
-    ordered = np.sort(power, axis=None)
-    totals = np.cumsum(ordered)
-    level, kept = ordered[len(ordered) // 3] / math.log(1.5), len(ordered)
-    for _ in range(8):
-        kept = max(int(ordered.searchsorted(_CLIP * level, "right")), 1)
-        level = totals[kept - 1] / kept / _CLIPPED_MEAN
-    return Floor(float(level), _SCATTER / math.sqrt(kept))
+    variance, error = _clipped_means(power.reshape(1, -1))
+    return Floor(float(variance[0]), float(error[0]))
+
+
+def _clipped_means(power: Floats) -> tuple[Floats, Floats]:
+    ordered, sets = np.sort(power), np.arange(len(power))
+    totals = np.cumsum(ordered, axis=1)
+    level = ordered[:, ordered.shape[1] // 3] / math.log(1.5)
+    for _ in range(6):
+        kept = np.maximum((ordered <= _CLIP * level[:, None]).sum(axis=1), 1)
+        level = totals[sets, kept - 1] / kept / _CLIPPED_MEAN
+    return level, _SCATTER / np.sqrt(kept)
 
 
 @lru_cache(maxsize=16)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints
-from spinbound.estimation.band import BandObservation, bind_observed
+from spinbound.estimation.band import BandObservation
+from spinbound.estimation.band_problem import bind_observed
 from spinbound.estimation.descent import LARGE, corner, corner_cut, scaled_start
 from spinbound.estimation.objective import Objective
 from spinbound.estimation.observation import Observation

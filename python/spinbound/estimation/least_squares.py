@@ -9,7 +9,7 @@ import numpy as np
 
 from spinbound._checks import Floats, Ints
 from spinbound.bounds.inverse import Inverse
-from spinbound.estimation.band import bind_observed, only_experiment
+from spinbound.estimation.band_problem import bind_observed, only_experiment
 from spinbound.estimation.descent import LARGE, descend, expected_noise
 from spinbound.estimation.floor import Floor
 from spinbound.estimation.objective import Objective

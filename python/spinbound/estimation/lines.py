@@ -6,7 +6,7 @@ import numpy as np
 
 from spinbound._checks import Complexes, Floats
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.estimation.band import seen_through
+from spinbound.estimation.band_problem import seen_through
 from spinbound.estimation.indirect import read_phases
 from spinbound.estimation.objective import Objective
 from spinbound.estimation.observation import Observation
@@ -134,11 +134,10 @@ class Family:
 
     def overlap(self, rows: Floats, row: Floats) -> Floats:
         """The squared correlation, ``(F, R)``, of each line with one other in each dimension."""
-        rates, rate = self.rate(rows), self.rate(row[None])
-        gap = 2 * np.pi * self.search.apart(self.frequency(rows), self.frequency(row[None]))
-        overlap = 4 * rates * rate / ((rates + rate) ** 2 + gap**2)
+        first, second = ((self.frequency(each), self.rate(each)) for each in (rows, row[None]))
+        overlap = self.search.overlap(*first, *second)
         for axis in self.search.axes:
             if not axis.regular:  # sidelobes
                 least = len(axis.measured) ** (-1 / axis.schedule.ndim)
                 overlap[:, axis.dimensions] = np.maximum(overlap[:, axis.dimensions], least)
-        return np.asarray(np.where(self.search.flat, 1.0, overlap))
+        return overlap

@@ -136,12 +136,14 @@ def _settle(objective: Objective, point: Point, movable: np.ndarray | None = Non
 def _cycle(objective: Objective, family: Family, rows: Floats, gain: float) -> Point:
     """Re-estimate each line in turn, until the cost changes by less than `_SETTLED` of itself.
 
-    Lines that overlap much take thousands of cycles. When the cycles prove slow, a joint fit goes
-    straight to where they lead.
+    Lines that overlap much take thousands of cycles. For those, and when the cycles prove slow, a
+    joint fit goes straight to where they lead.
     """
     lines = np.repeat(np.arange(len(rows), dtype=np.float64)[:, None], family.size, axis=1)
     owner = family.flat(lines)[objective.problem.leaders]
     point = objective.at(family.flat(rows))
+    if family.overlap(rows[:-1], rows[-1]).prod(axis=1).max() > _SLOW:
+        return _settle(objective, point)
     while True:
         before = point.cost
         for k in range(len(rows)):

@@ -17,7 +17,8 @@ from spinbound.estimation.transform import Transform, Values, probe, transforms
 
 _OVERSAMPLE = 1.5
 _WIDER = 4.0  # from window to window; the nearest then keeps 89% of a line's power, or more
-_CELLS = 1 << 18  # of the spectrum, made at once
+_FIRST_CELLS, _CELLS = 1 << 9, 1 << 18  # of the spectrum, made at once
+_ALL = slice(None)
 _IAA_POINTS = 256
 _IAA_ROUNDS = 10
 
@@ -31,12 +32,20 @@ class Candidate(NamedTuple):
     windows: tuple[int, ...]  # one per schedule
 
 
+class Shadows(NamedTuple):
+    """Places near which a line needs more power: theirs, times its overlap with them."""
+
+    power: Floats  # (F,)
+    frequency: Floats  # (F, R)
+    rate: Floats
+
+
 class Rules(NamedTuple):
     """What a search passes over."""
 
     least: Callable[[Floats], Floats] | None = None  # the power needed, by direct frequency
     contrast: float = 0.0  # the power needed, over the median at its direct frequency
-    shunned: Sequence[Candidate] = ()
+    shadows: Shadows | None = None
     allowed: Callable[[Floats, int], Bools] | None = None  # of one dimension's frequencies
 
 
@@ -53,10 +62,19 @@ class Search:
         self.periodic = np.concatenate([axis.periodic for axis in self.axes])
         self.cells = float(np.prod((self.span * self.width + 1)[~self.flat]))
 
-    def apart(self, first: Floats, second: Floats) -> Floats:
-        """The distances between frequencies, ``(..., R)``, or between their nearest aliases."""
-        turns = np.rint((first - second) / self.width) * self.periodic
-        return np.asarray(np.abs(first - second - turns * self.width))
+    def apart(self, first: Floats, second: Floats, r: slice = _ALL) -> Floats:
+        """The distances between frequencies in dimensions r, or between their nearest aliases."""
+        gap = first - second
+        gap -= np.rint(gap * (self.periodic / self.width)[r]) * self.width[r]
+        return np.asarray(np.abs(gap))
+
+    def overlap(
+        self, first: Floats, rates: Floats, second: Floats, rate: Floats, r: slice = _ALL
+    ) -> Floats:
+        """The squared correlation of Lorentzians in each of dimensions r, the last axis."""
+        gap = 2 * np.pi * self.apart(first, second, r)
+        rates, rate = (np.where(self.flat[r], 1.0, each) for each in (rates, rate))
+        return np.asarray(4 * rates * rate / ((rates + rate) ** 2 + gap * gap))
 
     def best(
         self, weighted: Complexes, rules: Rules, windows: Sequence[int] | None = None
@@ -95,20 +113,25 @@ class Search:
         columns = np.flatnonzero(open_ & (energy > (-1 if found is None else found.power)))
         per_column = math.prod(len(a.signs) * math.prod(a.sizes) for a in self.axes[:-1])
         most = max(_CELLS // per_column, 1)
-        step = most if len(self.axes) == 1 else min(16, most)
-        if len(columns) > step:
-            columns = columns[np.argsort(-energy[columns])]
-        while len(columns) and (found is None or energy[columns].max() > found.power):
+        step = min(max(_FIRST_CELLS // per_column, 8), most)
+        columns = columns[np.argsort(-energy[columns])]
+        while len(columns):
             chunk, columns, step = columns[:step], columns[step:], min(4 * step, most)
+            if found is not None and not len(chunk := chunk[energy[chunk] > found.power]):
+                break
             part = np.moveaxis(sums[..., chunk], (-1, -2), (0, 1))
             for windows in combinations:
                 power, grids = self._power(part, windows)
-                power = power * np.float64(unit)
-                bar = least[chunk]
+                bar = least[chunk] / unit
                 if rules.contrast and power.shape[1] >= 16:
                     bar = np.maximum(bar, rules.contrast * np.median(power, axis=1))
-                top = self._top(power, bar, _mesh(grids), places[chunk], windows, rules, found)
-                found = top or found
+                if found is not None:
+                    bar = np.maximum(bar, found.power / unit)
+                if len(live := np.flatnonzero(power.max(axis=1) >= bar)):
+                    passing = np.where(power[live] >= bar[live, None], power[live], -1.0)
+                    passing = passing * np.float64(unit)
+                    where = _mesh(grids), places[chunk[live]]
+                    found = self._top(passing, *where, windows, rules) or found
         return found
 
     def _power(self, part: Values, windows: Sequence[int]) -> tuple[Floats, list[Floats]]:
@@ -124,43 +147,26 @@ class Search:
         return squares.sum(axis=1).reshape(len(part), -1), grids
 
     def _top(
-        self,
-        power: Floats,
-        bar: Floats,
-        cells: Floats,
-        columns: Floats,
-        windows: tuple[int, ...],
-        rules: Rules,
-        found: Candidate | None,
+        self, power: Floats, cells: Floats, columns: Floats, windows: tuple[int, ...], rules: Rules
     ) -> Candidate | None:
-        """The highest of `power`, ``(columns, cells)``, that passes the rules and beats `found`."""
-        split = cells.shape[1]
-        if rules.allowed is not None:
-            for axis in self.axes[:-1]:
-                power[:, ~self._allowed(rules, axis, cells[:, axis.dimensions])] = -1.0
+        """The highest of `power`, ``(columns, cells)``, that is allowed and in no shadow."""
+        for axis in self.axes[:-1]:
+            power[:, ~self._allowed(rules, axis, cells[:, axis.dimensions])] = -1.0
         rate = np.concatenate([rates[w] for rates, w in zip(self._rates, windows, strict=True)])
-        # A narrow line may still stand on a broad one that was turned down.
-        shunned = [each for each in rules.shunned if each.rate[-1] < 2 * _WIDER * rate[-1]]
-        centres = np.reshape([each.frequency for each in shunned], (-1, len(rate)))
-        reaches = (np.reshape([each.rate for each in shunned], centres.shape) + rate) / np.pi
-        reaches[:, self.flat] = np.inf
-        tops = power.max(axis=1)
-        while True:
-            column = int(np.argmax(np.where(tops >= bar, tops, -1.0)))
-            if tops[column] < bar[column] or (found is not None and tops[column] <= found.power):
-                return None
-            frequency = np.concatenate([cells[power[column].argmax()], columns[column]])
-            hits = np.flatnonzero((self.apart(frequency, centres) <= reaches).all(axis=1))
-            if not len(hits):
-                return Candidate(float(tops[column]), frequency, rate, windows)
-            inside = []
-            for own, grid in ((slice(split, None), columns), (slice(split), cells)):
-                places = np.tile(centres[hits[0]], (len(grid), 1))
-                places[:, own] = grid
-                near = self.apart(places, centres[hits[0]]) <= reaches[hits[0]]
-                inside.append(np.flatnonzero(near.all(axis=1)))
-            power[np.ix_(*inside)] = -1.0
-            tops[inside[0]] = power[inside[0]].max(axis=1)
+        if (shadows := rules.shadows) is not None and len(shadows.power):
+            split = cells.shape[1]
+            across, along = (
+                self.overlap(
+                    shadows.frequency[:, None, r], shadows.rate[:, None, r], grid, rate[r], r
+                )
+                for r, grid in ((slice(split), cells), (slice(split, None), columns))
+            )
+            power[power < (along.prod(axis=2).T * shadows.power) @ across.prod(axis=2)] = -1.0
+        column, cell = np.unravel_index(power.argmax(), power.shape)
+        if power[column, cell] < 0:
+            return None
+        frequency = np.concatenate([cells[cell], columns[column]])
+        return Candidate(float(power[column, cell]), frequency, rate, windows)
 
     def _allowed(self, rules: Rules, axis: Transform, places: Floats) -> Bools:
         allowed = np.ones(len(places), bool)

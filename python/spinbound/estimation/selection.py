@@ -9,6 +9,7 @@ dimensions. And no line has exactly the model's shape.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -21,7 +22,7 @@ from spinbound.estimation.lines import Family
 from spinbound.estimation.observation import Observation
 from spinbound.estimation.region import Region
 from spinbound.estimation.relaxation import Lines
-from spinbound.estimation.search import Candidate, Rules
+from spinbound.estimation.search import Candidate, Rules, Shadows
 from spinbound.estimation.solver import EXACT
 from spinbound.estimation.transform import probe
 
@@ -29,6 +30,7 @@ _FALSE_ALARM = 1e-3  # per search of pure noise
 _WORTH_FITTING = 0.55  # of the penalty: the grid and the windows miss the rest of a line's power
 _MINOR = 0.02  # of the power of the lines it overlaps: as little as an error in their shape
 _CLEAN = 10.0  # a minor line must be this much above what it leaves around it
+_MISFITS = 3  # minor lines refused, after which all lines count as misshapen
 _PATIENCE = 8  # lines kept on trust at one direct frequency
 _FEW_VALUES = 2000  # below which the lines not yet found can hide each other
 _ROUNDS = 3
@@ -110,10 +112,10 @@ class Selection:
         self._least = 100 * EXACT * data.energy
         for _ in range(_ROUNDS):
             before = len(lines)
-            lines = self._grow(lines, data, most)
+            lines, passed_over = self._grow(lines, data, most)
             grown = len(lines)
             lines = self._prune(lines.polished(data) if lines.stale else lines, data)
-            if len(lines) <= before or self.capped or (len(lines) == grown and not self._shunned):
+            if len(lines) <= before or self.capped or (len(lines) == grown and not passed_over):
                 break
         return lines
 
@@ -128,7 +130,7 @@ class Selection:
             lines = self._refreshed(lines, data)
         for _ in range(number + _PATIENCE):
             lines = lines.polished(data) if lines.stale else lines
-            candidate = self._find(lines, self._rules(Noise(lines, self._least), []))
+            candidate = self._find(lines, self._rules(Noise(lines, self._least)))
             if candidate is None or not self._has_room(lines):
                 break
             more = self._trimmed(lines.added(candidate), number)
@@ -143,9 +145,9 @@ class Selection:
         candidate = None
         restricted = self._region.bounded.any() or self._region.limits_direct
         if restricted and anywhere:
-            candidate = self._find(lines, self._rules(Noise(lines, self._least), [], share=1.0))
+            candidate = self._find(lines, self._rules(Noise(lines, self._least), share=1.0))
         elif not restricted and lines.residual.data.ndim > 1:
-            candidate = self._like_last(lines, self._rules(Noise(lines, self._least), []))
+            candidate = self._like_last(lines, self._rules(Noise(lines, self._least)))
         candidate = candidate or self._strongest(lines, Rules(allowed=self._region.holds))
         if candidate is None:
             raise ValueError(
@@ -160,13 +162,20 @@ class Selection:
             lines = min((lines.removed(k) for k in weakest), key=lambda fewer: fewer.cost)
         return lines
 
-    def _rules(
-        self, noise: Noise, shunned: list[Candidate], share: float = _WORTH_FITTING
-    ) -> Rules:
+    def _rules(self, noise: Noise, share: float = _WORTH_FITTING) -> Rules:
         bar = share * self.penalty
-        quadratures = np.prod([len(axis.signs) for axis in self._search.axes])
+        quadratures = math.prod(len(axis.signs) for axis in self._search.axes)
         contrast = bar / (2 * quadratures - 2 / 3) if self._wary else 0.0  # over a χ²'s median
-        return Rules(lambda frequency: bar * noise.at(frequency), contrast, shunned)
+        return Rules(lambda frequency: bar * noise.at(frequency), contrast)
+
+    def _shadows(self, lines: Lines, refused: list[Candidate], misshapen: bool) -> Shadows:
+        """Keep the search off what it has refused, and off the flanks of misshapen lines."""
+        rows, gains = (lines.rows, lines.gains) if misshapen else (lines.rows[:0], lines.gains[:0])
+        return Shadows(
+            np.append(_MINOR * gains, [2 * each.power for each in refused]),
+            np.vstack([self._family.frequency(rows), *(each.frequency for each in refused)]),
+            np.vstack([self._family.rate(rows), *(each.rate for each in refused)]),
+        )
 
     def _find(self, lines: Lines, rules: Rules) -> Candidate | None:
         return self._like_last(lines, rules) or self._strongest(lines, rules)
@@ -194,14 +203,16 @@ class Selection:
     def _refreshed(self, lines: Lines, data: Observation, share: float = 0.3) -> Lines:
         return lines.polished(data) if lines.stale > max(share * len(lines), 40 * share) else lines
 
-    def _grow(self, lines: Lines, data: Observation, most: int) -> Lines:
-        self._shunned: list[Candidate] = []
-        noise, failures = Noise(lines, self._least), 0
+    def _grow(self, lines: Lines, data: Observation, most: int) -> tuple[Lines, bool]:
+        """Add lines while they are significant. Also says whether a minor one was refused."""
+        refused: list[Candidate] = []
+        noise, failures, misfits = Noise(lines, self._least), 0, 0
         doubtful = np.zeros(len(lines), bool)
-        while failures < 2 and self._has_room(lines) and len(self._shunned) <= most:
+        while failures < 2 and self._has_room(lines) and len(refused) <= most:
             # With no floor to go by, the residual may be all lines: look a few of them ahead.
             blind = not (noise.known or self._wary) and data.count < _FEW_VALUES
-            rules = self._rules(noise, self._shunned, 0.0 if blind else _WORTH_FITTING)
+            rules = self._rules(noise, 0.0 if blind else _WORTH_FITTING)
+            rules = rules._replace(shadows=self._shadows(lines, refused, misfits >= _MISFITS))
             if lines.cost <= self._least or (candidate := self._find(lines, rules)) is None:
                 break
             if len(lines) >= most:
@@ -212,7 +223,8 @@ class Selection:
             weak = not blind and gain < self.penalty * after.at(candidate.frequency[-1:])[0]
             failures = failures + 1 if weak else 0
             if weak or self._only_shape(more, after, candidate):
-                self._shunned.append(candidate)
+                refused.append(candidate)
+                misfits += not weak
                 continue
             new = np.array([len(lines)])
             doubtful = np.append(doubtful, gain < self.penalty * after.beside(new))
@@ -223,7 +235,7 @@ class Selection:
                 column = self._family.overlap(lines.rows, lines.rows[-1])[:, -1] > 0.2
                 if np.count_nonzero(doubtful & (column | blind)) >= _PATIENCE:
                     self._wary = True
-        return lines
+        return lines, misfits > 0
 
     def _only_shape(self, lines: Lines, noise: Noise, candidate: Candidate) -> bool:
         """Whether the last line is a small part of a larger misfit on the flank of strong lines."""
@@ -239,7 +251,7 @@ class Selection:
             places[:, r] = frequency
             return np.asarray(self._search.apart(places, candidate.frequency)[:, r] <= reach[r])
 
-        rules = self._rules(noise, [])._replace(allowed=near, contrast=0.0)
+        rules = self._rules(noise)._replace(allowed=near, contrast=0.0)
         left = self._search.best(lines.residual.weighted, rules, candidate.windows)
         return left is not None and _CLEAN * left.power > lines.gains[-1]
 
