@@ -4,6 +4,7 @@ The public API is `__all__` here, `spinbound.plot` and `spinbound.reference`. Ev
 internal.
 """
 
+from spinbound import plot
 from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
@@ -72,6 +73,7 @@ __all__ = [
     "jacobian",
     "monte_carlo",
     "periodogram",
+    "plot",
     "point_spread",
     "poisson_gap",
     "read",

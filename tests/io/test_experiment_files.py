@@ -284,6 +284,7 @@ def test_formulas_are_only_arithmetic(text, message):
             "only a free parameter",
         ),
         (ONE + LINES + "derived.decay = '1'", "has a parameter decay already"),
+        (LINES + "dimension = [{points = 8, dwell = 1e308}]", "overflows"),
         ("scans = 1,5", "use a decimal point"),
         ("title = “a”", "straight quotation marks"),
         ('template = "C:\\data"', "write a path with /"),

@@ -48,6 +48,7 @@ def _curves(
     fids: Complexes, delays: Floats, acquisition: Acquisition, model: Model | None
 ) -> Figure:
     shown = np.unique(np.linspace(0, len(delays) - 1, _MOST_TRACES).round().astype(int))
+    shown = np.argsort(delays.sum(axis=1), kind="stable")[shown]
     hz, spectra = fourier.direct_spectra(fids[:, shown], acquisition.schedules[-1], fill=4)
     r = acquisition.ndim - 1
     x = _scaled(hz, acquisition, r)
@@ -63,7 +64,7 @@ def _curves(
         span = min(span[0], lines.max() + margin), max(span[1], lines.min() - margin)
     inside = (x >= span[1]) & (x <= span[0])
     x, curves = x[inside], curves[..., inside]
-    # A series is stacked, with its first FID at the bottom.
+    # A series is stacked, with its shortest delay at the bottom.
     steps = np.array([0.25 * np.ptp(curves[0])] * 2 + [np.ptp(curves[-1])])[: len(curves)]
     curves = curves + steps[:, None, None] * np.arange(len(shown))[:, None]
 
@@ -77,7 +78,7 @@ def _curves(
         axes[1].set_ylabel("residual")
     if len(delays) > 1:
         axes[0].set_title(
-            f"{len(shown)} of {len(delays)} FIDs, stacked from the bottom", fontsize=10
+            f"{len(shown)} of {len(delays)} FIDs, the shortest delay lowest", fontsize=10
         )
     axes[0].set_ylabel("magnitude" if magnitude else "real part")
     axes[-1].set(xlabel=_caption(acquisition, r), xlim=span)

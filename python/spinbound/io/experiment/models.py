@@ -78,6 +78,10 @@ def _peaks(section: Section, acquisition: Acquisition, *more: str) -> Peaks:
             f"{name} has shape {given.shape}: give a list of peaks, each a list of "
             f"{plural(int(spectral.sum()), 'position')}"
         )
+    if "linewidth" in section and not spectral.all():
+        raise ValueError(
+            "a pseudo dimension has no linewidth: give decay, in 1/s, for every dimension"
+        )
     positions = given
     if given.shape[1] < acquisition.ndim:  # a pseudo dimension has no position to give
         positions = np.zeros((len(given), acquisition.ndim))

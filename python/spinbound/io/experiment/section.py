@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from spinbound._checks import listing
 from spinbound._files import PathLike
 from spinbound.io.text import read_text
@@ -75,9 +77,12 @@ class Section:
     def blame(self) -> Iterator[None]:
         """Name this table in the errors of what is built from it."""
         try:
-            yield
+            with np.errstate(over="raise"):
+                yield
         except LocatedError:
             raise
+        except (FloatingPointError, OverflowError):
+            raise self.error("a value is so large that it overflows") from None
         except (TypeError, ValueError) as error:
             raise self.error(str(error)) from None
 

@@ -1,0 +1,369 @@
+import csv
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spinbound as sb
+from spinbound.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[2]
+COMMAND = [sys.executable, "-m", "spinbound"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    for pattern in ("*.toml", "*.csv"):
+        for example in (ROOT / "examples").glob(pattern):
+            shutil.copy(example, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(capsys):
+    def call(line, *more):
+        status = main([*shlex.split(line), *map(str, more)])
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return printed
+
+    return call
+
+
+def rows(name):
+    with Path(name).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def column(name, key):
+    return np.array([float(row[key]) for row in rows(name)])
+
+
+def test_crlb_exports_the_librarys_bounds(run):
+    printed = run("crlb hsqc.toml --only decay --output bound.csv")
+    experiment = sb.read_experiment("hsqc.toml")
+    expected = sb.crlb(experiment.model, experiment.acquisition).std["decay"].ravel()
+    np.testing.assert_allclose(column("bound.csv", "std"), expected, rtol=1e-12)
+    assert "W21    decay F2" in printed.out
+    assert printed.err == ""
+
+
+def test_scans_come_after_the_signal_to_noise_ratio(run):
+    run("crlb hsqc.toml --only decay --peak-snr 50 -o a.csv")
+    run("crlb hsqc.toml --only decay --peak-snr 50 --scans 32 -o b.csv")
+    run("crlb hsqc.toml --only decay --peak-snr 100 -o c.csv")
+    for better in ("b.csv", "c.csv"):
+        np.testing.assert_allclose(column(better, "std"), column("a.csv", "std") / 2)
+
+
+def test_noise_options_reach_every_experiment(run):
+    Path("two.toml").write_text(
+        Path("joint.toml").read_text().replace("scans = 4", "scans = 4\nnoise.sigma = 9")
+    )
+    run("crlb two.toml --sigma 0.1 -o a.csv")
+    run("crlb joint.toml -o b.csv")
+    np.testing.assert_allclose(column("a.csv", "std"), column("b.csv", "std"))
+
+
+def test_derived_quantities_bias_and_precision(run):
+    with Path("doublet.toml").open("a") as file:
+        file.write("[[bias]]\nselect = 'decay[0,0]'\nvalue = 0.1\ngradient = -0.5\n")
+    run("crlb doublet.toml -o bound.json")
+    found = {row["name"]: row for row in json.loads(Path("bound.json").read_text())["rows"]}
+    decay = found["decay[1,0]"]
+    assert decay["biased_rms"] == pytest.approx(np.hypot(0.1, decay["std"] / 2))
+    assert found["T2"]["std"] == pytest.approx(decay["std"] / decay["value"] ** 2)
+    scans = int(np.ceil(16 * (found["J"]["std"] / 0.005) ** 2))
+    assert f"{scans} at each" in run("crlb doublet.toml --only J --precision 0.005").out
+
+
+def test_design_gives_each_point_the_stated_scans(run):
+    run(
+        "design hsqc.toml --points 25% --target decay[:,0] --max-sidelobe 1 --keep 127",
+        *("-o", "nuslist", "--vclist", "vc"),
+    )
+    experiment = sb.read_experiment("hsqc.toml")
+    sparse, direct = experiment.acquisition.schedules
+    full = experiment.acquisition.replace(
+        schedules=[sb.uniform(128, sparse.dwell, hypercomplex=True), direct]
+    )
+    plan = sb.design(
+        experiment.model, full, 256, "decay[:,0]", 8, phase_cycle=8, max_sidelobe=1, keep=[127]
+    )
+    assert np.loadtxt("nuslist").tolist() == plan.schedule.increments[:, 0].tolist()
+    assert np.loadtxt("vc").tolist() == [8] * 32
+
+    run("design hsqc.toml --points 8 --max-sidelobe 1 --measured nuslist -o more")
+    assert len(set(np.loadtxt("more")) - set(np.loadtxt("nuslist"))) == 8
+
+
+def test_design_shares_a_budget_for_a_derived_target(run):
+    printed = run(
+        "design relaxation.toml --budget 64 --phase-cycle 4 --target T2 -o plan.csv",
+        "--spread=decay[:,0]=1",
+    )
+    scans = column("plan.csv", "scans")
+    assert (scans.sum(), (scans % 4).any()) == (64, False)
+    assert column("plan.csv", "gain")[0] > 1
+    assert "spread evenly" in printed.out
+
+
+def test_design_joins_the_indirect_dimensions(run):
+    Path("three.toml").write_text("""
+        dimension = [{points = 4, dwell = 2e-3}, {points = 12, dwell = 1e-3},
+                     {points = 32, dwell = 1e-3}]
+        peaks = {frequency = [[10, 20, 30]], decay = 20}
+    """)
+    run("design three.toml --points 6 --max-sidelobe 1 -o nuslist")
+    assert np.loadtxt("nuslist").max(axis=0).tolist() == [11, 3]
+
+
+def test_compare_lists_the_users_schedules(run):
+    run("schedule uniform --grid 128 --points 32 -o first")
+    run("compare hsqc.toml --points 32 --schedule first -o table.csv")
+    gain = {row["schedule"]: float(row["gain"]) for row in rows("table.csv")}
+    assert gain["first"] == pytest.approx(gain["truncated"])
+    assert gain["optimal"] == max(gain.values()) > gain["as stated"]
+
+
+def test_schedule_generates_and_converts(run):
+    assert (
+        "Largest sidelobe"
+        in run("schedule Poisson-gap --grid 8 16 --points 25% --seed 4 -o nuslist").out
+    )
+    expected = sb.poisson_gap(32, (8, 16), 1.0, seed=4).increments
+    np.testing.assert_array_equal(np.loadtxt("nuslist"), expected[:, ::-1])
+    np.savetxt("ones", expected[:, ::-1] + 1)
+    run("schedule ones --base 1 -o sampling.sch")
+    assert Path("sampling.sch").read_text() == Path("nuslist").read_text()
+    run("schedule hsqc.toml -o points.csv")
+    times = sb.read_experiment("hsqc.toml").acquisition.schedules[0].times[:, 0]
+    np.testing.assert_array_equal(column("points.csv", "time_f1"), times)
+
+
+def test_map(run):
+    run(
+        "map relaxation.toml --sweep sigma=0.1:10:3:log --sweep points[1]=64,128 -o map.csv",
+        "--only=decay[0,0]",
+    )
+    assert list(rows("map.csv")[0]) == ["sigma", "points[1]", "std decay[0,0]", "format"]
+    std = column("map.csv", "std decay[0,0]").reshape(3, 2)
+    np.testing.assert_allclose(std[1:] / std[:-1], 10)
+
+
+def test_fit_finds_what_simulate_made(run):
+    run("simulate hsqc.toml --seed 1 -o data.npy")
+    run("fit data.npy --template hsqc.toml --region 100 135 8.7 10.5 -o peaks.csv")
+    for key, truth in (("ppm_f1", [125.48, 129.85]), ("ppm_f2", [8.906, 10.062])):
+        assert (
+            np.abs(column("peaks.csv", key) - truth) < 4 * column("peaks.csv", f"{key}_std")
+        ).all()
+    sigma = sb.read_experiment("hsqc.toml").acquisition.sigma
+    assert column("peaks.csv", "sigma")[0] == pytest.approx(sigma, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("metabolites", "data.npy"), ("echo_train", "data.npy"), ("joint", "data.npz")],
+)
+def test_fit_of_other_models(run, name, data):
+    run(f"simulate {name}.toml -o {data}")
+    run(f"fit {data} --model {name}.toml -o fit.csv")
+    run(f"crlb {name}.toml -o truth.csv")
+    errors = column("fit.csv", "value") - column("truth.csv", "value")
+    assert (np.abs(errors) <= 4.5 * column("truth.csv", "std")).all()
+
+
+def test_fit_of_a_text_fid_with_options(run):
+    run("simulate relaxation.toml --no-noise -o series.npy")
+    fid = np.load("series.npy")[0] + np.random.default_rng(0).normal(0, 0.01, (512, 2)) @ [1, 1j]
+    np.savetxt("fid.txt", np.column_stack([fid.real, fid.imag]))
+    scale = f"--dwell {1 / (4 * 564.7)} --mhz 564.7 --carrier-ppm=-61"
+    run(f"fit fid.txt {scale} --tie phase -o peaks.csv")
+    np.testing.assert_allclose(column("peaks.csv", "ppm_f1"), [-61.2, -60.4], atol=2e-3)
+    assert len(set(column("peaks.csv", "phase_std"))) == 1
+    run(f"fit fid.txt {scale} --reverse 1 --n-peaks 1 -o mirrored.csv")
+    assert column("mirrored.csv", "ppm_f1") == pytest.approx([-60.8], abs=2e-3)
+
+
+def test_montecarlo_is_the_same_with_workers(run):
+    line = "montecarlo relaxation.toml --runs 6 --levels 0.5 1 --only decay"
+    run(f"{line} -o one.csv")
+    subprocess.run(
+        [*COMMAND, *line.split(), "--workers", "2", "-o", "two.csv"],
+        check=True,
+        capture_output=True,
+    )
+    assert set(column("one.csv", "sigma")) == {0.1, 0.2}
+    np.testing.assert_allclose(column("two.csv", "rms_error"), column("one.csv", "rms_error"))
+
+
+def test_info(run):
+    assert sb.__version__ in run("info").out
+    assert "32 points of 128" in run("info hsqc.toml").out
+
+
+def test_from_a_real_folder_to_a_schedule(run, shared):
+    pilot = shared("data/nmr2d/hsqc13c_azithromycin_varian")
+    run("fit --n-peaks 3 -o peaks.csv", pilot)
+    run("crlb peaks.csv --only frequency[:,0] -o bound.csv --template", pilot)
+    np.testing.assert_allclose(
+        column("bound.csv", "std"), column("peaks.csv", "frequency_f1_std"), rtol=1e-9
+    )
+    run("design peaks.csv --points 25% --max-sidelobe 1 -o plan.csv --template", pilot)
+    full = sb.read(pilot).acquisition.schedules[0]
+    assert column("plan.csv", "scans").tolist() == [full.scans[0]] * (len(full) // 4)
+    run("info -o info.csv", pilot)
+    assert [row["nucleus"] for row in rows("info.csv")] == ["13C", "1H"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ddx4_ccpn2/peaks.a2"]
+    + [
+        f"proteinL_multi_format/{n}"
+        for n in ("test.tab", "peaks.sparky", "peaks.a2", "ccpnTable.tsv")
+    ],
+)
+def test_crlb_of_real_lists(run, shared, name):
+    template = shared("data/nmr2d/trosy15n_protein_bruker_ea")
+    run(
+        "crlb --peak-snr 100 --only frequency -o out.csv",
+        shared(f"data/peaks/{name}"),
+        "--template",
+        template,
+    )
+    std = column("out.csv", "std")
+    assert len(std) >= 126
+    assert 0 < np.median(std) < 5  # Hz
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("crlb missing.toml", "missing.toml: cannot read it"),
+        ("crlb hsqc_peaks.csv", "or a peak list with --template"),
+        ("crlb hsqc.toml --sigma 0", "sigma is 0"),
+        ("crlb hsqc.toml --scans -1", "--scans is -1"),
+        ("crlb hsqc.toml --only width", 'unknown selector "width"'),
+        ("crlb hsqc.toml --dwell 1", "--dwell describes the files of --template"),
+        ("crlb doublet.toml --linewidth 3", "--linewidth is for a peak list"),
+        ("crlb hsqc.toml -o out.xlsx", "must end in one of .csv"),
+        ("crlb hsqc.toml -o nowhere/out.csv", "no writable folder"),
+        ("fit x --model hsqc_peaks.csv -o hsqc_peaks.csv", "would overwrite"),
+        ("fit x --model hsqc.toml --n-peaks 2", "not with --model"),
+        ("design hsqc.toml --points 129", "there are 1 to 128"),
+        ("design hsqc.toml --points 8 --max-scans 2", "go with --budget"),
+        ("design relaxation.toml --budget 64 -o out", "give --vclist"),
+        ("design metabolites.toml --budget 64 -o out --vclist out2", "on no grid"),
+        ("schedule poisson-gap --points 4", "needs --grid or --template"),
+        ("schedule uniform --grid 8 --seed 1", "--seed does not apply"),
+        ("map hsqc.toml --sweep sigma=1:2", "cannot read --sweep"),
+        ("simulate hsqc.toml", "give --output"),
+    ],
+)
+def test_an_error_is_one_line_and_writes_nothing(capsys, line, message):
+    assert main(line.split()) == 1
+    printed = capsys.readouterr()
+    (said,) = printed.err.splitlines()
+    assert said.startswith("spinbound: error: ")
+    assert message in said
+    assert (printed.out, list(Path().glob("out*"))) == ("", [])
+
+
+@pytest.mark.parametrize("line", ["", "crlb", "bound x", "design hsqc.toml", "crlb x --scans y"])
+def test_wrong_usage_is_one_line(capsys, line):
+    with pytest.raises(SystemExit, match="2"):
+        main(line.split())
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_a_warning_is_one_line(run):
+    Path("twins.toml").write_text(
+        "dimension = [{points = 64, dwell = 1e-3}]\npeaks = {frequency = [5, 5], decay = 9}"
+    )
+    printed = run("crlb twins.toml --db -20")
+    (said,) = printed.err.splitlines()
+    assert said.startswith("spinbound: warning: the data cannot determine")
+    assert "undetermined" in printed.out
+
+
+def test_an_ascii_terminal():
+    peaks = Path("hsqc_peaks.csv")
+    peaks.write_text(peaks.read_text().replace("G4", "Gα"), encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        [*COMMAND, "crlb", "hsqc.toml"], capture_output=True, env=environment, check=True
+    )
+    assert b"Cramer-Rao" in done.stdout
+    assert rb"G\u03b1" in done.stdout
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX pipes")
+def test_a_closed_pipe_is_quiet():
+    line = [*COMMAND, "crlb", "hsqc.toml", "-o", "out.csv"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert (process.returncode, len(rows("out.csv"))) == (141, 36)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_is_one_line():
+    # A list without heights warns, which shows that the command is under way.
+    Path("hsqc_peaks.csv").write_text("15N,1H,width\n110,8,10\n")
+    line = [*COMMAND, "montecarlo", "hsqc.toml", "--runs", "1000000", "-o", "out.csv"]
+
+    def heed_interrupts():  # a background job inherits their being ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        line, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
+    ) as process:
+        try:
+            assert "warning" in process.stderr.readline()
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()
+        assert process.stderr.read() == "spinbound: stopped: interrupted\n"
+    assert not Path("out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "start"),
+    [
+        ("crlb doublet.toml", "a.png", b"\x89PNG"),
+        ("schedule hsqc.toml", "a.pdf", b"%PDF"),
+        ("simulate joint.toml", "a.svg", b"<?xml"),
+    ],
+)
+def test_plot_files(run, line, name, start):
+    pytest.importorskip("matplotlib")
+    run(f"{line} --plot {name}")
+    assert Path(name).read_bytes().startswith(start)
+
+
+def test_a_plot_without_matplotlib_names_the_extra(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["crlb", "hsqc.toml", "--plot", "a.png"]) == 1
+    assert "spinbound[plot]" in capsys.readouterr().err
+
+
+def test_the_manuals_commands_run(run):
+    shutil.copytree(ROOT / "examples", "examples")
+    page = (ROOT / "docs/command-line.md").read_text("utf-8")
+    lines = "".join(re.findall(r"^```sh\n(.*?)^```", page, re.MULTILINE | re.DOTALL)).splitlines()
+    assert len(lines) > 10
+    for line in lines:
+        assert run(line.removeprefix("spinbound ")).out
