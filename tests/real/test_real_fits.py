@@ -5,7 +5,6 @@ import pytest
 
 import spinbound as sb
 
-
 # Real lines are not quite of the model's shape, and a fit may say so.
 imperfect = pytest.mark.filterwarnings("ignore:the residual is:spinbound.SpinboundWarning")
 

@@ -133,6 +133,20 @@ def test_echo_antiecho_rows_keep_the_noise_of_one_scan(tmp_path):
     assert sigma == pytest.approx(50, rel=0.02)
 
 
+@pytest.mark.parametrize("measured_fids", [8, 7])
+def test_non_uniform_averaging_takes_its_scans_from_the_option(tmp_path, measured_fids):
+    points, scans = [(0,), (5,), (9,), (2,)], [4, 16, 8, 2]
+    write_bruker(tmp_path, ["States-TPPI"], [16], points=points, NS=1, DTYPA=2)
+    sums = np.fromfile(tmp_path / "ser").reshape(8, -1) * np.repeat(scans, 2)[:, None]
+    sums[measured_fids:] = 0
+    sums.tofile(tmp_path / "ser")
+    (tmp_path / "vclist").write_text("4\n16\n8\n2\n")
+    assert noted(sb.read(tmp_path), "vclist is not applied")
+    measured = sb.read(tmp_path, scans=scans)
+    assert measured.acquisition.schedules[0].scans.tolist() == scans[: measured_fids // 2]
+    assert_holds(measured, peaks(2))
+
+
 def test_qf_is_complex_and_warns_of_its_sign(tmp_path):
     write_bruker(tmp_path, ["QF"], [5])
     with pytest.warns(sb.SpinboundWarning, match="F1 has one FID per increment"):

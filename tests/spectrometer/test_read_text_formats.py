@@ -237,6 +237,8 @@ def test_options_replace_a_files_values_and_say_so(tmp_path):
         ({"reverse": "yes"}, TypeError, "reverse must be True or False"),
         ({"delays": [1, 2]}, ValueError, "delays needs just one indirect dimension"),
         ({"hypercomplex": True}, ValueError, "hypercomplex is for .npy"),
+        ({"scans": [1, 2]}, ValueError, "scans has shape .* has 6 points"),
+        ({"scans": 0}, ValueError, "scans is 0"),
         ({"skip": 86}, ValueError, "nothing is left"),
         ({"skip": -1}, ValueError, "skip is -1"),
     ],

@@ -64,6 +64,8 @@ def read_bruker(folder: Path) -> Recording:
         _mark_series(folder, axes, notes)
     else:
         _size_nus_grid(axes, indirect, increments, notes)
+    if axes and (folder / "vclist").is_file() and not any(axis.pseudo for axis in axes):
+        notes.append("vclist is not applied: if it counts each increment's scans, give it as scans")
     scans = acqus.positive("NS")
     source = data if data.is_file() else acqus.path
     recording = Recording("Bruker", source, [*axes, direct], None, scans, increments, notes=notes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from spinbound._checks import Complexes
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
-from spinbound.io.spectrometer.recording import Axis, Recording, in_vivo_carrier
+from spinbound.io.spectrometer.recording import UNCOUNTED, Axis, Recording, in_vivo_carrier
 from spinbound.io.spectrometer.resample import Sampled
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
@@ -69,7 +69,7 @@ def read_raw(path: Path, text: str) -> Recording:
     notes = [f"took the acquisition parameters from {control.name}"] if control else []
     if "PPMCEN" not in fields:
         notes.append(f"the nucleus is taken to be 1H, and the carrier at {axis.carrier_ppm:g} ppm")
-    notes.append("the file does not count scans, so the FID stands for one")
+    notes.append(UNCOUNTED)
     # Higher ppm is negative frequency, unless BRUKER says that LCModel is to conjugate.
     fid = fid if _is_true(fields.text("BRUKER")) else fid.conj()
     return Recording("LCModel RAW", path, [axis], fid[None], notes=notes)

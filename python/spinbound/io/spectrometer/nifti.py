@@ -13,7 +13,13 @@ import numpy as np
 from spinbound._checks import Complexes, Floats
 from spinbound._optional import require
 from spinbound.io.spectrometer.parameters import Parameters
-from spinbound.io.spectrometer.recording import Axis, Recording, in_vivo_carrier, nucleus_name
+from spinbound.io.spectrometer.recording import (
+    UNCOUNTED,
+    Axis,
+    Recording,
+    in_vivo_carrier,
+    nucleus_name,
+)
 
 _MRS_EXTENSION = 44
 _DEFAULT_TAGS = {5: "DIM_COIL", 6: "DIM_DYN", 7: "DIM_INDIRECT_0"}
@@ -60,7 +66,7 @@ def read_nifti(path: Path) -> Recording:
                 "combine or split them first, as FSL-MRS, spant or Osprey can"
             )
     if scans == 1:
-        notes.append("the file does not count scans, so each FID stands for one")
+        notes.append(UNCOUNTED)
     # The standard stores higher ppm as negative frequency.
     fids = fids.reshape(-1, direct.size).conj()
     return Recording("NIfTI-MRS", path, [*axes, direct], fids, float(scans), notes=notes)

@@ -11,6 +11,7 @@ from spinbound._optional import require
 from spinbound.io.spectrometer.parameters import Parameters
 from spinbound.io.spectrometer.recording import (
     STATES,
+    UNCOUNTED,
     Axis,
     Recording,
     check_size,
@@ -69,7 +70,7 @@ def read_pipe(path: Path, kind: str) -> Recording:
     if signs & _ALTERNATE:
         fids[:, 1::2] *= -1
     recording.fids = fids
-    recording.notes.append("the file does not count scans, so each FID stands for one")
+    recording.notes.append(UNCOUNTED)
     if header.number("FDDMXFLAG", 0) >= 0:
         recording.remove_filter_delay(header.number("FDDMXVAL", 0))
     return recording

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import count, listing, plural, positive, real, reals
+from spinbound._checks import count, listing, plural, positive, real, reals, refuse, spread
 from spinbound._files import PathLike
 from spinbound.io.spectrometer.arrays import read_columns, read_npy
 from spinbound.io.spectrometer.bruker import read_bruker
@@ -20,7 +20,7 @@ from spinbound.io.spectrometer.measurement import Measurement, assemble, warn_of
 from spinbound.io.spectrometer.nifti import read_nifti
 from spinbound.io.spectrometer.parameters import read_program_text
 from spinbound.io.spectrometer.pipe import float_type, read_pipe
-from spinbound.io.spectrometer.recording import Recording, processed
+from spinbound.io.spectrometer.recording import UNCOUNTED, Loop, Recording, processed
 from spinbound.io.spectrometer.varian import read_varian
 
 _Numbers = float | Sequence[float | None] | None
@@ -40,6 +40,7 @@ def read(
     nuclei: str | Sequence[str | None] | None = None,
     reverse: bool | Sequence[bool] = False,
     delays: ArrayLike | None = None,
+    scans: ArrayLike | None = None,
     hypercomplex: bool | None = None,
     skip: int = 0,
     keep: int | None = None,
@@ -59,6 +60,9 @@ def read(
         Mirror the spectrum about the carrier: one flag for the direct dimension, or a list.
     delays
         The seconds of a series with one FID per entry, where the files do not give them.
+    scans
+        How many scans each stored FID is the sum of, where the files do not say or are wrong: one
+        number, or one per point of the first schedule, as after non-uniform averaging.
     hypercomplex
         For a .npy file of several dimensions: whether the indirect ones hold cos and sin rows.
     skip, keep
@@ -81,6 +85,8 @@ def read(
         recording.drop(skip, "skip")
     if keep is not None:
         recording.shorten(count("keep", keep))
+    if scans is not None:
+        _set_scans(recording, scans)
     flags = _each(recording, "reverse", reverse)
     if not all(flag is None or isinstance(flag, bool | np.bool_) for flag in flags):
         raise TypeError(f"reverse must be True or False, or one per dimension: {reverse!r:.60}")
@@ -165,6 +171,26 @@ def _set_numbers(recording: Recording, name: str, given: _Numbers) -> None:
         setattr(axis, name, check(name, value))
         if stated and stated != value:
             recording.notes.append(f"F{r + 1}: {name} is {value:.9g} as given, not {stated:.9g}")
+
+
+def _set_scans(recording: Recording, scans: ArrayLike) -> None:
+    """Average each FID anew, over the scans of its point in the first schedule."""
+    counts = reals("scans", scans)
+    refuse("scans", counts, counts <= 0, "it must be positive")
+    if counts.ndim:
+        sizes = recording.loop_sizes()
+        if not sizes or recording.fids is None:
+            raise ValueError(
+                f"{recording.source}: it has no series of FIDs: give one number as scans"
+            )
+        first = recording.loops.index(Loop(0))
+        reason = f"the first schedule of {recording.source} has {plural(sizes[first], 'point')}"
+        counts = spread("scans", counts, (sizes[first],), reason)
+        counts = counts[np.unravel_index(np.arange(len(recording.fids)), sizes)[first]]
+    if recording.fids is not None:
+        recording.fids = recording.fids * np.reshape(recording.scans / counts, (-1, 1))
+    recording.scans = counts if counts.ndim else float(counts)
+    recording.notes = [note for note in recording.notes if note != UNCOUNTED]
 
 
 def _set_delays(recording: Recording, delays: ArrayLike) -> None:

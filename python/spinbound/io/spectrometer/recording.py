@@ -24,6 +24,8 @@ ECHO_ANTIECHO = frozen(np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
 # The ringing alternates in sign, so what is left of it hardly overlaps a line.
 _SETTLING_POINTS = 2
 
+UNCOUNTED = "the file does not count scans, so each FID stands for one"
+
 _PROTEIN_LABELS = {"H": "1H", "HN": "1H", "N": "15N", "C": "13C", "CO": "13C", "CA": "13C"}
 
 
