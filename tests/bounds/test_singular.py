@@ -88,6 +88,21 @@ def test_peaks_too_close_to_resolve_never_get_a_finite_bound(apart):
     assert bound.derive(lambda p: p["frequency"][1, 0] - p["frequency"][0, 0])[1] == np.inf
 
 
+@pytest.mark.parametrize("apart", 10.0 ** -np.arange(4, 14, 0.5))
+def test_nor_do_they_in_hypercomplex_data(apart):
+    peaks = sb.Peaks([1, 0.7, 1], [[5, 10], np.add([5, 10], apart * WIDTH), [-8, 11]], DECAY)
+    bound = undetermined(peaks, plane(32, 64, hypercomplex=True))
+    assert all(np.isinf(std[:2]).all() and np.isfinite(std[2]).all() for std in bound.std.values())
+
+
+def test_a_close_pair_keeps_its_direct_bounds_with_one_increment():
+    direct = [17, 17 + 0.002 * WIDTH]
+    peaks = sb.Peaks(1, np.column_stack([[0, 0], direct]), DECAY)
+    bound = undetermined(peaks, sb.Acquisition([sb.Schedule([0.1]), *line(128).schedules], 0.1))
+    exact = exact_covariance(sb.Peaks(np.exp(-0.1 * DECAY), direct, DECAY), line(128)).diagonal()
+    np.testing.assert_allclose(bound.std["decay"][:, 1] ** 2, exact[6:], rtol=1e-4)
+
+
 @pytest.mark.parametrize("hypercomplex", [False, True])
 def test_identical_peaks_leave_the_rest_and_their_sum_right(hypercomplex):
     acquisition = plane(hypercomplex=hypercomplex)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spinbound._checks import Bools, Complexes, Floats, Ints
+from spinbound._checks import Complexes, Floats, Ints
 from spinbound.models.problem import Problem
 
 _BAND_VALUES = 1 << 22  # complex numbers held at once
@@ -41,10 +41,16 @@ class FactoredJacobian:
             squares *= (np.abs(table) ** 2).sum(axis=-1)[variants]
         return self._by_parameter(squares[..., None])[:, 0]
 
-    def companions(self, marked: Bools) -> Ints:
-        """The free parameters of every component that has a marked one."""
-        entries = self._free[:, np.append(marked, False)[self._free].any(axis=0)]
-        return entries[entries >= 0]
+    def entangled(self, directions: Floats) -> Ints:
+        """The free parameters of each component that shares some direction with another.
+
+        The directions, (P, B), are orthonormal. If their span splits by component, then each
+        component's block of its projector has only the eigenvalues 0 and 1.
+        """
+        blocks = np.where(self._free.T[..., None] >= 0, directions[self._free.T], 0.0)
+        shares = np.linalg.eigvalsh(blocks @ blocks.transpose(0, 2, 1))
+        entries = self._free[:, (np.abs(shares * (1 - shares)) > 1e-6).any(axis=1)]
+        return np.asarray(entries[entries >= 0])
 
     def compress(self) -> None:
         """Shorten the schedules that have more rows than factors."""

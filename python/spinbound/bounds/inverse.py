@@ -17,7 +17,7 @@ from spinbound.models.problem import Problem, overflow_error
 _SMALLEST_PIVOT = 1e-6  # the Cholesky factor is then good to about 1e-9
 _RESOLVED = 1e-12  # a singular value above this gives a variance to 0.1%
 _ROUNDING = 1e-14  # one below this cannot be told from zero
-_SUSPECT = 1e10  # a variance above this is huge
+_SUSPECT = 1e4  # a variance above this is inflated
 _TINY, _HUGE = 1e-280, 1e280  # information outside this range has lost its digits
 
 
@@ -63,12 +63,13 @@ class Inverse:
             self._resolve(parts, problem.prior_weight)
 
         # When two lines all but coincide, rounding hides that their frequencies take part in the
-        # direction that is lost with their amplitudes. So a huge variance of a line that has any
-        # undetermined parameter may be far too low, and is not reported.
+        # direction that is lost with their amplitudes. So an inflated variance of a line that
+        # cannot be told from another may be far too low, and is not reported.
         self._scaled = self._judge(np.einsum("ij,ij->i", self._root, self._root), self._directions)
         self._suspects = np.zeros(problem.size, bool)
-        for part in parts:
-            self._suspects[part.companions(np.isinf(self._scaled))] = True
+        unresolved = self._directions[:, self._singular < _RESOLVED]
+        for part in parts if unresolved.size else ():
+            self._suspects[part.entangled(unresolved)] = True
         self._scaled[self._blind | (self._suspects & (self._scaled > _SUSPECT))] = np.inf
 
     def _resolve(self, parts: list[FactoredJacobian], prior_weight: Floats) -> None:
@@ -110,8 +111,8 @@ class Inverse:
             along[(np.abs(along) <= doubt) & (self._singular < _RESOLVED)] = 0.0
             variance = self._judge(np.einsum("ij,ij->i", root, root), along)
             lost = np.isinf(variance) | gradients[:, self._blind].any(axis=1)
-            huge = variance > _SUSPECT * (scaled**2).sum(axis=1)
-            lost |= huge & gradients[:, self._suspects].any(axis=1)
+            inflated = variance > _SUSPECT * (scaled**2).sum(axis=1)
+            lost |= inflated & gradients[:, self._suspects].any(axis=1)
         seen = self._singular > _ROUNDING
         root = np.hstack([root, along[:, seen] / self._singular[seen]])
         root[lost] = 0.0
