@@ -42,6 +42,8 @@ class Roles:
         # Free parameter `member[i]` acts on a component whose free amplitude is `owner[i]`.
         self.member, self.owner = _distinct(np.hstack(owned), problem.size)
         self.amplitudes = np.unique(self.owner)
+        self.line = np.arange(problem.size)  # one number for all parameters of a component
+        self.line[self.member] = self.owner
         self.lifetimes: Ints = np.setdiff1d(free[np.concatenate(lifetimes)], ABSENT)
 
         # Each free phase with the free amplitudes under it, where it turns no others.

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints
+from spinbound._checks import Bools, Floats, Ints
 from spinbound.estimation.indirect import covariance_of
 from spinbound.estimation.lines import Family
 from spinbound.estimation.objective import Objective, Point
@@ -17,7 +17,8 @@ from spinbound.estimation.solver import minimise
 
 _SETTLED = 1e-8  # the paper's relative change of the cost
 _GROUP = 8  # lines re-estimated together, the new one included
-_STEPS = 15
+_STEPS = 12
+_CANCELLING = 8.0
 _SLOW = 0.01  # a cycle that gains more than this share of the last one's gain converges slowly
 
 
@@ -69,6 +70,7 @@ class Lines:
         """Take line k away, and let its neighbours make up for it."""
         group = self._disturbed(self.rows[k], np.inf, self.cost, besides=k)
         residual, rows = self._without(np.append(group, k)), self.rows.copy()
+        gains = self.gains.copy()
         if len(group):
             objective = self.family.objective(len(group), residual)
             point = objective.at(self.family.flat(rows[group]))
@@ -77,10 +79,11 @@ class Lines:
             ).point
             rows[group] = self.family.rows(_settle(objective, point).theta)
             residual = _less(residual, self.family, rows[group])
+            gains[group[0]] += gains[k]  # the nearest takes over its signal
         return replace(
             self,
             rows=np.delete(rows, k, axis=0),
-            gains=np.delete(self.gains, k),
+            gains=np.delete(gains, k),
             residual=residual,
             stale=self.stale + 1,
         )
@@ -100,6 +103,19 @@ class Lines:
         amplitudes = objective.problem.free[: len(self)]
         variances = covariance_of(objective, self.family.flat(self.rows), amplitudes).diagonal()
         return np.asarray(self.rows[:, 0] ** 2 / variances * self._sigma_squared)
+
+    def cancelling(self, which: Ints) -> Bools:
+        """Which of these lines are far stronger than their sum with those that they overlap.
+
+        Two lines that merge, with huge and opposite amplitudes, stand in for a shape that no line
+        of the model has.
+        """
+        family, rows = self.family, self.rows[which]
+        objective = family.objective(len(rows), self.residual)
+        diagonal = objective.normal(family.flat(rows))[1]
+        own = rows[:, 0] ** 2 * diagonal[: len(rows)] * self._sigma_squared
+        shared = [family.overlap(self.rows, row).prod(axis=1) @ self.gains for row in rows]
+        return np.asarray(own > _CANCELLING * np.array(shared))
 
     @property
     def _sigma_squared(self) -> float:
@@ -126,7 +142,7 @@ def _less(target: Observation, family: Family, rows: Floats) -> Observation:
     return target.like(np.subtract(target.data, signal, out=signal))
 
 
-def _settle(objective: Objective, point: Point, movable: np.ndarray | None = None) -> Point:
+def _settle(objective: Objective, point: Point, movable: Bools | None = None) -> Point:
     tolerance = _SETTLED * objective.count
     return minimise(
         objective, point, tolerance=tolerance, max_iterations=_STEPS, movable=movable

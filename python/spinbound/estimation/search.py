@@ -44,7 +44,7 @@ class Rules(NamedTuple):
     """What a search passes over."""
 
     least: Callable[[Floats], Floats] | None = None  # the power needed, by direct frequency
-    contrast: float = 0.0  # the power needed, over the median at its direct frequency
+    contrast: float = 0.0  # the power needed, over the variance of the rest of its column
     shadows: Shadows | None = None
     allowed: Callable[[Floats, int], Bools] | None = None  # of one dimension's frequencies
 
@@ -54,7 +54,7 @@ class Search:
 
     def __init__(self, acquisition: Acquisition, region: Region, top: float | None) -> None:
         self.axes = transforms(acquisition, region, _OVERSAMPLE, top)
-        self._rates = [_window_rates(axis) for axis in self.axes]
+        self._rates = [np.array(_window_rates(axis)) for axis in self.axes]
         self.flat = np.concatenate([axis.flat for axis in self.axes])
         self.span = np.concatenate([axis.span for axis in self.axes])
         self.width = np.concatenate([axis.width for axis in self.axes])
@@ -75,6 +75,15 @@ class Search:
         gap = 2 * np.pi * self.apart(first, second, r)
         rates, rate = (np.where(self.flat[r], 1.0, each) for each in (rates, rate))
         return np.asarray(4 * rates * rate / ((rates + rate) ** 2 + gap * gap))
+
+    def windows_for(self, rate: Floats) -> tuple[int, ...]:
+        """The windows nearest to a line with these rates."""
+        pairs = zip(self.axes, self._rates, strict=True)
+        sizes = [
+            np.abs(np.log1p(rates * a.span) - np.log1p(rate[a.dimensions] * a.span))
+            for a, rates in pairs
+        ]
+        return tuple(int(size.sum(axis=1).argmin()) for size in sizes)
 
     def best(
         self, weighted: Complexes, rules: Rules, windows: Sequence[int] | None = None
@@ -109,6 +118,7 @@ class Search:
         energy = np.einsum("ij,ij->j", pairs, pairs).reshape(-1, 2).sum(axis=1, dtype=float) * unit
         places = _mesh(direct.frequencies(sizes))
         least = np.zeros(len(energy)) if rules.least is None else rules.least(places[:, -1])
+        least = np.maximum(least, energy * rules.contrast / (rules.contrast + 2 * len(pairs)))
         open_ = (energy >= least) & self._allowed(rules, direct, places)
         columns = np.flatnonzero(open_ & (energy > (-1 if found is None else found.power)))
         per_column = math.prod(len(a.signs) * math.prod(a.sizes) for a in self.axes[:-1])
@@ -123,8 +133,6 @@ class Search:
             for windows in combinations:
                 power, grids = self._power(part, windows)
                 bar = least[chunk] / unit
-                if rules.contrast and power.shape[1] >= 16:
-                    bar = np.maximum(bar, rules.contrast * np.median(power, axis=1))
                 if found is not None:
                     bar = np.maximum(bar, found.power / unit)
                 if len(live := np.flatnonzero(power.max(axis=1) >= bar)):

@@ -9,7 +9,6 @@ dimensions. And no line has exactly the model's shape.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -30,7 +29,9 @@ _FALSE_ALARM = 1e-3  # per search of pure noise
 _WORTH_FITTING = 0.55  # of the penalty: the grid and the windows miss the rest of a line's power
 _MINOR = 0.02  # of the power of the lines it overlaps: as little as an error in their shape
 _CLEAN = 10.0  # a minor line must be this much above what it leaves around it
+_MERGING = 0.3  # the least overlap at which two lines can cancel
 _MISFITS = 3  # minor lines refused, after which all lines count as misshapen
+_RIDGE = 0.6  # of the penalty: ridges hold few of the places searched
 _PATIENCE = 8  # lines kept on trust at one direct frequency
 _FEW_VALUES = 2000  # below which the lines not yet found can hide each other
 _ROUNDS = 3
@@ -82,7 +83,8 @@ class Noise:
         if values == 0:
             return floor
         ridge = totals / values
-        return np.where(ridge > floor * (1 + 3 * np.sqrt(2 / values) + 6 / values), ridge, floor)
+        raised = ridge > floor * (1 + 3 * np.sqrt(2 / values) + 6 / values)
+        return np.maximum(floor, _RIDGE * ridge * raised)
 
 
 class Selection:
@@ -115,7 +117,8 @@ class Selection:
             lines, passed_over = self._grow(lines, data, most)
             grown = len(lines)
             lines = self._prune(lines.polished(data) if lines.stale else lines, data)
-            if len(lines) <= before or self.capped or (len(lines) == grown and not passed_over):
+            settled = len(lines) <= 1.1 * before or (len(lines) == grown and not passed_over)
+            if settled or self.capped or self._wary:
                 break
         return lines
 
@@ -164,8 +167,7 @@ class Selection:
 
     def _rules(self, noise: Noise, share: float = _WORTH_FITTING) -> Rules:
         bar = share * self.penalty
-        quadratures = math.prod(len(axis.signs) for axis in self._search.axes)
-        contrast = bar / (2 * quadratures - 2 / 3) if self._wary else 0.0  # over a χ²'s median
+        contrast = _RIDGE * self.penalty if self._wary else 0.0
         return Rules(lambda frequency: bar * noise.at(frequency), contrast)
 
     def _shadows(self, lines: Lines, refused: list[Candidate], misshapen: bool) -> Shadows:
@@ -222,12 +224,13 @@ class Selection:
             after, gain = Noise(more, self._least), more.gains[-1]
             weak = not blind and gain < self.penalty * after.at(candidate.frequency[-1:])[0]
             failures = failures + 1 if weak else 0
-            if weak or self._only_shape(more, after, candidate):
+            in_ridge = gain < self.penalty * after.beside(np.array([len(lines)]))[0]
+            misfit = not weak and self._only_shape(more, after, candidate)
+            if weak or misfit or (in_ridge and self._wary):
                 refused.append(candidate)
-                misfits += not weak
+                misfits += misfit
                 continue
-            new = np.array([len(lines)])
-            doubtful = np.append(doubtful, gain < self.penalty * after.beside(new))
+            doubtful = np.append(doubtful, in_ridge)
             lines, noise = self._refreshed(more, data), after
             self._on_line(len(lines))
             if doubtful[-1]:
@@ -238,38 +241,47 @@ class Selection:
         return lines, misfits > 0
 
     def _only_shape(self, lines: Lines, noise: Noise, candidate: Candidate) -> bool:
-        """Whether the last line is a small part of a larger misfit on the flank of strong lines."""
-        shares = (
-            self._family.overlap(lines.rows[:-1], lines.rows[-1]).prod(axis=1) * lines.gains[:-1]
-        )
-        if lines.gains[-1] >= _MINOR * shares.sum():
+        """Whether the last line only patches the shape of others, and leaves more to patch."""
+        last, gain = len(lines) - 1, lines.gains[-1]
+        shares = self._family.overlap(lines.rows[:-1], lines.rows[-1]).prod(axis=1)
+        if shares.max(initial=0.0) > _MERGING and lines.cancelling(np.array([last]))[0]:
+            return self._left_near(lines, last, noise) > 0
+        shares *= lines.gains[:-1]
+        if gain >= _MINOR * shares.sum():
             return False
-        reach = (candidate.rate + self._family.rate(lines.rows)[shares.argmax()]) / np.pi * 2
+        return bool(_CLEAN * self._left_near(lines, last, noise, int(shares.argmax())) > gain)
+
+    def _left_near(self, lines: Lines, k: int, noise: Noise, host: int | None = None) -> float:
+        """The power of the best line in the residual near line k, or 0 if that is only noise."""
+        rates = self._family.rate(lines.rows[[k, k if host is None else host]])
+        centre, reach = self._family.frequency(lines.rows)[k], 2 * rates.sum(axis=0) / np.pi
 
         def near(frequency: Floats, r: int) -> Bools:
-            places = np.tile(candidate.frequency, (len(frequency), 1))
-            places[:, r] = frequency
-            return np.asarray(self._search.apart(places, candidate.frequency)[:, r] <= reach[r])
+            own = slice(r, r + 1)
+            return np.asarray(self._search.apart(frequency, centre[own], own) <= reach[r])
 
         rules = self._rules(noise)._replace(allowed=near, contrast=0.0)
-        left = self._search.best(lines.residual.weighted, rules, candidate.windows)
-        return left is not None and _CLEAN * left.power > lines.gains[-1]
+        windows = self._search.windows_for(rates.min(axis=0))
+        left = self._search.best(lines.residual.weighted, rules, windows)
+        return 0.0 if left is None else left.power
 
     def _prune(self, lines: Lines, data: Observation) -> Lines:
-        """Remove, weakest first, each line that the others can do without."""
-        while len(lines):
-            before, everyone = len(lines), np.arange(len(lines))
-            support = lines.support() / Noise(lines, self._least).beside(everyone)
-            suspects = np.argsort(support)[: np.count_nonzero(support < self.penalty)]
-            for i, k in enumerate(suspects):
-                fewer = lines.removed(k)
-                noise = Noise(lines, self._least).beside(np.array([k]))[0]
-                if fewer.cost - lines.cost < self.penalty * noise:
-                    lines = fewer
+        """Remove, weakest first, each line that the others can do without, or that only cancels."""
+        for _ in range(_ROUNDS):
+            if not len(lines):
+                break
+            before, everyone, noise = len(lines), np.arange(len(lines)), Noise(lines, self._least)
+            support = lines.support() / (self.penalty * noise.beside(everyone))
+            support[lines.cancelling(everyone)] = 0.0
+            suspects = np.argsort(support)[: np.count_nonzero(support < 1)]
+            for i in range(len(suspects)):
+                k = int(suspects[i])
+                fewer, one = lines.removed(k), np.array([k])
+                needless = fewer.cost - lines.cost < self.penalty * noise.beside(one)[0]
+                if needless or (lines.cancelling(one)[0] and self._left_near(lines, k, noise)):
+                    lines, noise = fewer, Noise(fewer, self._least)
                     suspects[i:] -= suspects[i:] > k
             if len(lines) == before:
                 break
             lines = lines.polished(data)
-            if len(lines) > 0.9 * before:
-                break
         return lines

@@ -2,11 +2,13 @@
 
 SciPy's trust-region solver can work on the Cholesky factor of the normal matrix, but it takes an
 SVD per step. For 72 parameters that is some twenty times the cost of a step here, and more than a
-pass over 100,000 points.
+pass over 100,000 points. It also has one trust region, where here each line has its own damping, so
+that one troublesome line among hundreds does not slow the rest.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Literal, NamedTuple
 
@@ -22,7 +24,11 @@ EXACT = 1e-23  # a χ² below this fraction of the data's is rounding
 _RIDGE = 1e-13  # on a unit diagonal; it shortens steps, and never enters an error estimate
 _FIRST_DAMPING = 1e-3
 _CLAMPINGS = 5
-_CRAWL = 10  # steps over which a cost that hardly falls counts as settled
+_STIFFER = 30.0  # the damping of a correction over that of its step
+_REFUSALS = 30  # by then the steps are far below rounding
+_GUILTY = 0.2  # of the largest blame: lines with more are damped
+_SHORT = 0.1  # the largest fall in χ² that is taken on trust
+_CRAWL, _FLAT = 10, 0.01  # a χ² that falls by less than _FLAT in _CRAWL steps has settled
 
 
 class Solution(NamedTuple):
@@ -48,45 +54,66 @@ def minimise(
     """
     if not math.isfinite(point.cost):
         raise overflow_error("signal at the start values")
-    damping, previous, costs = 0.0, 0.0, [point.cost]
-    for iteration in range(max_iterations + 1):
+    line = objective.roles.line
+    damping, previous, costs = np.zeros(len(line)), 0.0, [point.cost]
+    for iteration in itertools.count():
         if point.cost <= EXACT * objective.energy:
             return Solution(point, "exact", iteration)
         unit = objective.unit(point)
         negligible = max(tolerance * unit, 1e-14 * point.cost)
-        if iteration >= _CRAWL and costs[-1 - _CRAWL] - point.cost < max(1e-3 * unit, negligible):
-            return Solution(point, "converged", iteration)
-        local = _Quadratic(objective, point, movable, unit)
-        growth, refused = 4.0, False
+        if iteration >= _CRAWL and costs[-1 - _CRAWL] - point.cost < max(_FLAT * unit, negligible):
+            break
+        local, refusals, doubted = _Quadratic(objective, point, movable, unit), 0, False
         while True:
             step, gain, clamped = local.step(damping)
             # Gauss-Newton shrinks the distance by about the same factor at each step.
-            shrink = min(gain / previous, 1.0) if previous and gain < 0.1 * unit else 1.0
-            if not clamped and gain * (1.0 if damping else shrink) <= negligible:
-                if damping and not refused:
-                    damping = 0.0  # the step may be short only for being damped
-                    refused = True
-                    continue
-                return Solution(local.after(step, gain), "converged", iteration)
+            damped = damping.any()
+            shrink = (
+                gain / previous if 0 < gain < min(previous, _SHORT * unit) and not damped else 1.0
+            )
+            if not clamped and gain * shrink <= negligible:
+                if not damped or refusals or doubted:
+                    return Solution(local.after(step, gain), "converged", iteration)
+                damping, doubted = 0 * damping, True  # it may be short only for being damped
+                continue
             if iteration == max_iterations:
                 return Solution(point, "max_iterations", iteration)
+            if refusals == _REFUSALS:
+                return Solution(point, "converged", iteration)
+            blame = np.zeros(len(line))
             if gain > 0:
                 trial = objective.at(objective.moved(point.theta, step))
+                blame = local.blame(step, trial)
+                if point.cost - trial.cost < 0.5 * gain and blame.any():
+                    trial = _corrected(objective, trial, movable, unit, damping)
                 if trial.cost < point.cost:
                     break
-                refused = True
-            if damping > 1e30:
-                return Solution(point, "converged", iteration)
-            damping, growth = max(damping * growth, _FIRST_DAMPING), growth * 2
-        agreement = min((point.cost - trial.cost) / gain, 1.0)
+            refusals += 1
+            guilty = (blame >= _GUILTY * blame.max(initial=0.0)) | (refusals > 3)
+            damping[guilty] = np.maximum(damping[guilty] * 4 * refusals, _FIRST_DAMPING)
+        agreement = (point.cost - trial.cost) / gain
+        guilty = (blame >= _GUILTY * blame.max()) & (agreement < 0.75)
+        damping *= np.where(guilty, 1.0, 0.4) * (damping > 1e-6)
         if agreement < 0.25:
-            damping = max(2 * damping, _FIRST_DAMPING)
-        else:
-            damping *= max(0.2, 1 - (2 * agreement - 1) ** 3)
-            damping *= damping > 1e-8
+            damping[guilty] = np.maximum(damping[guilty] * 3, _FIRST_DAMPING)
         point, previous = trial, 0.0 if clamped else gain
         costs.append(point.cost)
-    raise AssertionError("unreachable")
+    return Solution(point, "converged", iteration)
+
+
+def _corrected(
+    objective: Objective, trial: Point, movable: Bools | None, unit: float, damping: Floats
+) -> Point:
+    """Drop back to the floor of a curved valley, by a step in the well determined directions.
+
+    Overlapping lines trade amplitude along such valleys, and straight steps leave them at once.
+    """
+    stiff = _STIFFER * np.maximum(damping, _FIRST_DAMPING)
+    step, gain, _ = _Quadratic(objective, trial, movable, unit).step(stiff)
+    if gain <= 0:
+        return trial
+    other = objective.at(objective.moved(trial.theta, step))
+    return other if other.cost < trial.cost else trial
 
 
 class _Quadratic:
@@ -116,37 +143,45 @@ class _Quadratic:
         # square. So weak lines are damped most, and do not hold back the strong ones.
         self._weights = np.sqrt(unit / np.maximum(strength[index], unit))
 
-    def step(self, damping: float) -> tuple[Floats, float, bool]:
+    def step(self, damping: Floats) -> tuple[Floats, float, bool]:
         """Return a step, the fall in cost that it promises, and whether the box cut it short."""
-        from scipy.linalg.lapack import dposv
+        from scipy.linalg.lapack import dpotrf, dpotrs
 
-        size = len(self._index)
-        step, free, clamped = np.zeros(size), np.ones(size, bool), False
-        extra = _RIDGE * max(size / 10, 1) + damping * self._weights
-        for _ in range(_CLAMPINGS):
-            if not free.any():
+        size, full = len(self._index), np.zeros(len(self._normal))
+        if not size:
+            return full, 0.0, False
+        matrix = self._matrix.copy()
+        matrix.flat[:: size + 1] += (
+            _RIDGE * max(size / 10, 1) + damping[self._index] * self._weights
+        )
+        factor, failed = dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+        if failed:
+            return full, 0.0, True
+        step = free = dpotrs(factor, self._score, lower=1)[0]
+        # Hold what leaves the box on its walls, by forces that the rest adapts to.
+        held, walls, responses = np.empty(0, np.int64), np.empty(0), np.empty((size, 0))
+        for clampings in range(_CLAMPINGS + 1):
+            inside = np.clip(step, self._down, self._up)
+            outside, step = np.flatnonzero(inside != step), inside
+            if not len(outside) or clampings == _CLAMPINGS:
                 break
-            if free.all():
-                matrix, score = self._matrix.copy(), self._score
-            else:
-                rows = self._matrix[free]
-                matrix, score = rows[:, free], self._score[free] - rows @ np.where(free, 0, step)
-            matrix.flat[:: len(matrix) + 1] += extra[free]
-            _, solution, failed = dposv(matrix.T, score, lower=1, overwrite_a=1)
-            if failed:
-                return np.zeros(len(self._normal)), 0.0, True
-            step[free] = solution
-            outside = (step < self._down) | (step > self._up)
-            if not outside.any():
-                break
-            step = np.clip(step, self._down, self._up)
-            clamped = clamped or bool(step[outside].any())
-            free &= ~outside
-        else:
-            clamped = True
-        full = np.zeros(len(self._normal))
+            forces = np.zeros((size, len(outside)), order="F")
+            forces[outside, np.arange(len(outside))] = 1.0
+            responses = np.hstack([responses, dpotrs(factor, forces, lower=1)[0]])
+            held, walls = np.append(held, outside), np.append(walls, step[outside])
+            step = free + responses @ np.linalg.solve(responses[held], walls - free[held])
+            step[held] = walls
         full[self._index] = step * self._scale
-        return full, float(step @ (2 * self._score - self._matrix @ step)), clamped
+        gain = float(step @ (2 * self._score - self._matrix @ step))
+        return full, gain, bool(len(outside) or walls.any())
+
+    def blame(self, step: Floats, trial: Point) -> Floats:
+        """For each free parameter, how much of the unforeseen cost of a step is its line's doing."""
+        if not math.isfinite(trial.cost + trial.score.sum()):
+            return np.zeros(len(step))
+        line = self._objective.roles.line
+        surprise = (self._point.score - self._normal @ step - trial.score) * step
+        return np.maximum(np.bincount(line, surprise), 0.0)[line]
 
     def after(self, step: Floats, gain: float) -> Point:
         """The point that a very short step leads to, by the linear model."""
