@@ -99,7 +99,7 @@ class Allocations:
             room = self.high - whole if missing > 0 else whole - self.low
             place = np.argmax(np.where(room > 0, whole, -1.0))
             whole[place] += np.clip(missing, -room[place], room[place])
-        return whole
+        return np.asarray(whole)
 
 
 def project(point: Floats, rates: Floats, low: Floats, high: Floats, total: float) -> Floats:
@@ -110,7 +110,7 @@ def project(point: Floats, rates: Floats, low: Floats, high: Floats, total: floa
     slopes = np.maximum(np.cumsum(np.concatenate([rates, -rates])[order]), 0.0)
     sums = low.sum() + np.append(0.0, np.cumsum(slopes[:-1] * np.diff(levels)))
     level = float(np.interp(total, sums, levels))
-    return np.clip(point + level * rates, low, high)
+    return np.asarray(np.clip(point + level * rates, low, high))
 
 
 def locate(candidates: Schedule, points: Schedule) -> Ints:

@@ -231,12 +231,13 @@ class Comparison(Tabular):
             (name, e.points, e.value, 1 / e.value, ratios.min(), ratios.max(), e.sidelobe)
             for (name, e), ratios in zip(self._entries.items(), self._ratios.values(), strict=True)
         ]
+        designed = list(self._entries)[-1]
         note = f"Variance is the {self._summary}, each relative to uniform sampling."
         return Table(
             f"Schedules of {plural(self._budget, 'scan')}",
             columns,
             rows,
-            [note, *self._plan._concern_sentences()],
+            [note, *(f"{designed.capitalize()}: {text}." for text in self._plan._concerns())],
             kind="comparison",
             facts={"criterion": self._criterion, "budget": self._budget},
         )

@@ -58,22 +58,23 @@ class Scenario:
         self.information = Information(problem, model._values, inverse)
         self.gradients = self.targets.gradients / np.sqrt(self.reference)[:, None]
         matrix = self.information.matrix(reference, scanned)
-        self._least_diagonal = 1e-30 * matrix.diagonal()
+        self._least_diagonal = 1e-16 * matrix.diagonal()
+        self._scale = inverse._scale
         self._columns = np.asfortranarray(self.information.coordinates(self.gradients))
 
     def decorrelate(self, reference: Floats) -> None:
         """Mix the targets so that their reference covariance is the identity."""
         from scipy.linalg import solve_triangular
 
-        scanned = self.problem.with_scans(reference)
-        scaled = self.gradients * Inverse(scanned, self.model._values)._scale
+        scaled = self.gradients * self._scale
         scaled /= np.linalg.norm(scaled, axis=1, keepdims=True)
         if np.linalg.matrix_rank(scaled, tol=1e-6) < len(scaled):
             raise ValueError(
                 "some targets are functions of the others, so the determinant of their covariance "
                 'is zero for every schedule: drop those, or use criterion="mean"'
             )
-        triangle = np.linalg.qr(self.factorise(reference, scanned)[2], mode="r")
+        solved = self.factorise(reference, self.problem.with_scans(reference))[2]
+        triangle = np.linalg.qr(solved, mode="r")
         self.gradients = solve_triangular(triangle, self.gradients, trans="T")
         self._columns = np.asfortranarray(self.information.coordinates(self.gradients))
 
@@ -84,12 +85,13 @@ class Scenario:
         matrix, ridge = self.information.matrix(scans, scanned), _RIDGE
         while True:
             raised = matrix.copy()
-            np.einsum("ii->i", raised)[:] += ridge * matrix.diagonal() + self._least_diagonal
+            np.einsum("ii->i", raised)[:] += ridge * (
+                np.abs(matrix.diagonal()) + self._least_diagonal
+            )
             factor, failed = lapack.dpotrf(raised.T, lower=1, clean=0, overwrite_a=1)
             if not failed:
                 return matrix, factor, blas.dtrsm(1.0, factor, self._columns, lower=1)
             ridge *= 100
-            self._least_diagonal = self._least_diagonal * (100 if ridge > 1 else 1)
 
 
 class Criterion:
@@ -140,8 +142,9 @@ class Criterion:
             size, first = scenario.information.size, scenario.problem.experiments[0]
             points = sum(len(axis.root_scans) for axis in first.axes[1:] if not axis.step)
             points += len(first.axes[0].root_scans)
-            total += size**2 * (size / 3 + 4 * len(scenario.gradients) + 300)
-            total += 100 * len(first.amplitude) ** 2 * points + 4e6
+            total += size**2 * (size / 3 + 4 * len(scenario.gradients) + 300) + 4e6
+            if not scenario.information.tabulated:
+                total += 100 * len(first.amplitude) ** 2 * points
         return total
 
     def scanned(self, scans: Floats) -> list[Problem]:

@@ -143,7 +143,7 @@ def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> Ints:
     """Redraw, rescaling the mean gap by 2% each time, until exactly `n` points fall.
 
     With many thousands of points that may never happen. So after a while the rescaling goes by the
-    miss itself, and a miss that chance explains is mended by adding or dropping points at random.
+    miss itself, and a near miss is mended by adding or dropping a few points at random.
     """
     total = len(weights)
     scale, drawn = 2 * (total / n - 1), 0
@@ -158,7 +158,7 @@ def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> Ints:
             return places
         if drawn < _PATIENCE:
             scale *= 1.02 if miss > 0 else 1 / 1.02
-        elif abs(miss) > 2 * math.sqrt(min(n, total - n)):
+        elif abs(miss) > 1 + math.sqrt(min(n, total - n)) / 4:
             scale *= len(chosen) / n * (total - n) / max(total - len(chosen), 1)
         elif miss > 0:
             return np.delete(places, 1 + rng.choice(len(chosen) - 1, miss, replace=False))

@@ -4,6 +4,8 @@ Where lines overlap heavily, rounding the Fisher matrix destroys what it says of
 (see bounds/inverse.py). Those directions are the same for every schedule, so they are found once,
 with the scans spread evenly, and replace as many parameters. Their rows of each point's Fisher
 matrix then come from the Jacobian itself. Directions that no candidate sees are left out.
+
+A small problem takes all its rows that way, and is then a table that needs the core no more.
 """
 
 from __future__ import annotations
@@ -19,6 +21,7 @@ from spinbound.bounds.inverse import _RESOLVED, Inverse, information
 from spinbound.models.problem import Problem
 
 _PLAIN = 1e-4  # with all singular values above this, the core's Fisher matrix keeps 8 digits
+_SMALL_POINTS, _SMALL_VALUES = 512, 300_000  # of the table of a small problem
 _MAX_BORDER = 1 << 28  # values; 2 GB
 _EPSILON = float(np.finfo(float).eps)
 
@@ -41,14 +44,18 @@ class Information:
             self._hard = even._scale[:, None] * even._directions[:, seen] / even._singular[seen]
             self.doubt = 8 * _EPSILON / even._singular[seen].min(initial=1.0)
         self.size = len(self._plain) + self._hard.shape[1]
+        n = len(problem.acquisitions[0].schedules[0])
+        if n <= _SMALL_POINTS and n * self.size**2 <= _SMALL_VALUES:
+            self._hard = np.hstack([np.diag(even._scale)[:, self._plain], self._hard])
+            self._plain = self._plain[:0]
+        self.tabulated = not len(self._plain)
         self._all_plain = len(self._plain) == problem.size
         if self._hard.size:
-            self._tabulate_border()
+            self._tabulate_border(n)
 
-    def _tabulate_border(self) -> None:
+    def _tabulate_border(self, n: int) -> None:
         """Find the last columns of the matrix: those of one scan at each point, and the rest."""
         problem, hard = self._problem, self._hard
-        n = len(problem.acquisitions[0].schedules[0])
         if n * self.size * hard.shape[1] > _MAX_BORDER:
             raise ValueError(
                 f"{hard.shape[1]} combinations of parameters are barely determined, too many to "
@@ -56,9 +63,12 @@ class Information:
             )
 
         def border(jacobian: FactoredJacobian) -> Floats:
-            corner = sum(band.T @ band for band in jacobian.times(hard))
-            edge = jacobian.normal_times(hard)[self._plain]
-            return np.vstack([edge, corner + np.zeros((hard.shape[1],) * 2)])
+            corner = np.zeros((hard.shape[1],) * 2)
+            for band in jacobian.times(hard):
+                corner += band.T @ band
+            if self.tabulated:
+                return corner
+            return np.vstack([jacobian.normal_times(hard)[self._plain], corner])
 
         first = _PointJacobians(problem.with_scans(np.ones(n)), self._theta, 0, 1.0)
         self._border = np.empty((n, self.size, hard.shape[1]))
@@ -76,6 +86,8 @@ class Information:
 
     def matrix(self, scans: Floats, scanned: Problem) -> Floats:
         """The Fisher matrix with priors; `scanned` is ``problem.with_scans(scans)``."""
+        if self.tabulated:
+            return self._last_columns(scans)
         full = information(scanned, self._theta)
         if self._all_plain:
             return full
@@ -83,12 +95,17 @@ class Information:
         matrix = np.empty((self.size, self.size))
         matrix[:plain, :plain] = full[np.ix_(self._plain, self._plain)]
         if self._hard.size:
-            matrix[:, plain:] = self._fixed_border + np.einsum("m,mqh->qh", scans, self._border)
+            matrix[:, plain:] = self._last_columns(scans)
             matrix[plain:, :plain] = matrix[:plain, plain:].T
         return matrix
 
+    def _last_columns(self, scans: Floats) -> Floats:
+        return np.asarray(self._fixed_border + np.einsum("m,mqh->qh", scans, self._border))
+
     def sensitivities(self, weight: Floats) -> Floats:
         """``trace(weight @ F_m)`` for one scan at each candidate m; `weight` is symmetric."""
+        if self.tabulated:
+            return np.asarray(np.einsum("mqh,qh->m", self._border, weight))
         if self._all_plain:
             return self._problem.kernel.sensitivities(self._theta, weight)
         plain = len(self._plain)

@@ -135,9 +135,6 @@ class Plan(Tabular):
             )
         return concerns
 
-    def _concern_sentences(self) -> list[str]:
-        return [f"{concern[0].upper()}{concern[1:]}." for concern in self._concerns()]
-
     def table(self) -> Table:
         """Return one row per point to measure."""
         schedule = self._schedule[self._schedule.scans > 0]
@@ -166,12 +163,14 @@ class Plan(Tabular):
             notes[-1] += (
                 f" The limit of {self._max_sidelobe:g} costs {self._cost - 1:.1%} more variance."
             )
+        if (rows := schedule.rows // len(schedule)) > 1:
+            notes.append(f"Each point is {rows} hypercomplex rows, each with the point's scans.")
         return Table(
             f"Plan: {plural(int(self._scans.sum()), 'scan')} on {len(schedule)} of "
             f"{plural(len(self._scans), 'point')}",
             [*columns, "scans"],
             zip(*cells, strict=True),
-            notes + self._concern_sentences(),
+            notes + [f"Warning: {concern}." for concern in self._concerns()],
             kind="plan",
             facts={
                 "criterion": self._criterion,

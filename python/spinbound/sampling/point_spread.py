@@ -48,7 +48,7 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     grid has 0.22, the first ripple of its truncation.
 
     The offsets f span the spectral width ``1 / dwell``. By default `dwell` is the schedule's own;
-    off grid it is the smallest gap between its times, but no less than 1/16 of the mean gap.
+    off grid it is the smallest gap between its times, unless that is out of all proportion.
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")
@@ -76,7 +76,7 @@ class Transform:
         elif schedule.dwell is not None:
             steps = schedule.dwell[waves]
         else:
-            steps = np.array([_usual_gap(column) for column in times.T])
+            steps = np.array([_usual_gap(column, times.shape[1]) for column in times.T])
         self._places = times / steps  # (n, d), in dwells
         sizes = np.ceil(self._places.max(axis=0) - 1e-6) + 1
         if dwell is None and schedule.grid is not None:
@@ -156,6 +156,12 @@ class Transform:
         return np.asarray(np.exp(2j * np.pi * np.einsum("dj,nd->jn", cycles, self._places)))
 
 
-def _usual_gap(times: Floats) -> float:
-    gaps = np.diff(np.unique(times))
-    return float(max(gaps.min(), gaps.mean() / 16)) if len(gaps) else 1.0
+def _usual_gap(times: Floats, ndim: int) -> float:
+    """The step of the grid that times from 0 lie on; else one that gives 16 cells per point."""
+    if not times.any():
+        return 1.0
+    gap = np.diff(np.unique(times)).min()
+    steps = times / gap
+    if steps.max() < _USUAL_SIZE ** (1 / ndim) and np.abs(steps - np.rint(steps)).max() < 1e-5:
+        return float(gap)
+    return float(max(gap, times.max() / (16 * len(times)) ** (1 / ndim)))
