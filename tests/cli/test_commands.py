@@ -195,6 +195,17 @@ def test_fit_of_a_text_fid_with_options(run):
     assert column("mirrored.csv", "ppm_f1") == pytest.approx([-60.8], abs=2e-3)
 
 
+def test_fit_of_data_summed_over_a_vclist(run):
+    scans = np.array([8, 2, 4, 16])
+    acq = sb.Acquisition([sb.uniform(4, 1e-3, scans=scans), sb.uniform(64, 1e-3)], 0.01)
+    np.save("sums.npy", sb.simulate(sb.Peaks(1.0, [[50, 100]], 20.0), acq, 0) * scans[:, None])
+    sb.write_schedule("vclist", acq.schedules[0])
+    options = "--dwell 1e-3 1e-3 --quadrature complex --stored-scans vclist --keep-points 48"
+    assert "378 degrees of freedom" in run(f"fit sums.npy {options} -o peaks.csv").out
+    assert column("peaks.csv", "amplitude") == pytest.approx([1], abs=0.01)
+    assert column("peaks.csv", "sigma") == pytest.approx([0.01], rel=0.15)
+
+
 def test_montecarlo_is_the_same_with_workers(run):
     line = "montecarlo relaxation.toml --runs 6 --levels 0.5 1 --only decay"
     run(f"{line} -o one.csv")

@@ -17,6 +17,7 @@ from spinbound.io.experiment.reader import (
     open_experiment,
 )
 from spinbound.io.experiment.section import Section
+from spinbound.io.schedules import read_vclist
 from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.joint import Joint
@@ -89,6 +90,12 @@ def add_reading(parser: ArgumentParser) -> None:
         "--reverse", type=int, nargs="+", metavar="N", help="mirror these dimensions: 1 for F1"
     )
     group.add_argument("--skip", type=int, metavar="N", help="drop the first points of each FID")
+    group.add_argument("--keep-points", type=int, metavar="N", help="of each FID, after --skip")
+    group.add_argument(
+        "--stored-scans",
+        metavar="N|FILE",
+        help="the scans summed in each stored FID: a number, or a vclist with one per point",
+    )
     group.add_argument(
         "--quadrature",
         choices=("complex", "hypercomplex"),
@@ -98,7 +105,15 @@ def add_reading(parser: ArgumentParser) -> None:
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Those options of `add_reading` that were given."""
-    names = (*_PER_DIMENSION, "delays", "reverse", "skip", "quadrature")
+    names = (
+        *_PER_DIMENSION,
+        "delays",
+        "reverse",
+        "skip",
+        "keep_points",
+        "stored_scans",
+        "quadrature",
+    )
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
@@ -110,6 +125,9 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
             options[name] = options[name][0]
     if "quadrature" in options:
         options["hypercomplex"] = options.pop("quadrature") == "hypercomplex"
+    options["keep"] = options.pop("keep_points", None)
+    if (scans := options.pop("stored_scans", None)) is not None:
+        options["scans"] = int(scans) if scans.isdecimal() else read_vclist(scans)
     mirrored = options.pop("reverse", None)
     found = read(path, **options)
     if mirrored is None:

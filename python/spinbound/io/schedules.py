@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, reals, spread
+from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, reals
 from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.text import Numbers, read_numbers
@@ -70,12 +70,20 @@ def read_schedule(
             f"{path}, line {table.lines[np.argmax(beyond)]}: this point lies beyond the grid of "
             f"{' x '.join(map(str, sizes[::-1]))} increments, in the order of the file's columns"
         )
-    if isinstance(scans, str | os.PathLike):
-        weights = _read_scans(scans, path, len(values))
-    else:
-        reason = f"{path} has {plural(len(values), 'row')}"
-        weights = spread("scans", reals("scans", scans), (len(values),), reason)
-    return on_grid(increments, dwell, sizes, start, weights, hypercomplex)
+    counts = read_vclist(scans) if isinstance(scans, str | os.PathLike) else reals("scans", scans)
+    if counts.shape not in ((), (len(values),)):
+        raise ValueError(
+            f"scans has {plural(counts.size, 'value')}, but {path} has {plural(len(values), 'row')}"
+        )
+    return on_grid(increments, dwell, sizes, start, counts, hypercomplex)
+
+
+def read_vclist(path: PathLike) -> Floats:
+    """Read one number of scans per line."""
+    table = read_numbers(path, "a number of scans")
+    if table.values.shape[1] != 1:
+        raise ValueError(f"{path}: it has {table.values.shape[1]} columns, and a vclist has one")
+    return _whole(path, table, "number of scans")[:, 0].astype(np.float64)
 
 
 def write_schedule(path: PathLike, schedule: Schedule, *, format: str | None = None) -> None:
@@ -169,13 +177,3 @@ def _base(
             f"{path}, line {table.lines[np.argmax(zeros)]}: base is 1, but this row holds a 0"
         )
     return base
-
-
-def _read_scans(path: PathLike, schedule: PathLike, rows: int) -> Floats:
-    table = read_numbers(path, "a number of scans")
-    if table.values.shape != (rows, 1):
-        raise ValueError(
-            f"{path}: it has {plural(len(table.values), 'row')} of {table.values.shape[1]}, but "
-            f"{schedule} needs {rows} of 1"
-        )
-    return _whole(path, table, "number of scans")[:, 0].astype(np.float64)

@@ -28,7 +28,7 @@ from spinbound.sampling.generators import on_grid, uniform
 KEYS = ("template", "dimension", "schedule", "scans")
 _STEPS = ("dwell", "width_hz", "width_ppm")
 _FLAGS = ("hypercomplex", "pseudo")
-_READ_OPTIONS = ("dwell", "start", "mhz", "carrier_ppm", "nuclei", "delays", "skip")
+_READ_OPTIONS = ("dwell", "start", "mhz", "carrier_ppm", "nuclei", "delays", "skip", "keep")
 
 
 class Sampling(NamedTuple):
