@@ -67,7 +67,7 @@ bool general_bound(const Problem& problem, const double* theta, double noise, Wo
 bool evaluate(const Problem& problem, const double* theta, double noise, const int* order,
               Index first_block, Workspace& work, double* std) {
   work.free_std.resize(problem.unknowns());
-  const bool reliable = problem.analytic && problem.unknowns() > 0
+  const bool reliable = problem.analytic
                             ? analytic_bound(problem, theta, noise, order, first_block, work)
                             : general_bound(problem, theta, noise, work);
   for (Index i = 0; i < problem.parameters(); ++i) {

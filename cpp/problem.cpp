@@ -189,14 +189,17 @@ void assign_positions(Problem& problem) {
       experiment.reach.push_back(next);
     }
   }
-  require(next == problem.unknowns(), "a free parameter moves no component");
+  for (int& position : problem.position) {  // those that move no component
+    if (position == kNone) position = next++;
+  }
 }
 
 bool is_analytic(const Problem& problem) {
   const Experiment& experiment = problem.experiments.front();
   const auto slots = static_cast<Index>(experiment.slots.size());
   if (problem.experiments.size() > 1 || slots != 2 * experiment.columns ||
-      problem.unknowns() != slots * experiment.components()) {
+      problem.unknowns() == 0 || problem.unknowns() != slots * experiment.components() ||
+      problem.unknowns() != experiment.reach.back()) {
     return false;
   }
   std::vector<int> kinds(experiment.columns, 0);

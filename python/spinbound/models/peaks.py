@@ -75,7 +75,7 @@ class Peaks(Model):
                 reason = f"frequency gives {plural(peaks, 'peak')} in {plural(ndim, 'dimension')}"
                 arrays[i] = per_row(names[i], arrays[i], shape, reason)
         self._values = values = np.concatenate(arrays, None)
-        values.setflags(False)
+        values.setflags(write=False)
         if not _core.is_plain(values, *decays):
             groups = {name: reals(name, array) for name, array in self.parameters.items()}
             check_decays(groups["decay"], groups.get("gaussian"))
