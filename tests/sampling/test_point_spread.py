@@ -91,3 +91,11 @@ def test_a_limit_out_of_reach_is_reported_with_what_was_reached():
             scattered(2), plane(32), 5, "decay[:,0]", 1, keep=[0, 31], max_sidelobe=0.1
         )
     assert plan.sidelobe == sb.point_spread(plan.schedule).sidelobe > 0.1
+
+
+def test_the_limit_is_never_met_by_giving_up_the_target():
+    acquisition = sb.Acquisition(sb.uniform(16, 4e-3), 0.1)
+    with pytest.warns(sb.SpinboundWarning, match="no schedule was found with sidelobes"):
+        # Two neighbouring points have no sidelobe, but two lines need four.
+        plan = sb.design(sb.Peaks(1, [-40, 50], 30), acquisition, 4, keep=[0, 1], max_sidelobe=0.01)
+    assert not plan.bound.undetermined

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from spinbound._checks import Floats
 from spinbound.sampling.allocations import Allocations
 from spinbound.sampling.criterion import Criterion, Evaluation
 from spinbound.sampling.sidelobe_limit import SidelobeLimit
+
+_LOST = 1e6  # a criterion this high means that some target is undetermined, or all but
 
 
 class Objective:
@@ -63,6 +66,8 @@ class Trial:
         self._penalty = penalty = objective.limit.at(self.scans) if objective.limit else None
         self.cost = self.evaluation.smooth + (penalty.cost if penalty else 0.0)
         self.excess = penalty.excess if penalty else 0.0
+        if penalty and self.evaluation.value > _LOST:
+            self.excess = math.inf  # low sidelobes are worth nothing without the target
 
     @property
     def rank(self) -> tuple[float, float]:
