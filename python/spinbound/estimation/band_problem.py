@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,19 +64,33 @@ class _BandKernel:
             return squares(rest), np.asarray(score, np.float64)
 
     def fisher(self, theta: Floats) -> Floats:
-        size = self._plain.size + 1
-        total = np.zeros(size * size)
+        from scipy.sparse import csr_array
+
+        total = np.zeros((self._plain.size,) * 2)
         for i in range(len(self._bands)):
             tables, variants, free, coefficients = self.columns(theta, i)
-            slot, k = np.nonzero(free >= 0)
-            grams = [np.outer(coefficients[slot, k].conj(), coefficients[slot, k])]
-            for s, table in enumerate(tables):
+            slots, components = free.shape
+            grams = []
+            for table in tables:
                 flat = table.reshape(-1, table.shape[2])
-                index = variants[slot, s] * table.shape[1] + k
-                grams.append((flat.conj() @ flat.T)[index][:, index])
-            places = np.add.outer(free[slot, k] * size, free[slot, k])
-            total += np.bincount(places.ravel(), reduce(np.multiply, grams).real.ravel(), size**2)
-        return total.reshape(size, size)[:-1, :-1].copy()
+                flat = flat if flat.imag.any() else np.ascontiguousarray(flat.real)
+                grams.append((flat.conj() @ flat.T).reshape(table.shape[:2] * 2))
+            entries = np.empty((slots, components, slots, components))
+            for q in range(slots):
+                blocks = coefficients[q, :, None, None].conj() * coefficients[q:]
+                for gram, variant in zip(grams, variants.T, strict=True):
+                    blocks *= gram[variant[q]][:, variant[q:]]
+                entries[q, :, q:] = blocks.real
+                entries[q:, :, q] = blocks.real.transpose(1, 2, 0)
+            entries = entries.reshape(free.size, free.size)
+            if np.array_equal(free.ravel()[order := free.argsort(None)], np.arange(len(total))):
+                total += entries[order][:, order]
+            else:  # some are tied or fixed
+                used = np.flatnonzero(free >= 0)
+                places = (free.ravel()[used], used)
+                add_up = csr_array((np.ones(len(used)), places), shape=(len(total), free.size))
+                total += add_up @ (add_up @ entries).T
+        return total
 
 
 def _two_samples(experiment: Experiment) -> Experiment:

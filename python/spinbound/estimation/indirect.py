@@ -104,13 +104,13 @@ def simplest_phases(model: Peaks, observation: Observation, variance: float) -> 
 
 def covariance_of(objective: Objective, theta: Floats, free: Ints) -> Floats:
     """Return some free parameters' covariance, for decisions only: a ridge keeps it finite."""
-    from scipy.linalg import solve
+    from scipy.linalg import cho_factor, cho_solve
 
     matrix = objective.normal(theta)[0]
     scale = np.maximum(matrix.diagonal(), 1e-200) ** -0.5
     identity = np.eye(len(scale))
-    scaled = matrix * scale * scale[:, None] + 1e-9 * identity
-    block = solve(scaled, identity[:, free], assume_a="pos")[free]
+    factor = cho_factor(matrix * scale * scale[:, None] + 1e-9 * identity)
+    block = cho_solve(factor, identity[:, free], check_finite=False)[free]
     return np.asarray(block * scale[free] * scale[free, None])
 
 

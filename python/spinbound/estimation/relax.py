@@ -122,8 +122,10 @@ def find_lines(
     lines = grown(Lines(family, np.empty((0, family.size)), np.empty(0), data))
     if banded and len(lines):
         # Until now the lines' own tails counted as outside signal, which costs precision.
-        data = _through_band(observation, Observation(lines.residual.data, acquisition), region)
-        lines = grown(lines.polished(data))
+        wider = _through_band(observation, Observation(lines.residual.data, acquisition), region)
+        if wider.count > data.count:
+            data = wider
+            lines = grown(lines.polished(data))
 
     notes, doubts, wanted = [], [], selection.wanted(lines)
     if others := int(np.count_nonzero(~wanted)):

@@ -98,11 +98,17 @@ class Lines:
         return replace(self, rows=rows, residual=_less(data, self.family, rows), stale=0)
 
     def support(self) -> Floats:
-        """Predict, from the amplitudes' errors, what removing each line would cost; mostly low."""
+        """Predict, to first order, what removing each line would cost if the others adapted."""
         objective = self.family.objective(len(self), self.residual)
-        amplitudes = objective.problem.free[: len(self)]
-        variances = covariance_of(objective, self.family.flat(self.rows), amplitudes).diagonal()
-        return np.asarray(self.rows[:, 0] ** 2 / variances * self._sigma_squared)
+        problem, theta = objective.problem, self.family.flat(self.rows)
+        covariance = covariance_of(objective, theta, np.arange(problem.size))
+        # Each line's free parameters, the amplitude first.
+        own = np.argsort(objective.roles.line, kind="stable").reshape(len(self), -1)
+        blocks = covariance[own[:, :, None], own[:, None, :]]
+        std = np.sqrt(np.abs(blocks.diagonal(axis1=1, axis2=2)))
+        correlations = blocks / std[:, :, None] / std[:, None, :] + 1e-9 * np.eye(own.shape[1])
+        information = np.linalg.inv(correlations)[:, 0, 0] / std[:, 0] ** 2
+        return np.asarray(self.rows[:, 0] ** 2 * information * self._sigma_squared)
 
     def cancelling(self, which: Ints) -> Bools:
         """Which of these lines are far stronger than their sum with those that they overlap.

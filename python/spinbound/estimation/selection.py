@@ -30,6 +30,7 @@ _WORTH_FITTING = 0.55  # of the penalty: the grid and the windows miss the rest 
 _MINOR = 0.02  # of the power of the lines it overlaps: as little as an error in their shape
 _CLEAN = 10.0  # a minor line must be this much above what it leaves around it
 _MERGING = 0.3  # the least overlap at which two lines can cancel
+_SUSPECT = 1.5  # penalties; lines whose predicted support is less are tried without
 _MISFITS = 3  # minor lines refused, after which all lines count as misshapen
 _RIDGE = 0.6  # of the penalty: ridges hold few of the places searched
 _PATIENCE = 8  # lines kept on trust at one direct frequency
@@ -84,7 +85,7 @@ class Noise:
             return floor
         ridge = totals / values
         raised = ridge > floor * (1 + 3 * np.sqrt(2 / values) + 6 / values)
-        return np.maximum(floor, _RIDGE * ridge * raised)
+        return np.asarray(np.maximum(floor, _RIDGE * ridge * raised))
 
 
 class Selection:
@@ -115,7 +116,8 @@ class Selection:
         for _ in range(_ROUNDS):
             before = len(lines)
             lines, passed_over = self._grow(lines, data, most)
-            grown = len(lines)
+            if (grown := len(lines)) == before:
+                break
             lines = self._prune(lines.polished(data) if lines.stale else lines, data)
             settled = len(lines) <= 1.1 * before or (len(lines) == grown and not passed_over)
             if settled or self.capped or self._wary:
@@ -271,7 +273,7 @@ class Selection:
             if not len(lines):
                 break
             before, everyone, noise = len(lines), np.arange(len(lines)), Noise(lines, self._least)
-            support = lines.support() / (self.penalty * noise.beside(everyone))
+            support = lines.support() / (_SUSPECT * self.penalty * noise.beside(everyone))
             support[lines.cancelling(everyone)] = 0.0
             suspects = np.argsort(support)[: np.count_nonzero(support < 1)]
             for i in range(len(suspects)):

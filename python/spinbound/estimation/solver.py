@@ -176,7 +176,7 @@ class _Quadratic:
         return full, gain, bool(len(outside) or walls.any())
 
     def blame(self, step: Floats, trial: Point) -> Floats:
-        """For each free parameter, how much of the unforeseen cost of a step is its line's doing."""
+        """For each free parameter, its line's share in the unforeseen cost of a step."""
         if not math.isfinite(trial.cost + trial.score.sum()):
             return np.zeros(len(step))
         line = self._objective.roles.line
