@@ -82,14 +82,14 @@ class _BandKernel:
                     blocks *= gram[variant[q]][:, variant[q:]]
                 entries[q, :, q:] = blocks.real
                 entries[q:, :, q] = blocks.real.transpose(1, 2, 0)
-            entries = entries.reshape(free.size, free.size)
+            matrix = entries.reshape(free.size, free.size)
             if np.array_equal(free.ravel()[order := free.argsort(None)], np.arange(len(total))):
-                total += entries[order][:, order]
+                total += matrix[order][:, order]
             else:  # some are tied or fixed
                 used = np.flatnonzero(free >= 0)
                 places = (free.ravel()[used], used)
                 add_up = csr_array((np.ones(len(used)), places), shape=(len(total), free.size))
-                total += add_up @ (add_up @ entries).T
+                total += np.asarray(add_up @ (add_up @ matrix).T)
         return total
 
 

@@ -23,7 +23,7 @@ from spinbound.estimation.solver import Solution, minimise
 from spinbound.models.problem import Problem, overflow_error
 
 LARGE = 1 << 17  # real values, beyond which a pass costs far more than the rest of a step
-_CORNER_SHARE = 32
+_CORNER_SHARE = 16  # from this share of the data, two passes over all of them suffice
 _FEWEST_POINTS = 16
 _CORNER_STEPS = 12
 

@@ -88,12 +88,12 @@ class Lines:
             stale=self.stale + 1,
         )
 
-    def polished(self, data: Observation) -> Self:
+    def polished(self, data: Observation, steps: int = _STEPS) -> Self:
         """Fit all lines together to `data`."""
         if not len(self):
             return replace(self, residual=data, stale=0)
         objective = self.family.objective(len(self), data)
-        point = _settle(objective, objective.at(self.family.flat(self.rows)))
+        point = _settle(objective, objective.at(self.family.flat(self.rows)), steps=steps)
         rows = self.family.rows(point.theta)
         return replace(self, rows=rows, residual=_less(data, self.family, rows), stale=0)
 
@@ -109,6 +109,14 @@ class Lines:
         correlations = blocks / std[:, :, None] / std[:, None, :] + 1e-9 * np.eye(own.shape[1])
         information = np.linalg.inv(correlations)[:, 0, 0] / std[:, 0] ** 2
         return np.asarray(self.rows[:, 0] ** 2 * information * self._sigma_squared)
+
+    def undetected(self, which: Ints) -> Bools:
+        """Which of these lines have an amplitude within three standard errors of zero."""
+        objective = self.family.objective(len(self), self.residual)
+        variances = covariance_of(objective, self.family.flat(self.rows), which).diagonal()
+        return np.asarray(
+            self.rows[which, 0] ** 2 * self._sigma_squared < 9 * self.variance * variances
+        )
 
     def cancelling(self, which: Ints) -> Bools:
         """Which of these lines are far stronger than their sum with those that they overlap.
@@ -148,10 +156,12 @@ def _less(target: Observation, family: Family, rows: Floats) -> Observation:
     return target.like(np.subtract(target.data, signal, out=signal))
 
 
-def _settle(objective: Objective, point: Point, movable: Bools | None = None) -> Point:
+def _settle(
+    objective: Objective, point: Point, movable: Bools | None = None, steps: int = _STEPS
+) -> Point:
     tolerance = _SETTLED * objective.count
     return minimise(
-        objective, point, tolerance=tolerance, max_iterations=_STEPS, movable=movable
+        objective, point, tolerance=tolerance, max_iterations=steps, movable=movable
     ).point
 
 

@@ -20,7 +20,7 @@ _WIDER = 4.0  # from window to window; the nearest then keeps 89% of a line's po
 _FIRST_CELLS, _CELLS = 1 << 9, 1 << 18  # of the spectrum, made at once
 _ALL = slice(None)
 _IAA_POINTS = 256
-_IAA_ROUNDS = 10
+_IAA_ROUNDS = 6
 
 
 class Candidate(NamedTuple):
@@ -199,7 +199,7 @@ class Search:
             frequency[:, axis.dimensions] = places
             rivals = (power > candidate.power / 2) & self._allowed(rules, axis, places)
             linewidths = self.apart(frequency, candidate.frequency) * np.pi / candidate.rate
-            far = linewidths.max(axis=1) > 1
+            far = linewidths.max(axis=1) > 2
             if (rivals & far).any() and power.max() < 1.5 * candidate.power:
                 adaptive = adaptive_power(snapshots[None], axis, _IAA_ROUNDS)[0]
                 if far[cell := np.argmax(adaptive * rivals)]:

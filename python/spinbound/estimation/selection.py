@@ -25,7 +25,7 @@ from spinbound.estimation.search import Candidate, Rules, Shadows
 from spinbound.estimation.solver import EXACT
 from spinbound.estimation.transform import probe
 
-_FALSE_ALARM = 1e-3  # per search of pure noise
+_FALSE_ALARM = 1e-4  # per search of pure noise, were there nothing between the grid's places
 _WORTH_FITTING = 0.55  # of the penalty: the grid and the windows miss the rest of a line's power
 _MINOR = 0.02  # of the power of the lines it overlaps: as little as an error in their shape
 _CLEAN = 10.0  # a minor line must be this much above what it leaves around it
@@ -34,8 +34,8 @@ _SUSPECT = 1.5  # penalties; lines whose predicted support is less are tried wit
 _MISFITS = 3  # minor lines refused, after which all lines count as misshapen
 _RIDGE = 0.6  # of the penalty: ridges hold few of the places searched
 _PATIENCE = 8  # lines kept on trust at one direct frequency
-_FEW_VALUES = 2000  # below which the lines not yet found can hide each other
 _ROUNDS = 3
+_LAST_STEPS = 40
 
 
 class Noise:
@@ -122,7 +122,7 @@ class Selection:
             settled = len(lines) <= 1.1 * before or (len(lines) == grown and not passed_over)
             if settled or self.capped or self._wary:
                 break
-        return lines
+        return self._without_mergers(lines, data)
 
     def fill(self, lines: Lines, data: Observation, number: int, most: int) -> Lines:
         """Grow to `number` lines in the region; then swap the weakest for any better one."""
@@ -213,9 +213,12 @@ class Selection:
         noise, failures, misfits = Noise(lines, self._least), 0, 0
         doubtful = np.zeros(len(lines), bool)
         while failures < 2 and self._has_room(lines) and len(refused) <= most:
-            # With no floor to go by, the residual may be all lines: look a few of them ahead.
-            blind = not (noise.known or self._wary) and data.count < _FEW_VALUES
-            rules = self._rules(noise, 0.0 if blind else _WORTH_FITTING)
+            # With no floor to go by, the residual may be all lines. A line is then worth trying
+            # if it would pass once some more like it were gone.
+            blind = not (noise.known or self._wary)
+            ahead = max(_PATIENCE - np.count_nonzero(doubtful), 0) if blind else 0
+            lenience = float(1 / (1 + ahead * self.penalty / data.count))
+            rules = self._rules(noise, _WORTH_FITTING * lenience)
             rules = rules._replace(shadows=self._shadows(lines, refused, misfits >= _MISFITS))
             if lines.cost <= self._least or (candidate := self._find(lines, rules)) is None:
                 break
@@ -224,7 +227,7 @@ class Selection:
                 break
             more = lines.added(candidate)
             after, gain = Noise(more, self._least), more.gains[-1]
-            weak = not blind and gain < self.penalty * after.at(candidate.frequency[-1:])[0]
+            weak = gain < lenience * self.penalty * after.at(candidate.frequency[-1:])[0]
             failures = failures + 1 if weak else 0
             in_ridge = gain < self.penalty * after.beside(np.array([len(lines)]))[0]
             misfit = not weak and self._only_shape(more, after, candidate)
@@ -266,6 +269,22 @@ class Selection:
         windows = self._search.windows_for(rates.min(axis=0))
         left = self._search.best(lines.residual.weighted, rules, windows)
         return 0.0 if left is None else left.power
+
+    def _without_mergers(self, lines: Lines, data: Observation) -> Lines:
+        """Fit to the end, and remove a line of each pair that merges on the way."""
+        for _ in range(_ROUNDS):
+            if len(lines) < 2:
+                break
+            before, lines = len(lines), lines.polished(data, _LAST_STEPS)
+            merged = np.flatnonzero(lines.cancelling(np.arange(before)))
+            if len(merged):
+                merged = merged[lines.undetected(merged)]
+            for k in merged[::-1].tolist():
+                if lines.cancelling(np.array([k]))[0]:
+                    lines = lines.removed(k)
+            if len(lines) == before:
+                break
+        return lines
 
     def _prune(self, lines: Lines, data: Observation) -> Lines:
         """Remove, weakest first, each line that the others can do without, or that only cancels."""

@@ -27,7 +27,7 @@ _CLAMPINGS = 5
 _STIFFER = 30.0  # the damping of a correction over that of its step
 _REFUSALS = 30  # by then the steps are far below rounding
 _GUILTY = 0.2  # of the largest blame: lines with more are damped
-_SHORT = 0.1  # the largest fall in χ² that is taken on trust
+_TRUSTED = 1e4  # the most by which a step that is not checked may exceed the tolerance
 _CRAWL, _FLAT = 10, 0.01  # a χ² that falls by less than _FLAT in _CRAWL steps has settled
 
 
@@ -69,7 +69,9 @@ def minimise(
             # Gauss-Newton shrinks the distance by about the same factor at each step.
             damped = damping.any()
             shrink = (
-                gain / previous if 0 < gain < min(previous, _SHORT * unit) and not damped else 1.0
+                gain / previous
+                if 0 < gain < min(previous, _TRUSTED * negligible) and not damped
+                else 1.0
             )
             if not clamped and gain * shrink <= negligible:
                 if not damped or refusals or doubted:
