@@ -216,8 +216,8 @@ class Selection:
             # With no floor to go by, the residual may be all lines. A line is then worth trying
             # if it would pass once some more like it were gone.
             blind = not (noise.known or self._wary)
-            ahead = max(_PATIENCE - np.count_nonzero(doubtful), 0) if blind else 0
-            lenience = float(1 / (1 + ahead * self.penalty / data.count))
+            ahead = max(_PATIENCE - int(doubtful.sum()), 0) if blind else 0
+            lenience = 1 / (1 + ahead * self.penalty / data.count)
             rules = self._rules(noise, _WORTH_FITTING * lenience)
             rules = rules._replace(shadows=self._shadows(lines, refused, misfits >= _MISFITS))
             if lines.cost <= self._least or (candidate := self._find(lines, rules)) is None:

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import spinbound as sb
+from spinbound.estimation.band import Band, BandObservation
+from spinbound.estimation.band_problem import bind_observed
+from spinbound.estimation.observation import Observation
+from spinbound.estimation.region import Region
+
+WANTED = sb.Peaks([1.0, 0.6], [-200.0, 100.0], [30.0, 20.0], [2.0, 0.3])
+
+
+def water(acquisition):
+    """A thousand times the peaks, in a shape that no model has."""
+    t = acquisition.schedules[-1].times[:, 0]
+    return 1000 * np.exp(2j * np.pi * (5 * t + 8 * t**2) - 10 * t - 150 * t**2) * (1 + 3 * t)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sb.Peaks([1, 2, 1], [[30, 125], [-50, 140.3], [9, -90]], [[9, 0], [20, 1e-5], [5, 40]]),
+        sb.Peaks([1, 2], [[30, 125], [-50, 140]], 20, gaussian=90).tie("decay").fix("phase[0]"),
+    ],
+    ids=["lorentzian", "tied voigt"],
+)
+def test_the_projected_kernel_matches_the_projected_jacobian(model):
+    indirect = sb.uniform(5, 2e-3, hypercomplex=True, scans=[1, 2, 3, 0, 1])
+    acquisition = sb.Acquisition([indirect, sb.uniform(128, 1e-3, start=3e-3, scans=2)], 0.1)
+    plain = Observation(sb.simulate(model, acquisition, 0) + water(acquisition), acquisition)
+    band = Band(plain, Region(acquisition, (-150, 300), (-20, 40)))
+    seen = BandObservation(plain.data, acquisition, band)
+
+    def project(values):
+        return seen.like(np.ascontiguousarray(values)).prepared.ravel().view(float) / 0.1
+
+    jacobian = np.array([project(c) for c in np.moveaxis(sb.jacobian(model, acquisition), -1, 0)])
+    residual = project(plain.data - sb.signal(model, acquisition))
+    kernel = bind_observed(model, [seen]).kernel
+    squares, score = kernel.misfit(model._values, seen.prepared, 0)
+    norms = np.linalg.norm(jacobian, axis=1)
+    assert squares == pytest.approx(residual @ residual, rel=1e-9)
+    np.testing.assert_allclose(score / norms, jacobian @ residual / norms, atol=1e-6)
+    scale = np.outer(norms, norms)
+    fisher = kernel.fisher(model._values)
+    np.testing.assert_allclose(fisher / scale, jacobian @ jacobian.T / scale, atol=1e-8)
+
+
+def test_excluded_water_leaves_the_errors_and_the_noise_true(acquisition):
+    unknown, scores, variances = acquisition.replace(sigma=None), [], []
+    for seed in range(50):
+        data = sb.simulate(WANTED, acquisition, seed) + water(acquisition)
+        result = sb.fit(WANTED, unknown, data, exclude=(-30, 50))
+        scores.append((result.model._values - WANTED._values) / result._std)
+        variances.append(result.sigma**2)
+    assert np.mean(variances) == pytest.approx(0.05**2, rel=3 * np.sqrt(2 / result.dof / 50))
+    assert np.abs(np.mean(scores, axis=0)).max() < 3.5 / np.sqrt(50)
+    assert np.std(scores) == pytest.approx(1, abs=0.15)
+    assert (result._std > sb.crlb(result.model, result.acquisition)._std).all()
+
+
+@pytest.mark.parametrize("n_peaks", [None, 2])
+def test_relax_excludes_water(acquisition, n_peaks):
+    data = sb.simulate(WANTED, acquisition, 0) + water(acquisition)
+    result = sb.relax(data, acquisition.replace(sigma=None), n_peaks, exclude=(50, -30))
+    assert (np.abs(result.model.frequency - WANTED.frequency) < 4 * result.std["frequency"]).all()
+    assert result.sigma == pytest.approx(0.05, rel=0.1)
+    np.testing.assert_allclose(result.residual, data - sb.signal(result.model, acquisition))
+
+
+def test_a_region_may_lie_beyond_the_nyquist_frequency():
+    acquisition = sb.Acquisition(sb.uniform(512, 1e-3, start=3.3e-3), 0.05)
+    data = sb.simulate(sb.Peaks(1.0, [1300.0, 50.0], 20.0, 0.7), acquisition, seed=0)
+    result = sb.relax(data, acquisition, region=(1200, 1400))
+    assert result.model.frequency.item() == pytest.approx(1300, abs=0.3)
+    assert result.model.phase.item() == pytest.approx(0.7, abs=0.1)
+
+
+@pytest.mark.parametrize("n_peaks", [None, 2])
+def test_a_region_in_a_sparse_dimension_fits_the_rest_and_leaves_it_out(peaks_2d, nus, n_peaks):
+    data = sb.simulate(peaks_2d, nus, seed=0)
+    result = sb.relax(data, nus, n_peaks, region=[(0, 900), None])
+    np.testing.assert_allclose(result.model.frequency, peaks_2d.frequency[[0, 2]], atol=1)
+    assert result.reduced_chi_squared == pytest.approx(1, abs=0.05)
+    assert any("2 lines outside" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"region": (1.0, 3.0)}, "leave 1 points .*acquisition.hz converts ppm"),
+        ({"region": (1.0, 2.0, 3.0)}, r"region has shape \(3,\)"),
+        ({"region": [(0, 100), (0, 100)]}, "region has 2 intervals"),
+        ({"region": (5, 5)}, "no width"),
+        ({"exclude": (0, np.nan)}, r"exclude\[1\] is nan"),
+        ({"exclude": (-600, 600)}, "leave 0 points"),
+    ],
+)
+def test_bad_regions(peaks, acquisition, data, options, message):
+    with pytest.raises(ValueError, match=message):
+        sb.relax(data, acquisition, **options)
+    with pytest.raises(ValueError, match=message):
+        sb.fit(peaks, acquisition, data, **options)
+
+
+def test_fit_refuses_a_region_on_irregular_times(peaks):
+    irregular = sb.Acquisition(sb.exponential(64, 0.15, 10), 0.05)
+    with pytest.raises(ValueError, match="even times"):
+        sb.fit(peaks, irregular, sb.signal(peaks, irregular), region=(0, 100))
