@@ -97,7 +97,9 @@ def positive(name: str, value: ArrayLike) -> float:
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
-    """Check for a whole number of at least `least`."""
+    """Check for a whole number of at least `least`, which may be a float such as 0.25 * 256."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}")
     number = operator.index(value)

@@ -90,3 +90,24 @@ def test_nothing_free():
     assert bound.names == []
     assert bound.covariance.shape == bound.correlation.shape == (0, 0)
     assert bound.derive(lambda p: p["decay"].sum()) == (4.5, 0.0)
+
+
+@pytest.mark.parametrize("corner", [lambda p: abs(p["phase"][0]), lambda p: p["phase"].max()])
+def test_a_corner_is_refused_and_the_same_function_elsewhere_is_not(corner):
+    with pytest.raises(ValueError, match="not smooth"):
+        sb.crlb(DOUBLET, line()).derive(corner)
+    bound = sb.crlb(DOUBLET.replace(phase=[0.5, 0.2]), line())
+    assert bound.derive(corner) == pytest.approx((0.5, bound.std["phase"][0]))
+
+
+def test_results_take_selectors():
+    bound = sb.crlb(DOUBLET, line())
+    assert bound.std["decay['right',0]"] == bound.std["decay"][1, 0]
+    grid = sb.crlb_map(DOUBLET, line(), {"sigma": [1, 2, 3]})
+    assert (grid.std["decay[:,0]"] == grid.std["decay"][..., 0]).all()
+    assert "decay[2]" not in bound.std
+
+
+def test_a_value_is_shown_however_large_its_error():
+    row = str(sb.crlb(sb.Peaks(1, 3, 25), line(sigma=1e6))).splitlines()[-1]
+    assert row.split()[1:3] == ["decay", "25"]

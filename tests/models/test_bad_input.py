@@ -88,6 +88,19 @@ REFUSALS = {
     "basis is for 2 echo times, but the acquisition has 12": (
         lambda: sb.crlb(sb.Metabolites([BASIS, BASIS], 1, 1, t2=1), plane(12, 48))
     ),
+    "basis has its point 7 at 0.7 s, but the direct axis at 1.4 s": lambda: sb.crlb(
+        sb.Metabolites(sb.Basis.from_lines({"a": (1, 0, 2)}, sb.Acquisition(U))["a"], 1, 1),
+        sb.Acquisition(sb.uniform(8, 0.2), 1),
+    ),
+    r"amplitude has shape \(2,\), but frequency gives 2 x 2": (
+        lambda: sb.cross_peaks([1, 2], [[1, 2], [3, 4]], 1)
+    ),
+    "frequency must hold a list for each dimension": lambda: sb.cross_peaks(1, 5, 1),
+    "labels must be a list": lambda: sb.Peaks(1, 1, 1, labels=5),
+    "high must hold real numbers": lambda: PEAKS.limit("decay", 0, "a"),
+    "low is inf": lambda: PEAKS.limit("decay", np.inf),
+    "positive width; or use fix": lambda: PEAKS.prior("phase", 1e-149),
+    "seed is -1": lambda: sb.simulate(ONE, line(), -1),
     "give t2 too": lambda: sb.Metabolites([BASIS, BASIS], 1, 1),
     r"t2\[0\] is 0": lambda: sb.Metabolites(BASIS, 1, 1, t2=0),
     "the basis has no Cr: it holds a, b": lambda: sb.Basis(BASIS, ["a", "b"])["Cr"],
@@ -142,3 +155,20 @@ def test_ppm_and_hz_are_inverses():
     acquisition = plane(mhz=[60, 600], carrier_ppm=[118, 4.7])
     np.testing.assert_allclose(acquisition.ppm([[60, -600]]), [[119, 3.7]])
     np.testing.assert_allclose(acquisition.hz([[119, 3.7]]), [[60, -600]])
+
+
+def test_fix_and_tie_take_lists():
+    listed = PEAKS.fix(["phase", "amplitude"]).tie(("decay[0]", "decay[1]"), "decay[2]")
+    assert repr(listed) == repr(PEAKS.fix("phase", "amplitude").tie("decay"))
+
+
+def test_one_decay_serves_all_cross_peaks():
+    assert sb.cross_peaks(1, [[1, 2], [3, 4, 5]], 7).decay.tolist() == [[7, 7]] * 6
+
+
+def test_a_prior_of_any_width_above_the_narrowest_is_right():
+    def std(model):
+        return sb.crlb(model, line()).std["decay"][0, 0]
+
+    assert std(ONE.prior("decay", 1e308)) == std(ONE)
+    assert std(ONE.prior("decay", 1e-120, mean=1e100)) == pytest.approx(1e-120, abs=0)

@@ -47,3 +47,18 @@ def test_a_zero_signal_or_ratio_is_refused(function):
         function(sb.Peaks(0, 1, 1), line(), 10)
     with pytest.raises(ValueError, match="snr is 0"):
         function(sb.Peaks(1, 1, 1), line(), 0)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_the_snr_of_a_series_is_that_of_its_shortest_delay(joined):
+    delays = np.array([0.4, 0.05, 0.2, 0.1])
+    rows, direct = sb.uniform(8, 0.02, scans=2), sb.uniform(64, 0.02)
+    series = [sb.Schedule(delays, pseudo=True), rows]
+    if joined:
+        times = [(delay, t) for delay in delays for t in rows.times[:, 0]]
+        series = [sb.Schedule(times, 2, pseudo=[True, False])]
+    peaks = sb.Peaks(1, [[0, 3, 5]], [[10, 4, 6]])
+    first = sb.Peaks(np.exp(-10 * 0.05), [[3, 5]], [[4, 6]])
+    assert sb.sigma_from_peak_snr(peaks, sb.Acquisition([*series, direct]), 40) == pytest.approx(
+        sb.sigma_from_peak_snr(first, sb.Acquisition([rows, direct]), 40)
+    )

@@ -14,6 +14,9 @@ from spinbound.models.problem import Problem
 
 Function = Callable[[Mapping[str, NDArray[Any]]], ArrayLike]
 
+_REACH = (1, 8, 64)  # multiples of a step, so far apart that rounding errors cannot keep pace
+_NOT_SMOOTH = "the derived function is not smooth at the model's values"
+
 
 class Linearised(NamedTuple):
     """A function's value, its gradients by the free parameters, and their relative error."""
@@ -49,6 +52,13 @@ def linearise(function: Function, problem: Problem, theta: Floats, std: Floats) 
     steps = np.maximum(np.where(np.isinf(reach), 1e-6, 1e-3 * reach), 1e-7 * size)
     steps = 2.0 ** np.floor(np.log2(steps))  # so that theta + step is exact
     shape = (problem.size, value.size)
+    probes = steps * np.random.default_rng(0).uniform(-1, 1, (3, problem.size))
+
+    # At a corner, as of abs or max, the second difference grows as the step and not as its square.
+    with np.errstate(invalid="ignore"):
+        bends = np.array([(at(n * probes[0]) + at(-n * probes[0]) - 2 * value) / n for n in _REACH])
+        if (np.ptp(bends, axis=0) < 0.1 * np.abs(bends[0])).any():
+            raise ValueError(_NOT_SMOOTH)
 
     try:
         with warnings.catch_warnings():
@@ -59,7 +69,6 @@ def linearise(function: Function, problem: Problem, theta: Floats, std: Floats) 
         pass
     else:
         # abs, conj and their kind accept complex numbers and give a wrong derivative.
-        probes = steps * np.random.default_rng(0).uniform(-1, 1, (3, problem.size))
         slack = 1e-6 * np.abs(gradients) @ steps + 1e-14 * np.abs(value).ravel()
         if all((np.abs(gradients @ p - slope_along(p)) <= slack).all() for p in probes):
             return Linearised(value, gradients, 0.0)
@@ -68,5 +77,5 @@ def linearise(function: Function, problem: Problem, theta: Floats, std: Floats) 
         rows = [slope_along(along(i, h)) / h for i, h in enumerate(steps)]
     gradients = np.reshape(rows, shape).T
     if not np.isfinite(gradients).all():
-        raise ValueError("the derived function is not smooth at the model's values")
+        raise ValueError(_NOT_SMOOTH)
     return Linearised(value, gradients, 1e-7)

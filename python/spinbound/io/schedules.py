@@ -170,7 +170,7 @@ def _base(
             f"{path}: no increment is 0, so it is unclear whether the list counts from 0 or "
             "from 1; set base to 0 or 1"
         )
-    if count("base", base, least=0) > 1:
+    if (base := count("base", base, least=0)) > 1:
         raise ValueError(f"base is {base}: give 0 or 1")
     if base == 1 and zeros.any():
         raise ValueError(

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from spinbound._checks import Complexes, complexes, frozen, listing, reals
+from spinbound._checks import Complexes, Floats, complexes, frozen, listing, reals
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import as_labels
 
@@ -19,13 +19,19 @@ class Basis:
     It converts to an array. ``basis[["NAA", "Cr"]]`` keeps some of the metabolites.
     """
 
-    __slots__ = ("_labels", "_signals")
+    __slots__ = ("_labels", "_signals", "_times")
 
     def __init__(self, signals: ArrayLike, labels: Sequence[str]) -> None:
         self._signals = frozen(complexes("signals", signals).copy())
         if self._signals.ndim != 2 or self._signals.size == 0:
             raise ValueError(f"signals has shape {self._signals.shape}: give (metabolites, points)")
         self._labels = as_labels(labels, len(self._signals)) or ()
+        self._times: Floats | None = None
+
+    def _sampled_at(self, times: Floats | None) -> Self:
+        """Note the times of a new basis, so that a model can refuse to be used at others."""
+        self._times = times
+        return self
 
     @classmethod
     def from_lines(cls, lines: Mapping[str, ArrayLike], acquisition: Acquisition) -> Basis:
@@ -46,7 +52,7 @@ class Basis:
             signals.append(
                 np.exp(1j * (phase + 2 * np.pi * np.outer(times, frequency))) @ amplitude
             )
-        return cls(signals, list(lines))
+        return cls(signals, list(lines))._sampled_at(times)
 
     @property
     def signals(self) -> Complexes:
@@ -67,7 +73,8 @@ class Basis:
             raise ValueError(
                 f"the basis has no {listing(missing)}: it holds {listing(self._labels, 40)}"
             )
-        return Basis(self._signals[[self._labels.index(name) for name in names]], names)
+        rows = [self._labels.index(name) for name in names]
+        return Basis(self._signals[rows], names)._sampled_at(self._times)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self._signals.astype(dtype or np.complex128, copy=bool(copy))

@@ -112,8 +112,9 @@ class Knowledge:
                 "being already fixed"
             )
         means, weights = self.prior_mean.copy(), self.prior_weight.copy()
-        weights[indices] += std**-2.0
-        means[indices] += (mean - means[indices]) * std**-2.0 / weights[indices]
+        added = std**-2.0  # zero for a prior too wide to say anything
+        weights[indices] += added
+        means[indices] += (mean - means[indices]) * (added / np.where(added, weights[indices], 1))
         return replace(self, prior_mean=means, prior_weight=weights)
 
     def limited(self, indices: Ints, low: Floats, high: Floats) -> Knowledge:

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from spinbound._checks import Floats, Ints, entry_name, listing
 
+Selectors = str | Sequence[str]
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _SELECTOR = re.compile(r"\s*([\w.]+)\s*(?:\[(.*)\])?\s*", re.DOTALL)
 
@@ -102,9 +104,9 @@ class Layout:
             raise ValueError(f'selector "{selector}" selects nothing of shape {group.shape}')
         return np.asarray(chosen)
 
-    def select_all(self, selectors: str | Sequence[str]) -> Ints:
+    def select_all(self, selectors: Selectors | Sequence[Selectors]) -> Ints:
         """The flat indices that any of the selectors names, each once, in order of mention."""
-        names = [selectors] if isinstance(selectors, str) else selectors
+        names = flattened(selectors)
         if not names:
             raise ValueError('give at least one selector, such as "decay[:,0]"')
         indices = np.concatenate([self.select(name).ravel() for name in names])
@@ -112,7 +114,10 @@ class Layout:
 
 
 class Groups(Mapping[str, Floats]):
-    """One number per parameter, as a read-only mapping from group names to arrays."""
+    """One number per parameter, as a read-only mapping from group names to arrays.
+
+    A selector, such as ``"decay[:,0]"``, serves as a key too.
+    """
 
     __slots__ = ("_layout", "_vector")
 
@@ -124,7 +129,13 @@ class Groups(Mapping[str, Floats]):
         try:
             return self._layout.view(self._vector, name)
         except KeyError:
-            raise KeyError(f"the model has no group {name!r}: it has {listing(self, 30)}") from None
+            if not (isinstance(name, str) and "[" in name):
+                known = listing(self, 30)
+                raise KeyError(f"the model has no group {name!r}: it has {known}") from None
+        try:
+            return self._vector[..., self._layout.select(name)]
+        except ValueError as error:
+            raise KeyError(str(error)) from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._layout.groups)
@@ -134,6 +145,13 @@ class Groups(Mapping[str, Floats]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def flattened(selectors: Any) -> list[str]:
+    """List selectors that were given one by one, or in lists."""
+    if isinstance(selectors, str) or not isinstance(selectors, Iterable):
+        return [selectors]
+    return [name for item in selectors for name in flattened(item)]
 
 
 def _index(text: str, group: Group) -> Any:

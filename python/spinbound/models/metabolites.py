@@ -28,6 +28,8 @@ from spinbound.models.layout import Group
 from spinbound.models.model import Model, as_labels, check_decays
 from spinbound.models.peaks import Peaks
 
+_SAME_TIMES = 1e-6  # of the last time; a dwell in single precision is good to 1e-7
+
 
 class Metabolites(Model):
     """F metabolites with one decay each and one common phase: Ning's model.
@@ -53,7 +55,7 @@ class Metabolites(Model):
         The metabolites' names; by default those of the `Basis`.
     """
 
-    __slots__ = ("_basis",)
+    __slots__ = ("_basis", "_times")
 
     def __init__(
         self,
@@ -67,7 +69,7 @@ class Metabolites(Model):
         t2: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:
-        self._basis, names = _signals(basis)
+        self._basis, names, self._times = _signals(basis)
         if self._basis.ndim == 3 and t2 is None:
             raise ValueError(f"basis has shape {self._basis.shape}, one per echo time: give t2 too")
         size = self._basis.shape[-2]
@@ -162,6 +164,14 @@ class Metabolites(Model):
                 f"the basis has {self._basis.shape[-1]} points, but the direct axis has "
                 f"{len(schedules[-1])}: sample it at the acquisition's times, as read_basis does"
             )
+        times = schedules[-1].times[:, 0]
+        for own in self._times:
+            if np.abs(own - times).max() > _SAME_TIMES * np.abs(times).max():
+                m = np.abs(own - times).argmax()
+                raise ValueError(
+                    f"the basis has its point {m} at {own[m]:.8g} s, but the direct axis at "
+                    f"{times[m]:.8g} s: make the basis for this acquisition"
+                )
         if self._basis.ndim == 3 and len(self._basis) != len(schedules[0]):
             raise ValueError(
                 f"the basis is for {plural(len(self._basis), 'echo time')}, but the acquisition "
@@ -169,7 +179,10 @@ class Metabolites(Model):
             )
 
 
-def _signals(basis: Basis | Sequence[Basis] | ArrayLike) -> tuple[Complexes, Sequence[str] | None]:
+def _signals(
+    basis: Basis | Sequence[Basis] | ArrayLike,
+) -> tuple[Complexes, Sequence[str] | None, list[Floats]]:
+    """Return the signals, their names, and the times of each part that knows them."""
     parts = basis if isinstance(basis, list | tuple) else [basis]
     names = {part.labels for part in parts if isinstance(part, Basis)}
     if len(names) > 1:
@@ -181,7 +194,8 @@ def _signals(basis: Basis | Sequence[Basis] | ArrayLike) -> tuple[Complexes, Seq
             f"basis has shape {signals.shape}: give (metabolites, points), "
             "or (echo times, metabolites, points)"
         )
-    return frozen(signals), names.pop() if names else None
+    times = [part._times for part in parts if isinstance(part, Basis) and part._times is not None]
+    return frozen(signals), names.pop() if names else None, times
 
 
 def _lifetimes(t2: ArrayLike, size: int, reason: str) -> Floats:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, Ints, frozen, listing, real, reals, refuse, spread
+from spinbound._checks import Floats, Ints, floats, frozen, listing, real, reals, refuse, spread
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components
 from spinbound.models.knowledge import FIXED, Knowledge
-from spinbound.models.layout import Group, Layout
+from spinbound.models.layout import Group, Layout, Selectors, flattened
 
 UNITS = {
     "amplitude": "",
@@ -27,6 +27,7 @@ UNITS = {
     "shift": "Hz",
     "t2": "s",
 }
+_NARROWEST_PRIOR = 1e-130  # below it the Fisher matrix would overflow
 
 
 class Model(ABC):
@@ -102,22 +103,23 @@ class Model(ABC):
         self._knowledge.check_limits(values)
         return self._evolve(values)
 
-    def fix(self, *selectors: str) -> Self:
+    def fix(self, *selectors: Selectors) -> Self:
         """Declare parameters known. Whatever is tied to them is then known too."""
         return self._evolve(knowledge=self._knowledge.fixed(self._layout.select_all(selectors)))
 
-    def tie(self, *selectors: str, ratio: bool = False) -> Self:
+    def tie(self, *selectors: Selectors, ratio: bool = False) -> Self:
         """Make all the selected parameters one unknown, keeping their differences or ratios."""
-        indices = self._layout.select_all(selectors)
-        if len(indices) == 1 and len(selectors) > 1:
-            raise ValueError(f"tie needs different parameters, but got only {listing(selectors)}")
+        names = flattened(selectors)
+        indices = self._layout.select_all(names)
+        if len(indices) == 1 and len(names) > 1:
+            raise ValueError(f"tie needs different parameters, but got only {listing(names)}")
         rates = self._values[indices] if ratio else np.ones(len(indices))
         if not rates.all():
             name = self._layout.describe(indices[np.argmin(np.abs(rates))])
             raise ValueError(f"cannot tie {name} by ratio, since it is zero: fix it instead")
         if not ratio and len({self._layout.group_of(i).unit for i in indices}) > 1:
             raise ValueError(
-                f"contradictory constraints: {listing(selectors)} have different units, so they "
+                f"contradictory constraints: {listing(names)} have different units, so they "
                 "cannot keep a difference; use ratio=True or link"
             )
         return self._evolve(knowledge=self._knowledge.tied(indices, rates))
@@ -152,9 +154,14 @@ class Model(ABC):
         return self._evolve(values, knowledge.linked(indices, to, slopes))
 
     def prior(self, selector: str, std: ArrayLike, mean: ArrayLike | None = None) -> Self:
-        """Give each selected parameter a Gaussian prior, by default around its present value."""
+        """Give each selected parameter a Gaussian prior, by default around its present value.
+
+        The priors of tied parameters add up: n of them narrow their one unknown by √n.
+        """
         widths = reals("std", std)
-        refuse("std", widths, widths < 1e-150, "a prior needs a positive width; or use fix")
+        refuse(
+            "std", widths, widths < _NARROWEST_PRIOR, "a prior needs a positive width; or use fix"
+        )
         indices, widths = self._pair(selector, "std", widths)
         centres = self._values[indices]
         if mean is not None:
@@ -217,6 +224,8 @@ def as_labels(labels: Sequence[str] | None, count: int) -> tuple[str, ...] | Non
     """Check for one label per row."""
     if labels is None:
         return None
+    if not isinstance(labels, Iterable):
+        raise TypeError(f"labels must be a list of names, not {labels!r:.60}")
     names = (labels,) if isinstance(labels, str) else tuple(str(label) for label in labels)
     if len(names) != count:
         raise ValueError(f"labels has {len(names)} entries, but {count} are needed")
@@ -245,5 +254,6 @@ def check_signs(layout: Layout, indices: Ints, new: Floats) -> None:
 def _edge(name: str, value: ArrayLike | None, default: float) -> Floats:
     if value is None:
         return np.array(default)
-    unlimited = np.asarray(value) == default
-    return np.where(unlimited, default, reals(name, np.where(unlimited, 0, value)))
+    edges = floats(name, value)
+    reals(name, np.where(edges == default, 0.0, edges))
+    return edges

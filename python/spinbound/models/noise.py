@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from spinbound._checks import Floats, positive, real
+from spinbound._checks import Floats, Ints, positive, real
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import Kind
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
@@ -52,12 +53,14 @@ def sigma_from_peak_snr(
     The spectrum is the real part of the plain Fourier sum of this acquisition's data, with its
     scans, phased and without a window. The ratio is the height of the peak alone over the RMS of
     the noise there. `peak` is an index or a label; by default it is the tallest. TopSpin's SINO
-    divides by twice the RMS, so double its figure.
+    divides by twice the RMS, so double its figure. Of a series of `Peaks` over delays, the spectrum
+    is that of the shortest delay; the echoes of an `EchoTrain` are added.
     """
     ratio = positive("snr", snr)
     heights = np.abs(peak_heights(model, acquisition))
     index = heights.argmax() if peak is None else _peak_index(model, peak)
-    noise = math.prod(math.sqrt((1 / s.scans[s.scans > 0]).sum()) for s in acquisition.schedules)
+    scans = [s.scans[_in_spectrum(model, s)] for s in acquisition.schedules]
+    noise = math.prod(math.sqrt((1 / each).sum()) for each in scans)
     if acquisition._whitening is not None:
         raise ValueError(
             "with noise_ar the noise differs across the spectrum: give sigma or Månsson's snr"
@@ -70,14 +73,25 @@ def peak_heights(model: Peaks | EchoTrain, acquisition: Acquisition) -> Floats:
     if not isinstance(model, Peaks | EchoTrain):
         raise TypeError(f"only Peaks and EchoTrain have peak heights, not {type(model).__name__}")
     heights = model.amplitude.copy()
-    for axis in bind(model, acquisition).experiments[0].axes:
+    axes = bind(model, acquisition).experiments[0].axes
+    for axis, schedule in zip(axes, acquisition.schedules, strict=True):
         damping = np.zeros((len(heights), len(axis.root_scans)))
         for _, kind, feature, source in axis.terms:
             if kind == Kind.RATE:
                 damping += np.outer(model._values[source], axis.features[feature])
         with np.errstate(over="ignore", invalid="ignore"):
-            heights *= np.exp(-damping[:, axis.root_scans > 0]).sum(axis=1)
+            heights *= np.exp(-damping[:, _in_spectrum(model, schedule)]).sum(axis=1)
     return heights
+
+
+def _in_spectrum(model: Model, schedule: Schedule) -> Ints:
+    """The points that a spectrum adds up. Nobody transforms along a list of delays."""
+    points = np.flatnonzero(schedule.scans)
+    if isinstance(model, EchoTrain) or not any(schedule.pseudo):
+        return points
+    delays = schedule.times[np.ix_(points, np.flatnonzero(schedule.pseudo))].sum(axis=1)
+    shortest: Ints = points[delays == delays.min()]
+    return shortest[:1] if all(schedule.pseudo) else shortest
 
 
 def _peak_index(model: Model, peak: int | str) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from functools import lru_cache
 
 import numpy as np
@@ -143,7 +143,7 @@ def _structure(
 def cross_peaks(
     amplitude: ArrayLike,
     frequency: Sequence[ArrayLike],
-    decay: Sequence[ArrayLike],
+    decay: Sequence[ArrayLike] | float,
     phase: ArrayLike = 0.0,
     *,
     labels: Sequence[str] | None = None,
@@ -152,8 +152,12 @@ def cross_peaks(
 
     `frequency` and `decay` hold one array per dimension, of K, L, ... resonances. `amplitude` and
     `phase` are ``(K, L, ...)``. Peak ``k*L + l`` lies at resonances k and l, and peaks on one
-    resonance share its frequency and decay.
+    resonance share its frequency and decay. One number for `decay` serves for all.
     """
+    if not isinstance(frequency, Sized):
+        raise TypeError(f"frequency must hold a list for each dimension, not {frequency!r:.60}")
+    if not isinstance(decay, Sized):
+        decay = [decay] * len(frequency)
     if len(frequency) != len(decay) or len(frequency) == 0:
         raise ValueError(
             f"frequency has {plural(len(frequency), 'dimension')} and decay has {len(decay)}: "
@@ -170,7 +174,13 @@ def cross_peaks(
 
     def per_peak(name: str, value: ArrayLike) -> Floats:
         array = reals(name, value)
-        return array if array.shape == places.shape[1:] else spread(name, array, shape, reason)
+        if array.shape == places.shape[1:]:
+            return array
+        if array.size > 1 and array.ndim < len(shape):  # which dimension is it along?
+            raise ValueError(
+                f"{name} has shape {array.shape}, but {reason}: give {shape} or one value"
+            )
+        return spread(name, array, shape, reason)
 
     peaks = Peaks(
         per_peak("amplitude", amplitude).ravel(),

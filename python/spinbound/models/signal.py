@@ -9,7 +9,7 @@ from typing import overload
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats
+from spinbound._checks import Complexes, Floats, count
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, bind, overflow_error
@@ -48,7 +48,7 @@ def simulate(
     """
     problem = bind(model, acquisition)
     problem.check_sigma()
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     data = signal(model, problem.acquisitions)
     for values, each in zip(data, problem.acquisitions, strict=True):
         noise = rng.standard_normal(2 * values.size).view(np.complex128).reshape(values.shape)
@@ -74,6 +74,11 @@ def jacobian(model: Model, acquisition: Acquisitions) -> Complexes | list[Comple
         _check_size("Jacobian", (*each.shape, problem.size))
         parts.append(_finite("Jacobian", problem.kernel.jacobian(model._values, i)))
     return parts[0] if isinstance(acquisition, Acquisition) else parts
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the random numbers of a whole number, or of any other seed that NumPy takes."""
+    return np.random.default_rng(count("seed", seed, least=0) if np.isscalar(seed) else seed)
 
 
 def scans_of_data(acquisition: Acquisition) -> Floats:

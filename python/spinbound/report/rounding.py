@@ -23,7 +23,10 @@ def to_error(value: float, error: float) -> str:
     """Round to the second significant digit of `error`, or to six digits if it is 0 or inf."""
     if not (0 < error < math.inf and math.isfinite(value)):
         return significant(value, 6, trim=True)
-    return _to_place(value, _power(error, 2) - 1)
+    place = _power(error, 2) - 1
+    if 1 <= abs(value) < 10.0**place:  # 20 +/- 5e8 would read as a value of zero
+        return significant(value, 2, trim=True)
+    return _to_place(value, place)
 
 
 def _power(value: float, digits: int) -> int:

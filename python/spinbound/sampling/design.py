@@ -7,11 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
-from spinbound._checks import (
-    SpinboundWarning,
-    count,
-    positive,
-)
+from spinbound._checks import SpinboundWarning, count, positive
 from spinbound._tasks import ProgressOption
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
@@ -85,7 +81,8 @@ def design(
     acquisitions = as_acquisitions(acquisition)
     points = acquisitions[0].schedules[0]
     allocations = Allocations.checked(points, budget, max_scans, phase_cycle, keep, measured)
-    models = scenarios(model, spread, draws, count("seed", seed, least=0))
+    seed = count("seed", seed, least=0)
+    models = scenarios(model, spread, draws, seed)
     judge = Criterion(
         criterion, models, acquisitions, target, allocations.scans(allocations.even())
     )

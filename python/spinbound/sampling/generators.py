@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, count, positive, real, reals, refuse, spread
 from spinbound.acquisition.schedule import Schedule
+from spinbound.models.signal import Seed, generator
 
 _MAX_GRID = 100_000_000
 _PATIENCE = 200_000  # Poisson draws
@@ -76,7 +77,7 @@ def poisson_gap(
     grid: int | Sequence[int],
     dwell: ArrayLike,
     *,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     start: ArrayLike = 0.0,
     scans: ArrayLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
@@ -93,9 +94,7 @@ def poisson_gap(
         raise ValueError(f"grid has {len(sizes)} dimensions: poisson_gap takes 1 to 3")
     if n > total:
         raise ValueError(f"n is {n}, but the grid has only {total} points")
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        seed = count("seed", seed, least=0)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     points = np.indices(sizes).reshape(len(sizes), -1).T
     progress = (np.arange(total) + 1.5) / (total + 1)
     walk = np.arange(total)

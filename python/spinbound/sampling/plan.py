@@ -7,13 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinbound._checks import (
-    Floats,
-    Ints,
-    frozen,
-    listing,
-    plural,
-)
+from spinbound._checks import Floats, Ints, frozen, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound

@@ -90,7 +90,7 @@ def generate(
         if kind != "uniform":
             raise ValueError(f"points is missing: say how many of the {len(full)} to sample")
         return full.replace(scans=1)
-    if count("points", points) > len(full):
+    if (points := count("points", points)) > len(full):
         raise ValueError(f"points is {points}, but the grid has only {len(full)}")
     if kind != "poisson_gap" and full.ndim > 1:
         raise ValueError(f"{kind} chooses in one dimension, not {full.ndim}; use poisson_gap")
@@ -98,7 +98,6 @@ def generate(
         return full[:points].replace(scans=1)
     dwell, grid = grid_of(full)
     if kind == "poisson_gap":
-        seed = count("seed", seed, least=0)
         return like(poisson_gap(points, grid, dwell, seed=seed, start=full.start), full)
     if rate is None:
         raise ValueError("rate is missing: give the decay, in 1/s, that the density follows")
