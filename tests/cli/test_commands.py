@@ -378,3 +378,32 @@ def test_the_manuals_commands_run(run):
     assert len(lines) > 10
     for line in lines:
         assert run(line.removeprefix("spinbound ")).out
+
+
+def test_fit_says_that_a_link_is_stored_as_a_tie(run):
+    Path("linked.toml").write_text(
+        "dimension = [{points = 64, dwell = 0.01}]\nnoise = {sigma = 0.01}\n"
+        "peaks = {frequency = [10, -20], decay = 3}\n"
+        'knowledge.link = [{select = "frequency", to = "T", value = 298, slope = [1, 2]}]'
+    )
+    run("simulate linked.toml --seed 0 -o linked.npy")
+    assert "no column for T" in run("fit linked.npy --model linked.toml -o linked.csv").err
+
+
+def test_half_a_tie_is_refused(capsys):
+    assert main(["crlb", "hsqc.toml", "--tie", "decay[0,0]", "--tie", "decay[1,0]"]) == 1
+    assert "each --tie is a tie of its own" in capsys.readouterr().err
+
+
+def test_a_sweep_of_sigma_needs_no_other_noise(run):
+    Path("quiet.toml").write_text(
+        "dimension = [{points = 16, dwell = 1}]\npeaks = {frequency = 0, decay = 0}"
+    )
+    run("map quiet.toml --sweep sigma=1,2 --fix decay -o map.csv")
+    assert column("map.csv", "std amplitude[0]") == pytest.approx([0.25, 0.5])
+
+
+def test_compare_after_a_measurement(run):
+    Path("done").write_text("0\n1\n2\n")
+    printed = run("compare hsqc.toml --points 8 --target decay --measured done")
+    assert "64 scans, after 24 measured" in printed.out

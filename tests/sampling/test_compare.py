@@ -144,3 +144,30 @@ def test_scans_needed_refuses(changes, words):
     arguments = {"model": PEAKS, "acquisition": ACQUISITION, "target": "decay[:,0]", "std": 0.1}
     with pytest.raises(ValueError, match=words):
         sb.scans_needed(**arguments | changes)
+
+
+@pytest.mark.parametrize("max_scans", [1, 2])
+def test_every_row_adds_to_what_was_measured(max_scans):
+    done = ACQUISITION.schedules[0][:10]
+    own = {"on": sb.uniform(8, 2e-3, start=0.04), "off": sb.exponential(8, 0.1, 9, start=1e-4)}
+    arguments = (PEAKS, ACQUISITION, 16, "decay[:,0]", max_scans)
+    result = sb.compare(*arguments, measured=done, schedules=own)
+    even = rates(with_scans(ACQUISITION, 0.25 + (np.arange(64) < 10)))
+    for name, acquisition in result.acquisitions.items():
+        schedule = acquisition.schedules[0]
+        assert schedule.scans.sum() == pytest.approx(26)
+        assert (schedule.times[:10] == done.times).all()
+        assert name in ("uniform", *own) or schedule.scans.max() <= max_scans
+        assert result.gain[name] == pytest.approx(1 / np.mean((rates(acquisition) / even) ** 2))
+    plan = sb.design(*arguments, measured=done, max_sidelobe=1)
+    assert result.gain["optimal"] == pytest.approx(plan.gain)
+    assert "16 scans, after 10 measured" in str(result)
+
+
+def test_counts_may_be_whole_floats():
+    assert len(sb.poisson_gap(0.25 * 64, 64.0, 1.0, seed=np.float32(1))) == 16
+    whole, floats = (
+        sb.compare(PEAKS, ACQUISITION, n(16), "decay", n(4), points=n(8), seed=n(1))
+        for n in (int, float)
+    )
+    assert str(floats) == str(whole)

@@ -24,11 +24,6 @@ SUMMARY = "Find the schedule and scans that measure the targets best."
 def configure(parser: ArgumentParser) -> None:
     inputs.add_experiment(parser)
     planning.add_planning(parser)
-    parser.add_argument(
-        "--measured",
-        metavar="FILE",
-        help="a schedule that has been measured, with the stated scans",
-    )
     planning.add_precision(parser, "every target")
     outputs.add_schedule_outputs(parser)
 
@@ -39,17 +34,13 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--precision needs --target, to say what it is of")
     experiment = inputs.load(arguments, needs_noise=arguments.precision is not None)
     problem = planning.problem(experiment, arguments)
-    measured = None
-    if arguments.measured:
-        full = problem["acquisition"][0].schedules[0]
-        measured = planning.schedule_file(arguments.measured, full, arguments)
-    plan = design(**problem, measured=measured)
+    plan = design(**problem)
 
     table = plan.table()
     table = table.replace(notes=[*table.notes, *experiment.notes])
     parts: list[object] = [table.replace(columns=[], rows=[]) if arguments.output else table]
     if all(acquisition.sigma for acquisition in problem["acquisition"]):
-        parts.append(_expected(plan, experiment, problem, alone=measured is None))
+        parts.append(_expected(plan, experiment, problem))
     if arguments.precision:
         cycle = arguments.phase_cycle or 1
         parts.append(
@@ -60,10 +51,10 @@ def run(arguments: Namespace) -> None:
     outputs.deliver_schedule(arguments, plan.schedule, table, parts)
 
 
-def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any], alone: bool) -> Table:
+def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any]) -> Table:
     """The median errors with the plan and, if nothing was measured before, with even scans."""
     bounds = {"planned": plan.bound}
-    if alone:
+    if problem["measured"] is None:
         first, *others = problem["acquisition"]
         even = with_scans(first, problem["budget"] / len(first.schedules[0]))
         bounds["spread evenly"] = Bound(experiment.model, bind(experiment.model, [even, *others]))

@@ -24,7 +24,7 @@ from spinbound.io.experiment.reader import (
 )
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
-from spinbound.io.peaks.writer import peak_table
+from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
@@ -207,6 +207,8 @@ def _report(
         title = f"{arguments.data}: {plural(len(model), 'peak')}"
         table = peak_table(model, acquisition, result.std, title=title, notes=sentences)
         text = str(table)
+        if arguments.output:
+            warn_of_links(arguments.output, model)
         # What has no column in a peak table: linked parameters and derived quantities.
         if others := parameters.rows[len(model._values) - len(model._knowledge.links) :]:
             text += f"\n\n{parameters.replace(title='', rows=others, notes=[])}"

@@ -9,6 +9,7 @@ from typing import Any
 from spinbound._checks import positive
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.experiment.grids import with_scans
+from spinbound.io.experiment.knowledge import is_half_a_tie
 from spinbound.io.experiment.noise import LEVELS
 from spinbound.io.experiment.reader import (
     Experiment,
@@ -193,6 +194,11 @@ def build(root: Section, template: Acquisition | None, arguments: Namespace) -> 
 def constrained(model: Model, arguments: Namespace) -> Model:
     """Apply --tie and --fix."""
     for selector in arguments.tie or ():
+        if is_half_a_tie(model, selector):
+            raise ValueError(
+                f"{selector} is one parameter, and each --tie is a tie of its own; join several "
+                "as in --tie 'decay[[0,1],0]'"
+            )
         model = model.tie(selector)
     return model.fix(*arguments.fix) if arguments.fix else model
 

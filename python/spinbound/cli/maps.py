@@ -35,8 +35,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
-    experiment = inputs.load(arguments)
     sweeps = dict(map(_sweep, arguments.sweep))
+    experiment = inputs.load(arguments, needs_noise="sigma" not in sweeps)
     if len(sweeps) < len(arguments.sweep):
         raise ValueError("--sweep names the same key twice")
     if arguments.plot and len(sweeps) > 2 and not arguments.together:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 TABLES = (".csv", ".json", ".html")
 _PICTURES = (".png", ".pdf", ".svg")
-_INPUTS = ("experiment", "template", "data", "model", "source", "measured")
+_INPUTS = ("experiment", "template", "data", "model", "source", "measured", "stored_scans")
 
 
 def add_outputs(parser: ArgumentParser, picture: str, table: str = "the table") -> None:
@@ -54,7 +54,8 @@ def add_schedule_outputs(parser: ArgumentParser) -> None:
 
 def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> None:
     """Refuse outputs that cannot be written, before any long work. None allows any suffix."""
-    taken = [Path(p).resolve() for name in _INPUTS if (p := getattr(arguments, name, None))]
+    read = [getattr(arguments, name, None) for name in _INPUTS]
+    taken = [Path(p).resolve() for p in read + (getattr(arguments, "schedule", None) or []) if p]
     for name, allowed in (("output", suffixes), ("vclist", None), ("plot", _PICTURES)):
         if (given := getattr(arguments, name, None)) is None:
             continue

@@ -6,7 +6,6 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from spinbound._checks import count
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.experiment.expression import Expression
@@ -53,6 +52,11 @@ def add_planning(parser: ArgumentParser) -> None:
         "--keep", type=int, nargs="+", metavar="N", help="points to include, the origin being 0"
     )
     group.add_argument(
+        "--measured",
+        metavar="FILE",
+        help="a schedule that has been measured, with the stated scans",
+    )
+    group.add_argument(
         "--dimensions",
         type=int,
         metavar="N",
@@ -72,6 +76,7 @@ def add_base(parser: Any) -> None:
 def problem(experiment: Experiment, arguments: Namespace) -> dict[str, Any]:
     """The arguments that `design` and `compare` have in common."""
     acquisitions = candidates(experiment, arguments.dimensions)
+    full, measured = acquisitions[0].schedules[0], arguments.measured
     return {
         "model": experiment.model,
         "acquisition": acquisitions,
@@ -80,8 +85,9 @@ def problem(experiment: Experiment, arguments: Namespace) -> dict[str, Any]:
         "max_sidelobe": arguments.max_sidelobe,
         "spread": dict(map(_spread, arguments.spread)) if arguments.spread else None,
         "keep": arguments.keep,
+        "measured": schedule_file(measured, full, arguments) if measured else None,
         "seed": arguments.seed,
-        **_budget(acquisitions[0].schedules[0], arguments),
+        **_budget(full, arguments),
     }
 
 
@@ -163,7 +169,7 @@ def _budget(points: Schedule, arguments: Namespace) -> dict[str, Any]:
     scans = float(points.scans.max())
     if not scans.is_integer():
         raise ValueError(f"--points needs whole scans, not {scans:g}: give --scans")
-    each = count("scans", int(scans))
+    each = int(scans)
     budget = each * point_count(arguments.points, len(points))
     return {"budget": budget, "max_scans": each, "phase_cycle": each}
 

@@ -74,11 +74,18 @@ class Allocations:
         """The budget spread evenly over all points, whatever their limits."""
         return np.full(len(self.low), self.total / len(self.low))
 
+    def shared(self, places: Ints) -> Floats:
+        """The budget shared equally by some points; any excess goes to the earliest with room."""
+        cycles = np.zeros(len(self.low))
+        cycles[places] = self.total // len(places)
+        cycles[np.sort(places)[: self.total % len(places)]] += 1
+        cycles = np.minimum(cycles, self.high)
+        return cycles + _poured(self.total - cycles.sum(), self.high - cycles)
+
     def most(self, gains: Floats) -> float:
         """The largest ``gains @ cycles`` of any allocation: fill the best points first."""
         order = np.argsort(-gains)
-        room = (self.high - self.low)[order]
-        given = np.clip(self.total - self.low.sum() - (np.cumsum(room) - room), 0, room)
+        given = _poured(self.total - self.low.sum(), (self.high - self.low)[order])
         return float(gains @ self.low + gains[order] @ given)
 
     def rounded(self, cycles: Floats, order: Ints | None = None, offset: float = 0.5) -> Floats:
@@ -100,6 +107,11 @@ class Allocations:
             place = np.argmax(np.where(room > 0, whole, -1.0))
             whole[place] += np.clip(missing, -room[place], room[place])
         return np.asarray(whole)
+
+
+def _poured(amount: float, room: Floats) -> Floats:
+    """Fill one place after another until `amount` is used up."""
+    return np.asarray(np.clip(amount - (np.cumsum(room) - room), 0, room))
 
 
 def project(point: Floats, rates: Floats, low: Floats, high: Floats, total: float) -> Floats:

@@ -51,6 +51,7 @@ def compare(
     criterion: CriterionName = "mean",
     phase_cycle: int = 1,
     keep: Schedule | ArrayLike | None = None,
+    measured: Schedule | ArrayLike | None = None,
     max_sidelobe: float | None = None,
     spread: Mapping[str, ArrayLike] | None = None,
     draws: int = 16,
@@ -71,14 +72,16 @@ def compare(
         The size of the truncated, exponential and Poisson-gap schedules. By default the fewest
         that `max_scans` allows, or without it a quarter of the candidates.
 
-    The other arguments are those of `design`; `keep` binds only the designed schedules.
+    The other arguments are those of `design`; `keep` binds only the designed schedules. Every row
+    adds its scans to the `measured` ones, and the usual schedules skip the points that are full.
     """
     acquisitions = as_acquisitions(acquisition)
     first = acquisitions[0].schedules[0]
-    allocations = Allocations.checked(first, budget, max_scans, phase_cycle, keep)
+    allocations = Allocations.checked(first, budget, max_scans, phase_cycle, keep, measured)
+    budget, seed = allocations.total * allocations.cycle, count("seed", seed, least=0)
     size = _rival_size(points, allocations, max_scans)
     own = _own_schedules(schedules, first)
-    models = scenarios(model, spread, draws, count("seed", seed, least=0))
+    models = scenarios(model, spread, draws, seed)
     even = allocations.scans(allocations.even())
     judge = Criterion(criterion, models, acquisitions, target, even)
     candidates = Candidates(judge.scenarios[0].problem)
@@ -91,44 +94,44 @@ def compare(
         )
 
     def on(places: Ints) -> _Entry:
-        cycles = np.zeros(len(first))
-        cycles[places] = allocations.total // size
-        cycles[np.sort(places)[: allocations.total % size]] += 1
-        return entry(allocations.scans(cycles))
+        return entry(allocations.scans(allocations.shared(np.flatnonzero(has_room)[places])))
 
     rng = np.random.default_rng(seed)
-    envelope = rivals.mean_envelope(judge.scenarios[0].problem, models[0]._values)
-    gapped = [on(rivals.gapped(candidates.points, size, rng)) for _ in range(_POISSON_DRAWS)]
+    has_room = allocations.high > 0
+    free = candidates.points[has_room]
+    envelope = rivals.mean_envelope(judge.scenarios[0].problem, models[0]._values)[has_room]
+    gapped = [on(rivals.gapped(free, size, rng)) for _ in range(_POISSON_DRAWS)]
     entries = {
         "uniform": entry(even),
-        "truncated": on(rivals.truncated(first, size)),
-        "exponential": on(rivals.matched_exponential(first, size, envelope, rng)),
+        "truncated": on(rivals.truncated(free, size)),
+        "exponential": on(rivals.matched_exponential(free, size, envelope, rng)),
         "Poisson-gap": sorted(gapped, key=lambda drawn: drawn.value)[_POISSON_DRAWS // 2],
     }
     for name, schedule in own.items():
         scaled = schedule.scans * (budget / schedule.scans.sum())
         places = locate(first, schedule)
         if (places >= 0).all():
-            entries[name] = entry(np.asarray(np.bincount(places, scaled, len(first)), np.float64))
+            entries[name] = entry(allocations.measured + np.bincount(places, scaled, len(first)))
         elif candidates.has_basis:
             raise ValueError(
                 f'schedules["{name}"] has points that are not candidates, where the model has no '
                 "basis signals"
             )
         else:
-            entries[name] = _elsewhere(schedule.replace(scans=scaled), judge, candidates)
+            whole = _after(first, allocations.measured, schedule.replace(scans=scaled))
+            entries[name] = _elsewhere(whole, judge, candidates)
     plans = optimise(judge, allocations, max_sidelobe, seed, progress)
     for name, plan in zip(("optimal", "low-sidelobe"), plans, strict=False):
-        entries[name] = entry(plan.scans.astype(float))
-    return Comparison(judge, entries, plans[-1], budget)
+        entries[name] = entry(allocations.measured + plan.scans)
+    return Comparison(judge, entries, plans[-1], budget, allocations.measured.sum())
 
 
 def _rival_size(points: int | None, allocations: Allocations, max_scans: int | None) -> int:
-    most = min(len(allocations.low), allocations.total)
+    most = min(int(np.count_nonzero(allocations.high)), allocations.total)
     fewest = math.ceil(allocations.total / allocations.high.max())
     if points is None:
         return min(math.ceil(len(allocations.low) / 4), most) if max_scans is None else fewest
-    if not fewest <= count("points", points) <= most:
+    if not fewest <= (points := count("points", points)) <= most:
         raise ValueError(
             f"points is {points}, but the candidates, the budget and max_scans allow {fewest} "
             f"to {most}"
@@ -165,6 +168,15 @@ def _own_schedules(
     }
 
 
+def _after(candidates: Schedule, measured: Floats, schedule: Schedule) -> Schedule:
+    """Put the candidates that have been measured before the points of a schedule."""
+    if not (done := measured > 0).any():
+        return schedule
+    times = np.vstack([candidates.times[done], schedule.times])
+    scans = np.append(measured[done], schedule.scans)
+    return Schedule(times, scans, schedule.hypercomplex, pseudo=schedule.pseudo)
+
+
 def _elsewhere(schedule: Schedule, judge: Criterion, candidates: Candidates) -> _Entry:
     """Judge a schedule that has points other than the candidates."""
     acquisition = candidates.acquisition(schedule)
@@ -179,11 +191,19 @@ class Comparison(Tabular):
     """What `compare` returns. It prints a row per schedule, and has `to_csv` and `to_json`."""
 
     def __init__(
-        self, criterion: Criterion, entries: dict[str, _Entry], plan: Plan, budget: int
+        self,
+        criterion: Criterion,
+        entries: dict[str, _Entry],
+        plan: Plan,
+        budget: int,
+        measured: float,
     ) -> None:
         first = criterion.scenarios[0]
         self._model, self._targets, self._summary = first.model, first.targets, criterion.summary
         self._entries, self._plan, self._budget = entries, plan, budget
+        self._spent = plural(budget, "scan")
+        if measured:
+            self._spent += f", after {measured:.10g} measured"
         self._ratios = {name: criterion.ratios(e.variances) for name, e in entries.items()}
         self._criterion = criterion.name
 
@@ -234,7 +254,7 @@ class Comparison(Tabular):
         designed = list(self._entries)[-1]
         note = f"Variance is the {self._summary}, each relative to uniform sampling."
         return Table(
-            f"Schedules of {plural(self._budget, 'scan')}",
+            f"Schedules of {self._spent}",
             columns,
             rows,
             [note, *(f"{designed.capitalize()}: {text}." for text in self._plan._concerns())],
@@ -251,7 +271,7 @@ class Comparison(Tabular):
         targets = self._targets
         units = [unit or None for unit in targets.units]
         return Table(
-            f"Standard deviations with {plural(self._budget, 'scan')}",
+            f"Standard deviations with {self._spent}",
             ["target", "value", "unit", *columns],
             zip(targets.names, targets.values, units, *stds, strict=True),
             kind="comparison-targets",

@@ -34,17 +34,17 @@ def with_knowledge(model: Model, section: Section) -> Model:
     return model
 
 
+def is_half_a_tie(model: Model, selector: str) -> bool:
+    """Whether it names one parameter, as "decay[0]" does. "decay[:,0]" of one peak is harmless."""
+    return bool(_ONE_ENTRY.fullmatch(selector)) and model._layout.select(selector).size == 1
+
+
 def _apply(model: Model, verb: str, statement: Section) -> Model:
     selectors = statement.texts("select")
     if verb == "fix":
         return model.fix(*selectors)
     if verb == "tie":
-        # "decay[:,0]" of a single peak is harmless; "decay[0]" alone is half of a tie.
-        if (
-            len(selectors) == 1
-            and _ONE_ENTRY.fullmatch(selectors[0])
-            and model._layout.select(selectors[0]).size == 1
-        ):
+        if len(selectors) == 1 and is_half_a_tie(model, selectors[0]):
             raise ValueError(
                 f'"{selectors[0]}" is one parameter, and each entry of tie is a tie of its own; '
                 'join several as in tie = [["decay[0]", "decay[1]"]]'

@@ -48,13 +48,13 @@ def choose_list(
                 return peaks
         raise ValueError(f'{path}: it has no spectrum "{spectrum}", only {names}')
     size = len(spectral_dimensions(acquisition))
-    fitting = [p for _, p in lists if len(p.axes) == size and _candidates(p.axes, acquisition)]
+    fitting = [(n, p) for n, p in lists if len(p.axes) == size and _candidates(p.axes, acquisition)]
     if len(lists) > 1 and len(fitting) != 1:
         raise ValueError(
             f"{path}: {len(fitting) or 'none'} of its peak lists fit the acquisition's nuclei; "
-            f"set spectrum to one of {names}"
+            f"set spectrum to one of {listing(name for name, _ in fitting or lists)}"
         )
-    return (fitting or [lists[0][1]])[0]
+    return (fitting or lists)[0][1]
 
 
 def match_axes(

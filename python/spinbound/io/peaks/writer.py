@@ -38,14 +38,19 @@ def write_peaks(
         The errors by group, as ``fit.std`` or ``bound.std`` holds them.
     """
     table = peak_table(peaks, acquisition, std)
+    warn_of_links(path, peaks)
+    (table.to_json if Path(path).suffix.lower() == ".json" else table.to_csv)(path)
+
+
+def warn_of_links(path: PathLike, peaks: Peaks) -> None:
+    """Say what the peak table at `path` cannot hold."""
     if links := peaks._knowledge.links:
         warnings.warn(
             f"{path}: a peak table has no column for {listing(links)}; what it moves is stored as "
             "tied together",
             SpinboundWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    (table.to_json if Path(path).suffix.lower() == ".json" else table.to_csv)(path)
 
 
 def peak_table(
