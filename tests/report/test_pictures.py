@@ -108,3 +108,16 @@ def test_what_cannot_be_drawn_is_named():
         sb.plot.spectrum(np.ones(3), ACQ)
     with pytest.raises(ValueError, match="no selected parameter is free"):
         sb.plot.correlation(sb.crlb(PEAKS.fix("phase"), ACQ), "phase")
+
+
+@pytest.mark.parametrize("last", [0.03, 0.1, 0.6, 2, 2000])
+def test_the_labels_of_a_logarithmic_axis_stand_apart(last):
+    grid = sb.crlb_map(PEAKS, ACQ, {"sigma": np.geomspace(0.02, last, 4)})
+    figure = sb.plot.bound_map(grid, "decay")
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    low, high = axes.get_xlim()
+    labels = [label for label in axes.get_xticklabels(which="both") if label.get_text()]
+    boxes = [x.get_window_extent() for x in labels if low <= x.get_position()[0] <= high]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

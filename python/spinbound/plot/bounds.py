@@ -18,6 +18,7 @@ from spinbound.plot.canvas import (
     chosen,
     literal,
     panels,
+    plain_ticks,
     subplots,
 )
 
@@ -86,6 +87,7 @@ def _curves(grid: BoundMap, std: dict[int, Any]) -> Figure:
             axes.set_yscale("log")
         else:
             axes.set_title("undetermined", fontsize=9)
+        plain_ticks(axes.xaxis, axes.yaxis)
         if 1 < len(members) <= MOST_IN_LEGEND:
             axes.legend(lines, [label for _, label in members], fontsize=8)
     return figure
@@ -115,7 +117,8 @@ def _images(grid: BoundMap, std: dict[int, Any]) -> Figure:
             rasterized=True,
         )
         unit = grid.model._layout.group_of(place).unit
-        figure.colorbar(mesh, ax=axes, label=f"std ({unit})" if unit else "std", extend="max")
+        bar = figure.colorbar(mesh, ax=axes, label=f"std ({unit})" if unit else "std", extend="max")
+        plain_ticks(axes.xaxis, axes.yaxis, bar.ax.yaxis)
     return figure
 
 

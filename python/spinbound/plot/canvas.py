@@ -43,6 +43,21 @@ def panels(number: int) -> tuple[Figure, Any]:
     return figure, axes[:number]
 
 
+def plain_ticks(*axes: Any) -> None:
+    """Label logarithmic axes in short numbers, few enough not to run into each other."""
+    ticker = require("matplotlib.ticker", "plotting")
+    for axis in axes:
+        if axis.get_scale() != "log":
+            continue
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        if decades < 0.7:
+            axis.set_major_locator(ticker.MaxNLocator(5))
+        elif decades < 2.2:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def literal(text: str) -> str:
     """Keep Matplotlib from typesetting a label as mathematics."""
     return text.replace("$", r"\$")

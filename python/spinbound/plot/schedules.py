@@ -60,6 +60,7 @@ def _points(figure: Figure, axes: Any, schedule: Schedule, on_grid: bool) -> Non
         axes.vlines(places[:, 0], 0, schedule.scans, color=RESIDUAL, linewidth=0.8)
         axes.plot(places[:, 0], schedule.scans, ".", color=RESIDUAL, markersize=4)
         axes.set(ylabel="scans", ylim=(0, 1.1 * schedule.scans.max()))
+        axes.locator_params(axis="y", integer=True)
     else:
         varied = np.ptp(schedule.scans) > 0
         colour = schedule.scans if varied else RESIDUAL

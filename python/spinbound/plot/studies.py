@@ -8,7 +8,7 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound.estimation.monte_carlo import MonteCarlo
-from spinbound.plot.canvas import DATA, MODEL, MOST_IN_LEGEND, by_kind, chosen, panels
+from spinbound.plot.canvas import DATA, MODEL, MOST_IN_LEGEND, by_kind, chosen, panels, plain_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +54,7 @@ def _over_noise(
         )
         lines.append(line)
     axes.set(xscale="log", yscale="log", xlabel="sigma")
+    plain_ticks(axes.xaxis, axes.yaxis)
     if 1 < len(members) <= MOST_IN_LEGEND:
         axes.legend(lines, [label for _, label in members], fontsize=8)
 
