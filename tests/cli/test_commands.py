@@ -407,3 +407,10 @@ def test_compare_after_a_measurement(run):
     Path("done").write_text("0\n1\n2\n")
     printed = run("compare hsqc.toml --points 8 --target decay --measured done")
     assert "64 scans, after 24 measured" in printed.out
+
+
+def test_the_peak_list_of_an_experiment_file_is_not_overwritten(capsys):
+    before = Path("hsqc_peaks.csv").read_bytes()
+    assert main(["crlb", "hsqc.toml", "-o", "hsqc_peaks.csv"]) == 1
+    assert "would overwrite the peak list" in capsys.readouterr().err
+    assert Path("hsqc_peaks.csv").read_bytes() == before

@@ -315,3 +315,31 @@ def test_other_real_lists(shared, name, size):
         peaks = sb.read_peaks(shared(f"data/peaks/{name}"), HSQC.replace(nuclei=["N", "H"]))
     assert len(peaks) == size
     assert (np.abs(HSQC.ppm(peaks.frequency) - [118, 8.5]) < [18, 3.5]).all()
+
+
+def one_line(tmp_path, text):
+    path = tmp_path / "line.csv"
+    path.write_text(text, encoding="utf-8")
+    return sb.read_peaks(path, sb.Acquisition(sb.uniform(8, 1e-4)))
+
+
+@pytest.mark.parametrize("heading", ["phase (°)", "Phase/°", "phase (degree)", "phase_deg"])
+def test_phases_in_degrees(tmp_path, heading):
+    peaks = one_line(tmp_path, f"frequency,width,amplitude,{heading}\n5,2,1,90")
+    assert peaks.phase == pytest.approx([np.pi / 2])
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"), [("phase", "as radians"), ("lw_N", "ignored the widths of 15N")]
+)
+def test_a_column_that_may_be_misunderstood_is_named(tmp_path, heading, message):
+    with pytest.warns(sb.SpinboundWarning, match=message):
+        one_line(tmp_path, f"frequency_f1,width,amplitude,{heading}\n5,2,1,90")
+
+
+def test_a_comma_that_nothing_explains_is_refused(tmp_path):
+    text = 'frequency,width,amplitude\n"1,234",{},1'
+    with pytest.raises(ValueError, match=r'line 2: "1,234" could have a decimal comma'):
+        one_line(tmp_path, text.format(2))
+    assert one_line(tmp_path, text.format(2.5)).frequency == 1234
+    assert one_line(tmp_path, text.format('"2,5"')).frequency == 1.234

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from spinbound._checks import positive
@@ -180,8 +181,10 @@ def list_options(arguments: Namespace) -> dict[str, Any]:
 
 def build(root: Section, template: Acquisition | None, arguments: Namespace) -> Experiment:
     """Build an experiment with the options of `add_model_options`."""
+    peaks, output = root.table("peaks"), arguments.output
+    if output and "file" in peaks and peaks.file("file").resolve() == Path(output).resolve():
+        raise ValueError(f"--output {output} would overwrite the peak list that this command reads")
     if options := list_options(arguments):
-        peaks = root.table("peaks")
         if "file" not in peaks:
             raise ValueError(f"{flag(next(iter(options)))} is for a peak list, and there is none")
         root.override("peaks", peaks.pick(*peaks) | options)

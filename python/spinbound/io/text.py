@@ -167,6 +167,12 @@ class Sheet:
         """Decide whether the mark in a cell such as 1,234 is decimal, from the rest of the file."""
         sure, unsure = self._marks
         other = "." if mark == "," else ","
+        if mark == self.delimiter and not sure and other not in unsure:
+            raise self.error(
+                row,
+                f'"{cell}" could have a decimal comma or a thousands separator, and no other cell '
+                "tells which; save the file with decimal points and no thousands separators",
+            )
         if other not in sure and (other not in unsure or mark in sure):
             return True
         if self.delimiter == "," and "," not in sure:

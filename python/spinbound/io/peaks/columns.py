@@ -17,6 +17,7 @@ VERSION = 1  # of the table that write_peaks writes
 _MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
 _SUMMARIES = ("total", "sum", "mean", "average", "median")  # rows that a spreadsheet adds
 _AXIS_NUMBERS = (*PER_AXIS, "linewidth_ppm", "mhz", "carrier_ppm")
+_TURN = 6.3  # 2π, rounded up
 
 
 def from_sheet(sheet: Sheet) -> PeakList:
@@ -45,7 +46,7 @@ def from_rows(
 ) -> PeakList:
     """Read the rows under a header; `missing` are the file's own words for an empty cell."""
     columns = _Columns(sheet, header, missing)
-    cautions = columns.take(rows)
+    columns.take(rows)
     values = {
         heading.quantity: columns.numbers(place)
         for place, heading in columns.headings.items()
@@ -63,7 +64,7 @@ def from_rows(
         values,
         direct_first=bool(words & {"x ppm", "position f1", "pos f1"}),
         own=columns.own,
-        cautions=cautions,
+        cautions=columns.cautions,
     )
     if columns.own:
         _read_own_columns(columns, peaks)
@@ -80,6 +81,7 @@ class _Columns:
         self.headings = {place: h for place, h in understood.items() if h is not None}
         self.rows: list[Row] = []
         self.own = False
+        self.cautions: list[str] = []
         numeric = [h for h in self.headings.values() if h.quantity in (*PER_PEAK, *_AXIS_NUMBERS)]
         for place, heading in self.headings.items():
             if numeric.count(heading) > 1:
@@ -89,8 +91,8 @@ class _Columns:
                     'the dimensions as in "ppm_f1,ppm_f2"',
                 )
 
-    def take(self, rows: Sequence[Row]) -> list[str]:
-        """Keep the rows that are peaks, and return what the user should know of the rest."""
+    def take(self, rows: Sequence[Row]) -> None:
+        """Keep the rows that are peaks, and note what the user should know of the rest."""
         self.own = any(cell.lower().startswith("spinbound-") for r in rows[:1] for cell in r.cells)
         width = len(self.header.cells)
         last = max(p for p, h in self.headings.items() if h.quantity not in ("label", "number"))
@@ -110,7 +112,7 @@ class _Columns:
                 self.rows.append(row)
         if not self.rows:
             raise self.sheet.error(self.header, "there are no peaks below this header")
-        cautions = [
+        self.cautions += [
             f'ignored the column "{cell}": is "{known}" meant?'
             for place, cell in enumerate(self.header.cells)
             if place not in self.headings and (known := misspelt(cell))
@@ -118,8 +120,9 @@ class _Columns:
             if not key(cell).endswith("std")
         ]
         if skipped:
-            cautions.append(f"took line {listing(skipped, 6)} for a comment, as it starts with #")
-        return cautions + totals
+            lines = listing(skipped, 6)
+            self.cautions.append(f"took line {lines} for a comment, as it starts with #")
+        self.cautions += totals
 
     def is_missing(self, cell: str) -> bool:
         return cell.lower() in self.missing
@@ -143,7 +146,14 @@ class _Columns:
                 for row in self.rows
             ]
         )
-        return np.radians(values) if heading.degrees else values
+        if heading.degrees:
+            return np.asarray(np.radians(values))
+        if heading.quantity.endswith("phase") and not self.own and (abs(values) > _TURN).any():
+            self.cautions.append(
+                f'took "{self.header.cells[place]}" as radians, although it exceeds a whole turn; '
+                'for degrees add "(deg)" to the heading'
+            )
+        return values
 
     def axes(self) -> list[Axis]:
         """The dimensions that have a position or a decay, in the file's numbering."""
@@ -166,7 +176,14 @@ class _Columns:
                 axis.values = common.values | axis.values
         numbers = sorted(name for name in found if isinstance(name, int))
         ordered = [found[n] for n in numbers] if len(numbers) == len(found) else found.values()
-        return [axis for axis in ordered if axis.has_position or "decay" in axis.values]
+        axes = [axis for axis in ordered if axis.has_position or "decay" in axis.values]
+        widths = (a for a in ordered if {"linewidth", "linewidth_ppm"} & set(a.values))
+        if strays := [a.name for a in widths if a.name not in [kept.name for kept in axes]]:
+            self.cautions.append(
+                f"ignored the widths of {listing(strays)}, as no position column names its "
+                "dimension that way"
+            )
+        return axes
 
     def labels(self, axes: Sequence[Axis]) -> list[str] | None:
         """Each peak's label, or its assignments joined, or its number in the list."""

@@ -39,7 +39,9 @@ _QUANTITIES = {
     }.items()
     for spelling in spellings.split()
 }
-_UNITS = {"ppm": "ppm", "hz": "hz", "deg": "deg", "degrees": "deg", "rad": "", "abs": ""}
+_UNITS = {"ppm": "ppm", "hz": "hz", "abs": ""}
+_UNITS |= dict.fromkeys(("deg", "degree", "degrees"), "deg")
+_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "")
 _USUAL_ISOTOPE = {"h": 1, "hn": 1, "c": 13, "n": 15, "f": 19, "p": 31}
 _PIPE_AXES = "xyza"
 
@@ -92,7 +94,7 @@ def _take_apart(text: str) -> tuple[str, str, Heading]:
     """Split a heading into its name, its unit, and what it says of its dimension."""
     text = re.sub(r"[(\[]\s*(1/s(\^?2)?|s\^?-[12])\s*[)\]]", "", text, flags=re.IGNORECASE)
     names, unit, axis = [], "", Heading("")
-    for word in key(text).split():
+    for word in key(re.sub("[°º]", " deg ", text)).split():
         numbered = re.fullmatch(r"(|f|w|lw|ppm|pos|position|shift|width|linewidth)([1-9])", word)
         if word in _UNITS:
             unit = _UNITS[word]
