@@ -15,8 +15,7 @@ _FEWEST_POINTS = 32
 _PART_VALUES, _MOST_PARTS = 256, 24
 _CLIP = 4.0  # powers above this many times the noise's are taken for signal
 _CLIPPED_MEAN = 1 - _CLIP / math.expm1(_CLIP)  # of a unit exponential below _CLIP
-_SCATTER = 1.7  # relative error times √values: 1 for a plain mean, raised by the taper and the clip
-_STEEP_SCATTER = 1.16  # the further rise under sin⁴
+_SCATTER = 2.0  # relative error times √values: 1 for a plain mean, raised by the taper and the clip
 
 
 class Floor(NamedTuple):
@@ -49,13 +48,12 @@ def noise_floor(rows: Complexes) -> Floor:
     """Estimate the noise of evenly sampled FIDs, ``(rows, n)``, that are scaled to one scan.
 
     Lines that crowd the whole spectrum have often died out in the second half of the FID, so that
-    half is used if it is clearly the quieter, under a steeper window that keeps lines narrower.
+    half is used if it is clearly the quieter.
     """
     whole = clipped_mean(tapered_power(rows))
     if rows.shape[1] < 2 * _FEWEST_POINTS:
         return whole
-    late = clipped_mean(tapered_power(rows[:, rows.shape[1] // 2 :], order=4))
-    late = late._replace(error=late.error * _STEEP_SCATTER)
+    late = clipped_mean(tapered_power(rows[:, rows.shape[1] // 2 :]))
     return late if 0 < late.most < whole.variance else whole
 
 
@@ -68,14 +66,14 @@ def floor_profile(rows: Complexes, level: float) -> Floats:
     return np.where(variance > level * (1 + 4 * error), variance * (1 + error), level)
 
 
-def tapered_power(rows: Complexes, order: int = 2) -> Floats:
-    """Return the power spectra under a window of sin^order, in which noise has a mean of sigma².
+def tapered_power(rows: Complexes) -> Floats:
+    """Return the power spectra under a window of sin⁴, in which noise has a mean of sigma².
 
     The window removes the step at the start of a FID, and with it the lines' long tails.
     """
     from scipy.fft import fft
 
-    spectra = fft(rows * _taper(rows.shape[-1], order), overwrite_x=True)
+    spectra = fft(rows * _taper(rows.shape[-1]), overwrite_x=True)
     return np.asarray(spectra.real**2 + spectra.imag**2)
 
 
@@ -96,6 +94,6 @@ def _clipped_means(power: Floats) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=16)
-def _taper(n: int, order: int) -> Floats:
-    window: Floats = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** order
+def _taper(n: int) -> Floats:
+    window: Floats = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 4
     return frozen(window / math.sqrt(2 * (window @ window)))

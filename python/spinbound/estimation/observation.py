@@ -14,7 +14,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.floor import Floor, has_floor, noise_floor
 from spinbound.models.signal import scans_of_data, whiten
 
-_FLOOR_VALUES = 8192  # enough for sigma to 1%
+_FLOOR_VALUES = 8192  # enough for sigma to about 1%
 
 
 class Observation:

@@ -198,8 +198,8 @@ class Search:
             frequency = np.tile(candidate.frequency, (len(places), 1))
             frequency[:, axis.dimensions] = places
             rivals = (power > candidate.power / 2) & self._allowed(rules, axis, places)
-            linewidths = self.apart(frequency, candidate.frequency) * np.pi / candidate.rate
-            far = linewidths.max(axis=1) > 2
+            beyond = self.apart(frequency, candidate.frequency) - 2 * candidate.rate / np.pi
+            far = beyond.max(axis=1) > 0
             if (rivals & far).any() and power.max() < 1.5 * candidate.power:
                 adaptive = adaptive_power(snapshots[None], axis, _IAA_ROUNDS)[0]
                 if far[cell := np.argmax(adaptive * rivals)]:
