@@ -22,7 +22,7 @@ format: .venv/with-lint
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
 
-bench: .venv/with-bench
+bench: .venv/with-all
 	for name in bounds models fit relax design scaling; do $(BIN)/python bench/$$name.py || exit; done
 
 clean:

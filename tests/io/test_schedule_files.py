@@ -83,3 +83,9 @@ def test_real_nuslists(shared, name):
     path = shared(f"data/schedules/{name}/nuslist")
     expected = np.loadtxt(path, ndmin=2)[:, ::-1]
     np.testing.assert_array_equal(sb.read_schedule(path, 1e-4).increments, expected)
+
+
+def test_increments_on_one_line_are_not_taken_for_one_point(tmp_path):
+    (tmp_path / "nuslist").write_text("0 1 2 5 9 14\n")
+    with pytest.raises(ValueError, match="6 numbers on one line"):
+        sb.read_schedule(tmp_path / "nuslist", 1e-3)

@@ -108,6 +108,7 @@ REFUSALS = {
     "joins a, b, but there is 1 acquisition": (
         lambda: sb.crlb(sb.Joint({"a": ONE, "b": ONE}), line())
     ),
+    "differ in mhz": lambda: sb.crlb(ONE, [line(mhz=600), line(), line(mhz=800)]),
     'cannot share "decay"': lambda: sb.Joint({"a": ONE, "b": PEAKS}, share="decay"),
 }
 

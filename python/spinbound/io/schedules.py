@@ -55,6 +55,8 @@ def read_schedule(
     table = read_numbers(path, "an increment")
     values = _whole(path, table, "increment")[:, ::-1]
     columns = values.shape[1]
+    if len(values) == 1 and columns > 3:
+        raise ValueError(f"{path}: it has {columns} numbers on one line; put each point on its own")
     for name, value in (("dwell", dwell), ("grid", grid)):
         if (shape := np.asarray(value).shape) not in ((), (columns,)):
             raise ValueError(

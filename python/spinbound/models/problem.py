@@ -14,6 +14,7 @@ from spinbound._checks import Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import even_step
 from spinbound.models.components import ABSENT, Components
+from spinbound.models.joint import Joint
 from spinbound.models.knowledge import FIXED
 from spinbound.models.model import Model
 
@@ -59,6 +60,8 @@ class Problem:
         self.acquisitions = acquisitions
         self.knowledge = knowledge = model._knowledge
         components = model._components(acquisitions)
+        if not isinstance(model, Joint):
+            _check_one_scale(acquisitions)
         self.experiments = [_experiment(*p) for p in zip(components, acquisitions, strict=True)]
 
         # What the signal does not depend on, such as a pseudo dimension's frequency, is not free.
@@ -169,6 +172,17 @@ def as_acquisitions(acquisition: Acquisitions) -> tuple[Acquisition, ...]:
             f"acquisition must be an Acquisition, or a list of them, not {acquisition!r:.60}"
         )
     return items
+
+
+def _check_one_scale(acquisitions: Sequence[Acquisition]) -> None:
+    """A model holds Hz from the carrier, which mean another shift at another field or carrier."""
+    for name in ("mhz", "carrier_ppm"):
+        stated = [value for each in acquisitions if (value := getattr(each, name)) is not None]
+        if not all(np.allclose(value, stated[0], rtol=1e-6, atol=0) for value in stated[1:]):
+            raise ValueError(
+                f"the acquisitions differ in {name}, so one model's frequencies cannot serve them "
+                "all: give each its own model in a Joint, and share or link what is common"
+            )
 
 
 def _experiment(components: Components, acquisition: Acquisition) -> Experiment:

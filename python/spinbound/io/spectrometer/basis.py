@@ -44,7 +44,9 @@ def read_basis(path: PathLike, acquisition: Acquisition) -> Basis:
     direct = acquisition.schedules[-1]
     dwell = None if direct.dwell is None else float(direct.dwell[-1])
     scale = float(acquisition.mhz[-1]), float(acquisition.carrier_ppm[-1])
-    return Basis([resample(one, direct.times[:, -1], dwell, *scale) for one in signals], labels)
+    times = direct.times[:, -1]
+    resampled = [resample(one, times, dwell, *scale) for one in signals]
+    return Basis(resampled, labels)._sampled_at(times)
 
 
 def _read(path: Path, nucleus: str) -> list[Sampled]:

@@ -152,7 +152,8 @@ def _note_padding(recording: Recording, fids: Complexes) -> None:
     if _LEAST_PADDING <= padding < len(constant):
         recording.notes.append(
             f"the last {padding} points are constant, so they look like padding, which makes a "
-            f"fit's errors too small: give keep={len(constant) - padding} to leave them out"
+            f"fit's errors too small: give keep={len(constant) - padding} (--keep-points) to leave "
+            "them out"
         )
 
 

@@ -81,7 +81,7 @@ def read(
         _set_numbers(recording, name, value)
     for axis, nucleus in zip(recording.axes, _each(recording, "nuclei", nuclei), strict=True):
         axis.nucleus = axis.nucleus if nucleus is None else nucleus
-    if count("skip", skip, least=0):
+    if skip := count("skip", skip, least=0):
         recording.drop(skip, "skip")
     if keep is not None:
         recording.shorten(count("keep", keep))
