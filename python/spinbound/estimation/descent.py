@@ -135,6 +135,7 @@ def _shortened(problem: Problem, cut: float) -> tuple[Problem, list[Ints]]:
         rows.append((kept[:, None] * per_point + np.arange(per_point)).ravel())
     part = copy.copy(problem)  # which leaves the kernel behind
     part.experiments = [experiment._replace(axes=axes)]
+    part.acquisitions = ()  # through their cache they would keep `problem`, and so this, alive
     return part, rows
 
 

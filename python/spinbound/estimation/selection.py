@@ -204,8 +204,9 @@ class Selection:
     def _has_room(self, lines: Lines) -> bool:
         return bool(self._family.unknowns * (len(lines) + 1) <= lines.residual.count / 2)
 
-    def _refreshed(self, lines: Lines, data: Observation, share: float = 0.3) -> Lines:
-        return lines.polished(data) if lines.stale > max(share * len(lines), 40 * share) else lines
+    def _refreshed(self, lines: Lines, data: Observation) -> Lines:
+        """Fit all lines together once many have changed, and so ever more rarely."""
+        return lines.polished(data) if lines.stale > max(0.3 * len(lines), 12) else lines
 
     def _grow(self, lines: Lines, data: Observation, most: int) -> tuple[Lines, bool]:
         """Add lines while they are significant. Also says whether a minor one was refused."""
