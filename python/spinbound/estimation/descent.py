@@ -154,7 +154,14 @@ def _climb(objective: Objective, theta: Floats, cuts: list[float], noise: Floor)
         reach = objective.reach(theta, diagonal, objective.strength(theta, diagonal))
         part = corner(objective, cut).anchored(theta, 9 * noise.variance / reach**2)
         start = scaled_start(part, theta)
-        point = minimise(part, start, tolerance=1.0, max_iterations=_CORNER_STEPS).point
+        expected = noise.most * part.count
+        if (
+            len(cuts) == 1
+            and start.squares[0] - expected > max(part.energy - expected, expected) / 2
+        ):
+            return None  # the lines are not on their peaks, and shorter corners must move them
+        tolerance = 1.0 if cut == cuts[-1] else 100.0
+        point = minimise(part, start, tolerance=tolerance, max_iterations=_CORNER_STEPS).point
         theta = point.theta
     return theta if _only_noise(part, point, noise) else None
 
