@@ -279,7 +279,9 @@ class Selection:
             before, lines = len(lines), lines.polished(data, _LAST_STEPS)
             merged = np.flatnonzero(lines.cancelling(np.arange(before)))
             if len(merged):
-                merged = merged[lines.undetected(merged)]
+                noise = Noise(lines, self._least)
+                unclean = np.array([self._left_near(lines, k, noise) > 0 for k in merged.tolist()])
+                merged = merged[unclean | lines.undetected(merged)]
             for k in merged[::-1].tolist():
                 if lines.cancelling(np.array([k]))[0]:
                     lines = lines.removed(k)

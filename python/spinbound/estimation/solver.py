@@ -1,9 +1,9 @@
 """Levenberg-Marquardt on the normal equations, within limits.
 
 SciPy's trust-region solver can work on the Cholesky factor of the normal matrix, but it takes an
-SVD per step. For 72 parameters that is some twenty times the cost of a step here, and more than a
-pass over 100,000 points. It also has one trust region, where here each line has its own damping, so
-that one troublesome line among hundreds does not slow the rest.
+SVD per step: for 72 parameters, as long as a pass over some 100,000 points. It also has one trust
+region. Here each line has its own damping, so that one troublesome line among hundreds does not
+slow the rest.
 """
 
 from __future__ import annotations
