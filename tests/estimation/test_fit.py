@@ -195,6 +195,13 @@ def test_a_peak_that_is_not_there_is_named(peaks, acquisition, data):
     assert sb.fit(held, acquisition, inverted).at_limit == ["amplitude[3]"]
 
 
+@pytest.mark.parametrize("sigma", [0.05, None])
+def test_a_peak_vanishes_in_noise_free_data(peaks, acquisition, sigma):
+    start = sb.Peaks([1, 0.6, 2, 1], [-200, 10, 100, 300], 20)
+    result = sb.fit(start, acquisition.replace(sigma=sigma), sb.signal(peaks, acquisition))
+    assert (result.status, result.undetected) == ("exact", ["amplitude[3]"])
+
+
 def test_more_peaks_than_the_data_can_determine(peaks):
     short = sb.Acquisition(sb.uniform(4, 1e-3), 0.05)
     data = sb.simulate(peaks, short, seed=0)

@@ -20,6 +20,7 @@ from spinbound.report.parameters import parameter_table
 from spinbound.report.table import Cell, Table
 
 _DETECTED = 3.0  # standard errors
+_ROUNDING = 1e-10  # of the largest amplitude
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,10 @@ class Fit(Bound):
     def _undetected(self) -> Ints:
         amplitudes = [each.amplitude for each in self._problem.experiments]
         places: Ints = np.unique(np.concatenate(amplitudes))
-        return places[np.abs(self._model._values[places]) < _DETECTED * self._std[places]]
+        sizes, std = np.abs(self._model._values[places]), self._std[places]
+        # Without noise the errors are those of rounding, which is not random.
+        rounding = _ROUNDING * sizes.max(initial=0.0) * (self.status == "exact") * (std > 0)
+        return places[sizes < np.maximum(_DETECTED * std, rounding)]
 
     def _doubts(self) -> list[str]:
         doubts = list(self._outcome.doubts)
