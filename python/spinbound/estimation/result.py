@@ -164,7 +164,7 @@ class Fit(Bound):
         sizes, std = np.abs(self._model._values[places]), self._std[places]
         # Without noise the errors are those of rounding, which is not random.
         rounding = _ROUNDING * sizes.max(initial=0.0) * (self.status == "exact") * (std > 0)
-        return places[sizes < np.maximum(_DETECTED * std, rounding)]
+        return np.asarray(places[sizes < np.maximum(_DETECTED * std, rounding)])
 
     def _doubts(self) -> list[str]:
         doubts = list(self._outcome.doubts)
