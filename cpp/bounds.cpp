@@ -1,14 +1,12 @@
 #include "bounds.hpp"
 
-#include <numeric>
-
 #include "fisher.hpp"
+#include "sweep.hpp"
 
 namespace spinbound {
 namespace {
 
-// Information outside this range has lost digits to underflow, or is about to overflow.
-bool in_range(double value) { return value > 1e-280 && value < 1e280; }
+bool in_range(double value) { return value > kTiny && value < kHuge; }
 
 template <class Column>
 bool is_reliable(const StripMatrix<Column>& matrix) {
@@ -21,12 +19,11 @@ bool is_reliable(const StripMatrix<Column>& matrix) {
 }
 
 // A column's two parameters have the variance of its complex coefficient, each in its own unit.
-bool analytic_bound(const Problem& problem, const double* theta, double noise, const int* order,
-                    Index first_block, Workspace& work) {
+bool analytic_bound(const Problem& problem, const double* theta, double noise, Workspace& work) {
   const Experiment& experiment = problem.experiments.front();
-  work.lines.gather(experiment, theta, order, first_block);
-  assemble_gram(experiment, first_block, work);
-  work.gram.invert(first_block * experiment.columns);
+  work.lines.gather(experiment, theta);
+  assemble_gram(experiment, work);
+  work.gram.invert();
   bool reliable = is_reliable(work.gram);
 
   const std::size_t slots = experiment.slots.size();
@@ -42,7 +39,7 @@ bool analytic_bound(const Problem& problem, const double* theta, double noise, c
       const Pack std = sqrt(variance);
       for (Index lane = 0; lane < lanes; ++lane) {
         reliable &= in_range(variance[lane]);
-        work.free_std[slot.free[work.lines.component(block * kLanes + lane)]] = std[lane];
+        work.free_std[slot.free[block * kLanes + lane]] = std[lane];
       }
     }
   }
@@ -64,12 +61,11 @@ bool general_bound(const Problem& problem, const double* theta, double noise, Wo
   return reliable;
 }
 
-bool evaluate(const Problem& problem, const double* theta, double noise, const int* order,
-              Index first_block, Workspace& work, double* std) {
+bool evaluate(const Problem& problem, const double* theta, double noise, Workspace& work,
+              double* std) {
   work.free_std.resize(problem.unknowns());
-  const bool reliable = problem.analytic
-                            ? analytic_bound(problem, theta, noise, order, first_block, work)
-                            : general_bound(problem, theta, noise, work);
+  const bool reliable = problem.analytic ? analytic_bound(problem, theta, noise, work)
+                                         : general_bound(problem, theta, noise, work);
   for (Index i = 0; i < problem.parameters(); ++i) {
     const int free = problem.free[i];
     std[i] = free == kNone ? 0.0 : std::abs(problem.slope[i]) * work.free_std[free];
@@ -77,34 +73,11 @@ bool evaluate(const Problem& problem, const double* theta, double noise, const i
   return reliable;
 }
 
-// Orders the components so that those which never change over a batch come first, and counts the
-// blocks that they fill. Their part of the factorisation is then made only once.
-Index order_by_change(const Problem& problem, Index count, const double* thetas,
-                      std::vector<int>& order) {
-  const Experiment& experiment = problem.experiments.front();
-  const Index size = problem.parameters();
-  std::vector<double> spread(size, 0.0);
-  for (Index row = 1; row < count; ++row) {
-    for (Index i = 0; i < size; ++i) spread[i] += std::abs(thetas[row * size + i] - thetas[i]);
-  }
-  order.resize(experiment.components());
-  std::iota(order.begin(), order.end(), 0);
-  const auto end = std::stable_partition(order.begin(), order.end(), [&](int k) {
-    const auto stays = [&](const std::vector<int>& source) {
-      return source[k] == kNone || spread[source[k]] == 0;
-    };
-    return stays(experiment.amplitude) && stays(experiment.phase) &&
-           std::all_of(experiment.terms.begin(), experiment.terms.end(),
-                       [&](const Term& term) { return stays(term.source); });
-  });
-  return std::min((end - order.begin()) / kLanes, experiment.blocks() - 1);
-}
-
 }  // namespace
 
 bool bound(const Problem& problem, const double* theta, double* std) {
   Workspace& work = Workspace::of_this_thread();
-  const bool reliable = evaluate(problem, theta, 1.0, nullptr, 0, work, std);
+  const bool reliable = evaluate(problem, theta, 1.0, work, std);
   work.trim();
   return reliable;
 }
@@ -112,15 +85,13 @@ bool bound(const Problem& problem, const double* theta, double* std) {
 void bound_batch(const Problem& problem, Index count, const double* thetas, const double* noise,
                  double* stds, bool* reliable) {
   constexpr Index kTasks = 32;
-  std::vector<int> order;
-  const Index kept = problem.analytic ? order_by_change(problem, count, thetas, order) : 0;
+  if (bound_sweep(problem, count, thetas, noise, stds, reliable)) return;
   const Index size = problem.parameters(), run = ceil_div(count, kTasks);
   const double unknowns = problem.unknowns() + 20.0;
   parallel_for(std::min(count, kTasks), count * unknowns * unknowns * unknowns, [&](Index task) {
     Workspace& work = Workspace::of_this_thread();
     for (Index row = task * run; row < std::min(count, (task + 1) * run); ++row) {
-      reliable[row] = evaluate(problem, thetas + row * size, noise[row], order.data(),
-                               row == task * run ? 0 : kept, work, stds + row * size);
+      reliable[row] = evaluate(problem, thetas + row * size, noise[row], work, stds + row * size);
     }
     work.trim();
   });

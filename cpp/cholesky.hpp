@@ -3,7 +3,7 @@
 // The matrix is stored in strips of rows, a column of a strip being two vectors. Sweeping the
 // columns of [A; I] turns it into [L; L^-H], so one routine both factors and inverts, and the
 // wanted diagonal is the squared length of each row of L^-H. A strip holds its rows of L and,
-// further right, its rows of L^-H. Leading strips can be kept from one matrix to the next.
+// further right, its rows of L^-H.
 #pragma once
 
 #include <algorithm>
@@ -47,7 +47,7 @@ class StripMatrix {
  public:
   static constexpr Index kRows = Column::kRows;
 
-  // Rounds up to whole strips. The contents stay if the size does.
+  // Rounds up to whole strips.
   void resize(Index size) {
     strips_ = ceil_div(size, kRows);
     size_ = strips_ * kRows;
@@ -61,15 +61,14 @@ class StripMatrix {
   Column* strip(Index s) { return columns_.data() + s * (size_ + kRows); }
   double& real(Index row, Index column) { return doubles(strip(row / kRows)[column])[row % kRows]; }
 
-  // Factors and inverts, given that the strips before `first` are as the last call left them.
-  // A matrix that is not positive definite gives NaN or huge variances.
-  void invert(Index first = 0) {
-    for (Index i = first * kRows; i < size_; ++i) diagonal_[i] = real(i, i);
+  // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances.
+  void invert() {
+    for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
     if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < 4 * kSerialFlops) {
-      for (Index s = first; s < strips_; ++s) finish_strip(s, 0);
-      for (Index s = 0; s < strips_; ++s) advance_inverse(s, first * kRows, size_);
+      for (Index s = 0; s < strips_; ++s) finish_strip(s, 0);
+      for (Index s = 0; s < strips_; ++s) advance_inverse(s, 0, size_);
     } else {
-      invert_by_panels(first);
+      invert_by_panels();
     }
     for (Index s = 0; s < strips_; ++s) {
       Column squares{0.0, 0.0};
@@ -135,19 +134,13 @@ class StripMatrix {
 
   // Sweeps all strips through one panel of columns at a time. The first task of each sweep also
   // factors the next panel, so that no thread waits for that.
-  void invert_by_panels(Index first) {
-    const auto flops = [&](Index columns) {
-      return Column::kFlops * 0.5 * columns * size_ * size_;
-    };
-    parallel_for(strips_ - first, flops(first * kRows),
-                 [&](Index i) { advance(strip(first + i), 0, 0, first * kRows); });
-    for (Index s = first; s < std::min(first + kPanel, strips_); ++s) {
-      finish_strip(s, first * kRows);
-    }
-    for (Index top = first; top < strips_; top += kPanel) {
+  void invert_by_panels() {
+    const double flops = Column::kFlops * 0.5 * kPanel * kRows * size_ * size_;
+    for (Index s = 0; s < std::min(kPanel, strips_); ++s) finish_strip(s, 0);
+    for (Index top = 0; top < strips_; top += kPanel) {
       const Index next = std::min(top + kPanel, strips_), below = std::min(next + kPanel, strips_);
       const Index begin = top * kRows, end = next * kRows;
-      parallel_for(1 + (strips_ - below) + next, flops(end - begin), [&](Index task) {
+      parallel_for(1 + (strips_ - below) + next, flops, [&](Index task) {
         if (task == 0) {
           for (Index s = next; s < below; ++s) finish_strip(s, begin);
         } else if (task <= strips_ - below) {

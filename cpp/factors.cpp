@@ -19,7 +19,7 @@ void fill_block(const Axis& axis, const Lines& lines, int factor, Index block, b
   if (factor == axis.hypercomplex && axis.basis.size() > 0) {
     const Index lanes = std::min<Index>(kLanes, lines.components - block * kLanes);
     for (Index lane = 0; lane < lanes; ++lane) {
-      const Complex* basis = &axis.basis(lines.component(block * kLanes + lane), 0);
+      const Complex* basis = &axis.basis(block * kLanes + lane, 0);
       for (Index m = 0; m < points; ++m) {
         const double re = out[m].re[lane], im = out[m].im[lane];
         out[m].re[lane] = re * basis[m].real() - im * basis[m].imag();
@@ -63,9 +63,8 @@ void apply_filter(const Axis& axis, CPack* rows) {
 
 }  // namespace
 
-void Lines::gather(const Experiment& experiment, const double* theta, const int* new_order,
-                   Index first_block) {
-  order = new_order, components = experiment.components(), blocks = experiment.blocks();
+void Lines::gather(const Experiment& experiment, const double* theta, Index first_block) {
+  components = experiment.components(), blocks = experiment.blocks();
   const std::size_t terms = experiment.terms.size(), slots = experiment.slots.size();
   amplitudes.resize(blocks);
   exponents.resize(terms * blocks);
@@ -75,7 +74,7 @@ void Lines::gather(const Experiment& experiment, const double* theta, const int*
     const auto collect = [&](auto&& value_of) {
       double values[kLanes];
       for (Index lane = 0, k = block * kLanes; lane < kLanes; ++lane, ++k) {
-        values[lane] = k < components ? value_of(component(k)) : 0.0;
+        values[lane] = k < components ? value_of(k) : 0.0;
       }
       return Pack::load(values);
     };

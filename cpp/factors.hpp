@@ -7,14 +7,9 @@ namespace spinbound {
 
 // An experiment's parameter values, gathered into blocks. Lanes past the last component are zero.
 struct Lines {
-  // With an `order`, lane i holds component order[i]. Blocks before `first_block` stay as they are.
-  void gather(const Experiment& experiment, const double* theta, const int* order = nullptr,
-              Index first_block = 0);
+  // Blocks before `first_block` stay as they are.
+  void gather(const Experiment& experiment, const double* theta, Index first_block = 0);
 
-  // Component `lane` of the blocks.
-  Index component(Index lane) const { return order ? order[lane] : lane; }
-
-  const int* order = nullptr;
   Index components = 0, blocks = 0;
   std::vector<CPack> amplitudes;    // (blocks): amplitude·exp(i·phase)
   std::vector<Pack> exponents;      // (terms, blocks): turns, or a rate, per unit of the feature

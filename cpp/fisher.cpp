@@ -103,7 +103,7 @@ void tile_multipliers(const Problem& problem, const Workspace& work, const doubl
     for (std::size_t r = 0; r < slots; ++r) {
       const Slot &own = experiment.slots[q], &theirs = experiment.slots[r];
       CPack rest[kTile];
-      column_products(experiment, sums, own.column, theirs.column, rest, 1);
+      column_products(experiment, sums, own.column, theirs.column, rest, false);
       const SumPlan::Entry& entry = experiment.entry(own.column, theirs.column)[0];
       for (int j = 0; j < kTile && p + j < experiment.components(); ++j) {
         if (theirs.free[p + j] == kNone) continue;
@@ -155,13 +155,13 @@ void assemble_fisher(const Problem& problem, const double* theta, double noise, 
   }
 }
 
-void assemble_gram(const Experiment& experiment, Index first_block, Workspace& work) {
+void assemble_gram(const Experiment& experiment, Workspace& work) {
   const Index columns = experiment.columns, blocks = experiment.blocks();
   StripMatrix<ComplexColumn>& gram = work.gram;
   gram.resize(blocks * columns * kLanes);
-  work.pairs.prepare(experiment, work.lines, first_block);
+  work.pairs.prepare(experiment, work.lines);
 
-  parallel_for(blocks - first_block, work.pairs.flops(), [&](Index task) {
+  parallel_for(blocks, work.pairs.flops(), [&](Index task) {
     thread_local TileSums storage;
     TileSums& sums = storage;
     const Index block = blocks - 1 - task;  // the longest rows first
@@ -226,7 +226,7 @@ void sensitivities(const Problem& problem, const double* theta, const double* we
         TileSums sums, multipliers;
         totals.assign(axis.points(), 0.0);
         for (Index p = 0; p < partners(work.lines, block); p += kTile) {
-          work.pairs.compute(block, p, sums, 1);
+          work.pairs.compute(block, p, sums, kAllAxes << 1);
           tile_multipliers(problem, work, weight, block, p, sums, multipliers);
           spread_over_points(axis, factors, block, p, multipliers, totals.data());
         }

@@ -26,9 +26,9 @@ struct Workspace {
 // every sigma multiplied by `noise`. Rows that pad it are those of the identity.
 void assemble_fisher(const Problem& problem, const double* theta, double noise, Workspace& work);
 
-// For an analytic problem: fills work.gram with the inner products of the columns of work.lines,
-// from `first_block` on. Column a of block b is strip b·columns + a.
-void assemble_gram(const Experiment& experiment, Index first_block, Workspace& work);
+// For an analytic problem: fills work.gram with the inner products of the columns of work.lines.
+// Column a of block b is strip b·columns + a.
+void assemble_gram(const Experiment& experiment, Workspace& work);
 
 // The data's Fisher matrix, (unknowns, unknowns).
 void fisher_matrix(const Problem& problem, const double* theta, double* out);

@@ -29,7 +29,7 @@ void check(const Experiment& experiment, Index parameters) {
   };
   check_source(experiment.amplitude);
   check_source(experiment.phase);
-  require(!experiment.axes.empty(), "no axes");
+  require(!experiment.axes.empty() && experiment.axes.size() <= 64, "1 to 64 axes are needed");
   for (const Axis& axis : experiment.axes) {
     require(axis.points() > 0 && axis.features.cols() == axis.points(), "features and points");
     require(axis.hypercomplex >= 0 && axis.hypercomplex < 16, "hypercomplex dimensions");

@@ -49,6 +49,13 @@ SPINBOUND_INLINE Pack& operator+=(Pack& a, Pack b) { return a = a + b; }
 SPINBOUND_INLINE Pack sqrt(Pack a) { return packet::psqrt(a.raw); }
 SPINBOUND_INLINE Pack round(Pack a) { return packet::print(a.raw); }
 
+// 0 where low < x < high, and 1 elsewhere, NaN included.
+SPINBOUND_INLINE Pack outside(Pack x, Pack low, Pack high) {
+  const Pack::Raw inside =
+      packet::pand(packet::pcmp_lt(low.raw, x.raw), packet::pcmp_lt(x.raw, high.raw));
+  return packet::pandnot(Pack(1.0).raw, inside);
+}
+
 struct CPack {
   Pack re, im;
   SPINBOUND_INLINE Complex operator[](Index i) const { return {re[i], im[i]}; }
@@ -70,6 +77,10 @@ SPINBOUND_INLINE CPack dot(CPack a, CPack b) {
 // sum + a·b
 SPINBOUND_INLINE CPack add_product(CPack sum, CPack a, CPack b) {
   return {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+// sum - a·b
+SPINBOUND_INLINE CPack subtract_product(CPack sum, CPack a, CPack b) {
+  return {sum.re - a.re * b.re + a.im * b.im, sum.im - a.re * b.im - a.im * b.re};
 }
 // sum + conj(a)·b
 SPINBOUND_INLINE CPack add_dot(CPack sum, CPack a, CPack b) {

@@ -176,10 +176,12 @@ void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index 
 
 }  // namespace
 
-void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index first_block) {
+void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index first_block,
+                       AxisSet axes) {
   experiment_ = &experiment;
   tables_.resize(experiment.axes.size());
   for (std::size_t s = 0; s < tables_.size(); ++s) {
+    if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment.axes[s];
     if (axis.even()) {
       fill_ratios(axis, lines, tables_[s], first_block);
@@ -191,10 +193,11 @@ void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index f
   }
 }
 
-void PairSums::compute(Index block, Index p, TileSums& sums, std::size_t first_axis) const {
+void PairSums::compute(Index block, Index p, TileSums& sums, AxisSet axes) const {
   sums.resize(experiment_->sums);
   sums[0].fill(0.0);
-  for (std::size_t s = first_axis; s < tables_.size(); ++s) {
+  for (std::size_t s = 0; s < tables_.size(); ++s) {
+    if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment_->axes[s];
     (axis.even() ? sum_by_doubling : sum_points)(axis, tables_[s], block, p, sums);
   }

@@ -5,6 +5,8 @@
 // time, and used at once: a block of components k, one per lane, against kTile components p.
 #pragma once
 
+#include <cstdint>
+
 #include "factors.hpp"
 
 namespace spinbound {
@@ -13,14 +15,17 @@ constexpr int kTile = kLanes < 4 ? kLanes : 4;
 
 using TileSums = std::vector<std::array<Pack, kTile>>;  // one row per sum of the experiment
 
+using AxisSet = std::uint64_t;  // a bit per axis
+constexpr AxisSet kAllAxes = ~AxisSet{0};
+
 class PairSums {
  public:
-  // Blocks before `first_block` must be as at the last call.
-  void prepare(const Experiment& experiment, const Lines& lines, Index first_block = 0);
+  // Blocks before `first_block`, and the other axes, must be as at the last call.
+  void prepare(const Experiment& experiment, const Lines& lines, Index first_block = 0,
+               AxisSet axes = kAllAxes);
 
-  // The sums of `block` with the components from p, a multiple of kTile, on the axes from
-  // `first_axis`.
-  void compute(Index block, Index p, TileSums& sums, std::size_t first_axis = 0) const;
+  // The sums of `block` with the components from p, a multiple of kTile, on some axes.
+  void compute(Index block, Index p, TileSums& sums, AxisSet axes = kAllAxes) const;
 
   // Roughly the floating-point operations of all tiles.
   double flops() const;
@@ -31,15 +36,15 @@ class PairSums {
   std::vector<Tables> tables_;  // one per axis
 };
 
-// Σ conj(column a of each k)·(column b of p + j), over the axes from `first_axis`.
+// Σ conj(column a of each k)·(column b of p + j), or that without the first axis's factor.
 SPINBOUND_INLINE void column_products(const Experiment& experiment, const TileSums& sums, int a,
-                                      int b, CPack (&products)[kTile], std::size_t first_axis = 0) {
+                                      int b, CPack (&products)[kTile], bool with_first = true) {
   const std::size_t axes = experiment.axes.size();
   const SumPlan::Entry* entry = experiment.entry(a, b);
   const Pack sign = entry[0].sign;
   for (int j = 0; j < kTile; ++j) {
-    products[j] = first_axis == 0 ? CPack{sums[entry[0].re][j], sums[entry[0].im][j]} * sign
-                                  : CPack{sign, 0.0};
+    products[j] =
+        with_first ? CPack{sums[entry[0].re][j], sums[entry[0].im][j]} * sign : CPack{sign, 0.0};
   }
   for (std::size_t s = 1; s < axes; ++s) {
     for (int j = 0; j < kTile; ++j) {

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import spinbound as sb
+from spinbound import _core
 from oracle import line, plane, random_peaks
 
 
@@ -26,6 +27,35 @@ def test_a_map_is_the_bound_at_each_point(count, hypercomplex):
     for i, j in np.ndindex(grid.shape):
         changed = peaks.replace({"frequency[1,0]": offsets[i], "decay[0,0]": rates[j]})
         assert_point(grid, (i, j), changed, acquisition)
+
+
+@pytest.mark.parametrize("level", _core.LEVELS)
+@pytest.mark.parametrize(
+    "selector",
+    ["amplitude[8]", "phase[:3]", "decay[2,1]", "frequency[1::2,:]", "decay[:,0]", "sigma"],
+)
+def test_few_or_many_moving_peaks_at_every_level(level, selector, monkeypatch):
+    monkeypatch.setattr(_core, "Kernel", _core.load(level).Kernel)
+    rows = sb.exponential(30, 0.8, 2.0, scans=np.arange(1, 31))
+    acquisition = sb.Acquisition([rows, sb.uniform(40, 0.02, start=0.01)], 0.1, noise_ar=0.4)
+    peaks, values = random_peaks(9, 2), np.linspace(1, 3, 301)
+    if selector.startswith("frequency"):
+        values = peaks.frequency[1::2] + values[:, None, None]
+    grid = sb.crlb_map(peaks, acquisition, {selector: values})
+    for i in (*range(0, 301, 7), 299):
+        if selector == "sigma":
+            assert_point(grid, i, peaks, acquisition.replace(sigma=values[i]))
+        else:
+            assert_point(grid, i, peaks.replace({selector: values[i]}), acquisition)
+
+
+def test_trouble_in_a_peak_that_stays_or_in_an_amplitude_is_seen():
+    peaks = sb.Peaks(1, [-9, -9 + 1e-3, 2, 8, 14], 2)
+    grid = sb.crlb_map(peaks, line(), {"decay[4]": np.arange(1, 10)})
+    assert_point(grid, 8, peaks.replace({"decay[4]": 9}), line())
+    with pytest.warns(sb.SpinboundWarning, match="at 1 of 9 points"):
+        grid = sb.crlb_map(random_peaks(5, 1), line(), {"amplitude[1]": np.arange(-4, 5)})
+    assert np.isinf(grid.std["decay"][..., 0]).nonzero() == ([4], [1])
 
 
 def test_sweeps_of_the_acquisition_in_any_order():

@@ -24,7 +24,7 @@ from spinbound.models.problem import Acquisitions, as_acquisitions, bind
 from spinbound.report.table import Column, Table, Tabular
 
 _CHUNK_VALUES = 1 << 18  # parameters in one chunk: 2 MB
-_CHUNK_FLOPS = 1e10  # a fraction of a second, so that Ctrl-C is soon heard
+_CHUNK_FLOPS = 5e10  # a fraction of a second, so that Ctrl-C is soon heard
 _MAX_VALUES = 2**31  # in the result: 16 GiB
 
 
