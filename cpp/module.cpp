@@ -200,18 +200,27 @@ py::tuple call_columns(const Problem& problem, const Array<double>& theta, std::
   return py::make_tuple(tables, variants, free, coefficients);
 }
 
-// NumPy takes 4 µs for this, a third of a small bound.
-bool is_plain(const Array<double>& values, Index begin, Index end) {
-  const Eigen::Map<const Eigen::ArrayXd> all(values.data(), values.size());
-  return 0 <= begin && begin <= end && end <= all.size() && (all * 0).sum() == 0 &&
-         (all.segment(begin, end - begin) >= 0).all();
+// NumPy takes 6 µs for this, which is most of the time of a small bound.
+py::tuple join(const py::list& parts, Index begin, Index end) {
+  Index size = 0;
+  for (const py::handle part : parts) size += part.cast<py::array>().size();
+  if (begin < 0 || begin > end || end > size) throw py::index_error("the range is out of bounds");
+  Array<double> values(size);
+  double* out = values.mutable_data();
+  for (const py::handle part : parts) {
+    const auto array = part.cast<Array<double>>();
+    out = std::copy_n(array.data(), array.size(), out);
+  }
+  const Eigen::Map<const Eigen::ArrayXd> all(values.data(), size);
+  return py::make_tuple(values,
+                        (all * 0).sum() == 0 && (all.segment(begin, end - begin) >= 0).all());
 }
 
 void define(py::module_& module) {
   prepare_for_forks();
   module.def("runnable_levels", &runnable_levels);
   module.def("max_threads", &max_threads);
-  module.def("is_plain", &is_plain);
+  module.def("join", &join);
   py::class_<Problem>(module, "Kernel", py::module_local())
       .def(py::init(&to_problem))
       .def("bound", &call_bound)

@@ -28,6 +28,9 @@ struct Pack {
   Raw raw;
 
   Pack() = default;
+  // Spelled out, or GCC copies a struct of packs in 16-byte pieces, and whole loads of them stall.
+  SPINBOUND_INLINE Pack(const Pack& other) : raw(other.raw) {}
+  SPINBOUND_INLINE Pack& operator=(const Pack& other) { return raw = other.raw, *this; }
   SPINBOUND_INLINE Pack(Raw value) : raw(value) {}
   SPINBOUND_INLINE Pack(double value) : raw(packet::pset1<Raw>(value)) {}
   SPINBOUND_INLINE static Pack load(const double* from) { return packet::ploadu<Raw>(from); }

@@ -165,8 +165,13 @@ class Sweeper {
 
  private:
   // Row i of the moving ones: against the staying rows, then against the moving rows, then a row of
-  // the identity.
-  CPack& x(Index i, Index c) { return x_[c * rows_ + i]; }
+  // the identity. A local copy keeps its fields in registers, since vector stores may alias
+  // members.
+  struct Rows {
+    CPack* data;
+    Index count;
+    SPINBOUND_INLINE CPack& operator()(Index i, Index c) const { return data[c * count + i]; }
+  };
 
   void fill_rows(const double* thetas) {
     const bool fresh = tiles_.empty();
@@ -176,6 +181,8 @@ class Sweeper {
     pairs_.prepare(experiment_, lines_, first, axes);
     tiles_.resize((lines_.blocks - first_moving_) * lines_.blocks * kLanes / kTile);
 
+    const Rows x{x_.data(), rows_};
+    const Index staying = staying_.rows.rows();
     const int columns = experiment_.columns;
     TileSums* sums = tiles_.data();
     for (Index block = first_moving_; block < lines_.blocks; ++block) {
@@ -187,13 +194,15 @@ class Sweeper {
           for (int b = 0; b < columns; ++b) {
             CPack products[kTile];
             column_products(experiment_, *sums, a, b, products);
-            for (int j = 0; j < kTile; ++j) {
-              if (other >= 0) {  // two moving components meet only in the same set
-                CPack& entry = x(i, staying_.size + other * columns + b);
-                const Index lane = p % kLanes + j;
+            if (other >= 0) {  // two moving components meet only in the same set
+              CPack& entry = x(i, staying_.size + other * columns + b);
+              for (Index j = 0, lane = p % kLanes; j < kTile; ++j, ++lane) {
                 entry.re[lane] = products[j].re[lane], entry.im[lane] = products[j].im[lane];
-              } else if (p + j < staying_.rows.rows()) {
-                x(i, staying_.rows(p + j, b)) = products[j];
+              }
+            } else {  // a block's rows of one column are consecutive
+              CPack* out = &x(i, staying_.rows(std::min(p, staying - 1), b));
+              for (Index j = 0; j < kTile; ++j) {
+                if (p + j < staying) out[j * x.count] = products[j];
               }
             }
           }
@@ -204,73 +213,74 @@ class Sweeper {
 
   // Completes the Cholesky factor, and turns x into the moving rows of its inverse.
   void eliminate() {
-    const Index staying = staying_.size;
-    staying_.forward.solve(x_.data(), rows_, rows_);
-    for (Index i = 0; i < rows_; ++i) {
+    const Rows x{x_.data(), rows_};
+    const Index staying = staying_.size, rows = rows_, size = size_;
+    staying_.forward.solve(x.data, rows, rows);
+    for (Index i = 0; i < rows; ++i) {
       diagonal_[staying + i] = x(i, staying + i).re;
       for (Index j = 0; j <= i; ++j) {
-        CPack even{0.0, 0.0}, odd{0.0, 0.0};  // two chains of additions, to hide their latency
-        Index k = 0;
-        for (; k + 1 < staying + j; k += 2) {
-          even = add_dot(even, x(j, k), x(i, k));
-          odd = add_dot(odd, x(j, k + 1), x(i, k + 1));
+        Pack sums[4] = {0.0, 0.0, 0.0, 0.0};  // separate chains of additions hide their latency
+        for (Index k = 0; k < staying + j; ++k) {
+          const CPack a = x(j, k), b = x(i, k);
+          sums[0] += a.re * b.re, sums[1] += a.im * b.im;
+          sums[2] += a.re * b.im, sums[3] += a.im * b.re;
         }
-        if (k < staying + j) even = add_dot(even, x(j, k), x(i, k));
-        const CPack rest = x(i, staying + j) + (even + odd) * Pack(-1.0);
+        CPack& entry = x(i, staying + j);
+        const CPack rest{entry.re - (sums[0] + sums[1]), entry.im - (sums[2] - sums[3])};
         // The diagonal is kept as its reciprocal.
-        x(i, staying + j) = j < i ? rest * x(j, staying + j).re : CPack{1.0 / sqrt(rest.re), 0.0};
+        entry = j < i ? rest * x(j, staying + j).re : CPack{1.0 / sqrt(rest.re), 0.0};
       }
     }
-    const auto divide = [&](Index begin, Index end) {  // by the moving rows' own factor
-      for (Index i = 0; i < rows_; ++i) {
-        for (Index c = begin; c < end; ++c) {
-          CPack sum = x(i, c);
-          for (Index j = 0; j < i; ++j) sum = subtract_product(sum, x(i, staying + j), x(j, c));
-          x(i, c) = sum * x(i, staying + i).re;
-        }
+    for (Index i = 0; i < rows; ++i) {  // divide both ends by the moving rows' own factor
+      for (Index c = 0; c < rows; ++c) x(i, size + c) = {i == c ? 1.0 : 0.0, 0.0};
+      const auto on_both_ends = [&](Index last, auto&& update) {
+        for (Index c = 0; c < staying; ++c) update(c);
+        for (Index c = size; c <= size + last; ++c) update(c);
+      };
+      for (Index j = 0; j < i; ++j) {
+        const CPack factor = x(i, staying + j);
+        on_both_ends(j, [&](Index c) { x(i, c) = subtract_product(x(i, c), factor, x(j, c)); });
       }
-    };
-    for (Index c = 0; c < rows_; ++c) {
-      for (Index i = 0; i < rows_; ++i) x(i, size_ + c) = {i == c ? 1.0 : 0.0, 0.0};
+      const Pack scale = x(i, staying + i).re;
+      on_both_ends(i, [&](Index c) { x(i, c) = x(i, c) * scale; });
     }
-    divide(0, staying);
-    divide(size_, size_ + rows_);
-    staying_.backward.solve(&x(0, staying - 1), rows_, -rows_);
+    staying_.backward.solve(&x(0, staying - 1), rows, -rows);
   }
 
   // Fills free_std_. Returns zero in the lanes that can be trusted.
   Pack find_stds(Pack sigma) {
-    Pack doubt = 0.0;
-    for (Index c = 0; c < size_; ++c) {
-      const bool stays = c < staying_.size;
-      Pack re = stays ? staying_.variance[c] : 0.0, im = 0.0;
-      for (Index i = 0; i < rows_; ++i) {
-        const CPack value = x(i, stays ? c : c + rows_);
-        re += value.re * value.re, im += value.im * value.im;
+    // Each of a variance's two factors gets half of the range.
+    const Pack low = std::sqrt(kTiny), high = std::sqrt(kHuge);
+    const Rows x{x_.data(), rows_};
+    const Index staying = staying_.size, components = staying_.rows.rows();
+    Pack *roots = root_.data(), *stds = free_std_.data(), doubt = 0.0;
+    for (Index c = 0; c < staying + x.count; ++c) {
+      const CPack* column = &x(0, c < staying ? c : c + x.count);
+      Pack re = c < staying ? staying_.variance[c] : 0.0, im = 0.0;
+      for (Index i = 0; i < x.count; ++i) {
+        re += column[i].re * column[i].re, im += column[i].im * column[i].im;
       }
-      const Pack variance = re + im;
-      doubt += outside(diagonal_[c], kTiny, kHuge);
-      doubt += outside(variance * diagonal_[c], 0.0, kMaxInflation);
-      root_[c] = sqrt(variance) * sigma;
+      const Pack variance = re + im, diagonal = diagonal_[c], scaled = variance * sigma * sigma;
+      doubt += outside(diagonal, kTiny, kHuge) + outside(scaled, low, high) +
+               outside(variance * diagonal, 0.0, kMaxInflation);
+      roots[c] = sqrt(scaled);
     }
 
-    const std::size_t slots = experiment_.slots.size();
-    for (Index block = 0; block < lines_.blocks; ++block) {
-      for (std::size_t q = 0; q < slots; ++q) {
-        const Slot& slot = experiment_.slots[q];
-        const CPack coefficient = lines_.coefficients[block * slots + q];
-        const Pack square = dot(coefficient, coefficient).re, scale = 1.0 / sqrt(square);
-        const auto set = [&](Index k, Pack std, Pack size) {
-          free_std_[slot.free[k]] = std;
-          doubt += outside(std * std, kTiny, kHuge) + outside(size, kTiny, kHuge);
-        };
-        const Index first = block * kLanes;
+    const CPack* coefficient = lines_.coefficients.data();
+    for (Index block = 0, first = 0; block < lines_.blocks; ++block, first += kLanes) {
+      for (const Slot& slot : experiment_.slots) {
+        const Pack square = dot(*coefficient, *coefficient).re, scale = 1.0 / sqrt(square);
+        const int* free = &slot.free[first];
+        ++coefficient;
         if (block >= first_moving_) {
           const Index row = (block - first_moving_) * experiment_.columns + slot.column;
-          set(first, root_[staying_.size + row] * scale, square);
-        }
-        for (Index k = first; k < std::min(first + kLanes, staying_.rows.rows()); ++k) {
-          set(k, root_[staying_.rows(k, slot.column)] * scale[k - first], square[k - first]);
+          stds[*free] = roots[staying + row] * scale;
+          doubt += outside(square, low, high);
+        } else {
+          const Pack* root = roots + staying_.rows(first, slot.column);
+          const Index lanes = std::min<Index>(kLanes, components - first);
+          for (Index lane = 0; lane < lanes; ++lane) stds[free[lane]] = root[lane] * scale[lane];
+          doubt += outside(square, low, high).sum();
         }
       }
     }

@@ -31,9 +31,9 @@ def load(level: str) -> Any:
 
 if TYPE_CHECKING:
     from spinbound._core._baseline import Kernel as Kernel
-    from spinbound._core._baseline import is_plain as is_plain
+    from spinbound._core._baseline import join as join
     from spinbound._core._baseline import max_threads as max_threads
 else:
     Kernel = load(LEVEL).Kernel
-    is_plain = load(LEVEL).is_plain
+    join = load(LEVEL).join
     max_threads = load(LEVEL).max_threads

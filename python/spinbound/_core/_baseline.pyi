@@ -8,8 +8,8 @@ from spinbound.models.problem import Experiment
 
 def runnable_levels() -> list[str]: ...
 def max_threads() -> int: ...
-def is_plain(values: Floats, begin: int, end: int, /) -> bool:
-    """Whether all values are finite, and none of values[begin:end] is negative."""
+def join(parts: list[Floats], begin: int, end: int, /) -> tuple[Floats, bool]:
+    """The parts end to end; and whether all are finite, with none in [begin:end] negative."""
 
 @final
 class Kernel:

@@ -74,9 +74,9 @@ class Peaks(Model):
                 peaks, ndim = shapes[2]
                 reason = f"frequency gives {plural(peaks, 'peak')} in {plural(ndim, 'dimension')}"
                 arrays[i] = per_row(names[i], arrays[i], shape, reason)
-        self._values = values = np.concatenate(arrays, None)
-        values.setflags(write=False)
-        if not _core.is_plain(values, *decays):
+        self._values, plain = _core.join(arrays, *decays)
+        self._values.setflags(write=False)
+        if not plain:
             groups = {name: reals(name, array) for name, array in self.parameters.items()}
             check_decays(groups["decay"], groups.get("gaussian"))
 
