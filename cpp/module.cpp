@@ -220,6 +220,7 @@ void define(py::module_& module) {
   prepare_for_forks();
   module.def("runnable_levels", &runnable_levels);
   module.def("max_threads", &max_threads);
+  module.def("set_max_threads", &set_max_threads);
   module.def("join", &join);
   py::class_<Problem>(module, "Kernel", py::module_local())
       .def(py::init(&to_problem))

@@ -20,6 +20,12 @@ int max_threads() {
 #endif
 }
 
+void set_max_threads([[maybe_unused]] int threads) {
+#ifdef _OPENMP
+  omp_set_num_threads(threads);
+#endif
+}
+
 void prepare_for_forks() {
 #ifdef SPINBOUND_LIBGOMP
   // A child inherits libgomp's record of its pool but not the threads, and would wait for them.

@@ -9,6 +9,8 @@ namespace spinbound {
 
 // The threads that a parallel loop would use now; 1 inside another, or without OpenMP.
 int max_threads();
+// For the calling thread only.
+void set_max_threads(int threads);
 
 // Keeps a forked child from hanging in the OpenMP runtime. Call once.
 void prepare_for_forks();

@@ -4,9 +4,10 @@ import sys
 
 import numpy as np
 import pytest
-from oracle import line
 
 import spinbound as sb
+from oracle import line
+from spinbound import _core, _threads
 
 PEAK = sb.Peaks(1, 3, 2)
 
@@ -56,10 +57,13 @@ def test_the_message_names_the_extra(package, extra, use, hide, tmp_path):
         use(tmp_path)
 
 
-def test_design_works_without_threadpoolctl(hide):
+def test_design_works_without_threadpoolctl(monkeypatch):
     def gain():
         return sb.design(PEAK, line(), 8, "decay", 1, max_sidelobe=1).gain
 
-    expected = gain()
-    hide("threadpoolctl")
+    expected, threads = gain(), _core.max_threads()
+    monkeypatch.setattr(_threads, "_blas", lambda: None)
+    with _threads.one_pool(1e8):
+        assert _core.max_threads() == 1
     assert gain() == pytest.approx(expected)
+    assert _core.max_threads() == threads

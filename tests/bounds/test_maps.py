@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import spinbound as sb
-from spinbound import _core
 from oracle import line, plane, random_peaks
+from spinbound import _core
 
 
 def assert_point(grid, place, model, acquisition):

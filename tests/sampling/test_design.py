@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -245,15 +244,13 @@ def test_progress_rises_to_its_total():
     assert set(totals) == {done[-1]}
 
 
-def test_thread_limits_are_restored_and_optional(monkeypatch):
+def test_thread_limits_are_restored():
     from threadpoolctl import threadpool_info
 
-    expected = sb.design(PAIR, plane(16), 6, RATES, 1).scans
+    sb.design(PAIR, plane(16), 6, RATES, 1)
     before = threadpool_info()
     sb.design(PAIR, plane(16), 6, RATES, 1)
     assert threadpool_info() == before
-    monkeypatch.setitem(sys.modules, "threadpoolctl", None)
-    np.testing.assert_array_equal(sb.design(PAIR, plane(16), 6, RATES, 1).scans, expected)
 
 
 TWINS = sb.Peaks(1, [[40, 90], [40, 90]], 30)

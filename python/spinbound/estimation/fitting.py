@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from spinbound._checks import count
+from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.band import Band, BandObservation, has_bins
 from spinbound.estimation.indirect import with_needed_phases
@@ -53,22 +54,37 @@ def fit(
     SpinboundWarning
         If it does not converge, the residual is far above the noise, or an error is infinite.
     """
-    acquisitions = bind(model, acquisition).acquisitions
+    problem = bind(model, acquisition)
     listed = not isinstance(acquisition, Acquisition)
-    observations = observe_all(data, acquisitions) if listed else [observe(data, acquisitions[0])]  # type: ignore[arg-type]
     steps = count("max_iterations", max_iterations)
-    if region is None and exclude is None:
-        result = _fit(model, observations, steps, listed)
-    else:
-        regions = [_direct_region(each, region, exclude) for each in acquisitions]
-        # The first fit takes the tails of the model's own lines for outside signal, which costs
-        # precision. The second sees only what the model leaves.
-        first = _fit(model, _banded(observations, observations, regions), steps, listed=True)
-        rests = [o.like(rest) for o, rest in zip(observations, first.residual, strict=True)]
-        banded = _banded(observations, rests, regions)
-        result = least_squares(first.model, banded, max_iterations=steps, listed=listed, near=True)
-        result._amend(first._outcome.notes)
+    with one_pool(problem.size**3):
+        if listed:
+            observations = observe_all(data, problem.acquisitions)  # type: ignore[arg-type]
+        else:
+            observations = [observe(data, problem.acquisitions[0])]  # type: ignore[arg-type]
+        if region is None and exclude is None:
+            result = _fit(model, observations, steps, listed)
+        else:
+            regions = [_direct_region(each, region, exclude) for each in problem.acquisitions]
+            result = _fit_regions(model, observations, regions, steps, listed)
     result._warn()
+    return result
+
+
+def _fit_regions(
+    model: Model,
+    observations: Sequence[Observation],
+    regions: Sequence[Region],
+    steps: int,
+    listed: bool,
+) -> Fit:
+    # The first fit takes the tails of the model's own lines for outside signal, which costs
+    # precision. The second sees only what the model leaves.
+    first = _fit(model, _banded(observations, observations, regions), steps, listed=True)
+    rests = [o.like(rest) for o, rest in zip(observations, first.residual, strict=True)]
+    banded = _banded(observations, rests, regions)
+    result = least_squares(first.model, banded, max_iterations=steps, listed=listed, near=True)
+    result._amend(first._outcome.notes)
     return result
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import count, plural, real
 from spinbound._tasks import Progress, ProgressOption
+from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.band import Band, BandObservation, has_bins
 from spinbound.estimation.fitting import MAX_ITERATIONS
@@ -26,6 +27,7 @@ from spinbound.models.echo_train import EchoTrain
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 
+_STEP_FLOPS = 1e8  # typical, since most steps move a few lines
 MAX_PEAKS = 300
 
 
@@ -70,14 +72,14 @@ def relax(
     SpinboundWarning
         As `fit` does.
     """
-    observation = observe(data, acquisition)
     number = None if n_peaks is None else count("n_peaks", n_peaks, least=0)
     most = count("max_peaks", max_peaks)
     if lineshape not in ("lorentzian", "voigt"):
         raise ValueError(f'lineshape is {lineshape!r}: give "lorentzian" or "voigt"')
     top = None if centre is None else real("centre", centre)
-    chosen = Region(acquisition, region, exclude)
-    with Progress("relax", number or most, progress) as shown:
+    with one_pool(_STEP_FLOPS), Progress("relax", number or most, progress) as shown:
+        observation = observe(data, acquisition)
+        chosen = Region(acquisition, region, exclude)
         reached = 0
 
         def on_line(lines: int) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import SpinboundWarning, count, positive
 from spinbound._tasks import ProgressOption
+from spinbound._threads import one_pool, serial_core
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions
@@ -18,7 +19,8 @@ from spinbound.sampling.criterion import Criterion, CriterionName
 from spinbound.sampling.plan import Plan
 from spinbound.sampling.search import Search
 from spinbound.sampling.targets import Target, scenarios
-from spinbound.sampling.threads import one_pool
+
+_SERIAL_FLOPS = 1e8  # an evaluation below this is over before threads pay
 
 
 def design(
@@ -112,7 +114,12 @@ def optimise(
             )
 
     search = Search(criterion, allocations, seed)
-    with one_pool(criterion.flops()), search.showing(progress, limited=max_sidelobe is not None):
+    flops = criterion.flops()
+    with (
+        one_pool(flops),
+        serial_core(flops < _SERIAL_FLOPS),
+        search.showing(progress, limited=max_sidelobe is not None),
+    ):
         best = limited = search.best()
         if transform and max_sidelobe and transform.sidelobe(best.scans) > max_sidelobe:
             limited = search.best_within(transform, max_sidelobe)
