@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,5 +122,6 @@ def observe_all(data: ArrayLike, acquisitions: Sequence[Acquisition]) -> list[Ob
             f"there is a list of {plural(len(acquisitions), 'acquisition')}, so data must be a "
             "list of as many arrays"
         )
-    pairs = enumerate(zip(data, acquisitions, strict=True))
+    arrays: list[Any] = list(data)
+    pairs = enumerate(zip(arrays, acquisitions, strict=True))
     return [observe(values, acquisition, f"data[{i}]") for i, (values, acquisition) in pairs]
