@@ -171,6 +171,17 @@ def test_fit_finds_what_simulate_made(run):
     assert column("peaks.csv", "sigma")[0] == pytest.approx(sigma, rel=0.03)
 
 
+def test_a_ppm_region_ends_at_the_edge_of_the_spectrum(run, capsys):
+    acquisition = sb.Acquisition(sb.uniform(256, 1e-3), 0.02)
+    np.save("fid.npy", sb.simulate(sb.Peaks(1.0, [-450.0, 300.0], 20.0), acquisition, seed=0))
+    command = "fit fid.npy --dwell 1e-3 --mhz 100 --carrier-ppm 5"
+    run(f"{command} --region 6 12 -o peaks.csv")
+    assert column("peaks.csv", "ppm_f1") == pytest.approx([8.0], abs=0.01)
+    for option in ("--region", "--exclude"):
+        assert main([*command.split(), option, "110", "115"]) == 1
+        assert "spans 0 to 10 ppm" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("name", "data"),
     [("metabolites", "data.npy"), ("echo_train", "data.npy"), ("joint", "data.npz")],

@@ -290,3 +290,11 @@ def test_lists_must_match(peaks, acquisition, data):
         sb.fit(peaks, [acquisition, acquisition], data)
     with pytest.raises(ValueError, match=r"data\[1\] has shape"):
         sb.fit(peaks, [acquisition, acquisition], [data, data[1:]])
+
+
+@pytest.mark.parametrize("schedule", [sb.uniform(512, 1e-3), sb.Schedule(np.arange(512) * 1e-3)])
+def test_a_line_that_strays_comes_back_to_the_alias_nearest_its_start(schedule):
+    truth = sb.Peaks([1.0, 0.6], [-200.0, 100.0], [30.0, 20.0], [2.0, 0.3])
+    data = sb.simulate(truth, sb.Acquisition(schedule, 0.05), seed=0)
+    result = sb.fit(sb.Peaks(1.0, [-200.0, -200.0], 20.0), sb.Acquisition(schedule), data)
+    np.testing.assert_allclose(np.sort(result.model.frequency, 0), truth.frequency, atol=0.3)

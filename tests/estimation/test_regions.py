@@ -74,6 +74,18 @@ def test_a_region_may_lie_beyond_the_nyquist_frequency():
     result = sb.relax(data, acquisition, region=(1200, 1400))
     assert result.model.frequency.item() == pytest.approx(1300, abs=0.3)
     assert result.model.phase.item() == pytest.approx(0.7, abs=0.1)
+    assert any("1 line beyond the spectral width" in note for note in result.notes)
+
+
+def test_a_region_wider_than_the_spectrum_ends_at_its_edge(acquisition, data):
+    result = sb.relax(data, acquisition, region=(50, 9000))
+    assert result.model.frequency.item() == pytest.approx(100, abs=0.3)
+
+
+def test_fit_warns_of_lines_that_the_region_leaves_out(peaks, acquisition, data):
+    with pytest.warns(sb.SpinboundWarning, match=r"leave out 1 line of the model \(0\)"):
+        result = sb.fit(peaks, acquisition, data, region=(-80, 300))
+    np.testing.assert_allclose(result.model.frequency[1:], peaks.frequency[1:], atol=0.3)
 
 
 @pytest.mark.parametrize("n_peaks", [None, 2])
@@ -91,6 +103,7 @@ def test_a_region_in_a_sparse_dimension_fits_the_rest_and_leaves_it_out(peaks_2d
         ({"region": (1.0, 3.0)}, "leave 1 points .*acquisition.hz converts ppm"),
         ({"region": (1.0, 2.0, 3.0)}, r"region has shape \(3,\)"),
         ({"region": [(0, 100), (0, 100)]}, "region has 2 intervals"),
+        ({"region": (83e6, 84e6)}, "F1 spans -500 to 500"),
         ({"region": (5, 5)}, "no width"),
         ({"exclude": (0, np.nan)}, r"exclude\[1\] is nan"),
         ({"exclude": (-600, 600)}, "leave 0 points"),

@@ -24,6 +24,7 @@ from spinbound.io.experiment.reader import (
 )
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
+from spinbound.io.peaks.matching import spectral_widths
 from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.peaks import Peaks
@@ -171,6 +172,19 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
             return ends
         return [(end - acquisition.carrier_ppm[r]) * acquisition.mhz[r] for end in ends]
 
+    def on_spectrum(option: str, ends: list[float]) -> list[float]:
+        """The receiver's filter lets nothing fold in, so the direct dimension ends at its edges."""
+        edge, converted = spectral_widths(acquisition)[last] / 2, hz(last, ends)
+        if acquisition.mhz is None or acquisition.carrier_ppm is None:
+            return converted
+        if min(converted) >= edge or max(converted) <= -edge:
+            middle, half = acquisition.carrier_ppm[last], edge / acquisition.mhz[last]
+            raise ValueError(
+                f"{option} {ends[0]:g} {ends[1]:g} lies outside the direct dimension, which spans "
+                f"{middle - half:.4g} to {middle + half:.4g} ppm"
+            )
+        return list(np.clip(converted, -edge, edge))
+
     region: list[list[float] | None] | None = None
     if given := arguments.region:
         spectral = [r for r, pseudo in enumerate(acquisition.pseudo) if not pseudo]
@@ -185,8 +199,9 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
             )
         region = [None] * acquisition.ndim
         for place, r in enumerate(spectral[-len(given) // 2 :]):
-            region[r] = hz(r, given[2 * place : 2 * place + 2])
-    exclude = arguments.exclude and [hz(last, ends) for ends in arguments.exclude]
+            ends = given[2 * place : 2 * place + 2]
+            region[r] = on_spectrum("--region", ends) if r == last else hz(r, ends)
+    exclude = arguments.exclude and [on_spectrum("--exclude", ends) for ends in arguments.exclude]
     return {"region": region, "exclude": exclude}
 
 

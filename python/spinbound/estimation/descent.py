@@ -64,7 +64,9 @@ def scaled_start(objective: Objective, theta: Floats) -> Point:
     for _ in range(3):
         diagonal = objective.normal(point.theta)[1]
         strength = objective.strength(point.theta, diagonal)
-        far = point.score**2 > 0.25 * strength * diagonal + 9 * objective.unit(point) * diagonal
+        far = np.abs(point.score) > np.sqrt(diagonal) * np.sqrt(
+            strength / 4 + 9 * objective.unit(point)
+        )
         if not (far[roles.amplitudes].any() or far[roles.phase_of].any()):
             break
         # Turn each shared phase to where its components, as one, best match the data.

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import count
+from spinbound._checks import count, listing, plural
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.band import Band, BandObservation, has_bins
@@ -15,6 +16,7 @@ from spinbound.estimation.least_squares import least_squares
 from spinbound.estimation.observation import Observation, observe, observe_all
 from spinbound.estimation.region import Region
 from spinbound.estimation.result import Fit
+from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import Acquisitions, bind
@@ -84,8 +86,24 @@ def _fit_regions(
     rests = [o.like(rest) for o, rest in zip(observations, first.residual, strict=True)]
     banded = _banded(observations, rests, regions)
     result = least_squares(first.model, banded, max_iterations=steps, listed=listed, near=True)
-    result._amend(first._outcome.notes)
+    result._amend(first._outcome.notes, _unseen(model, result, regions))
     return result
+
+
+def _unseen(start: Model, result: Fit, regions: Sequence[Region]) -> list[str]:
+    """Name the lines that start outside every region, and that their tails do not reveal."""
+    if not isinstance(start, Peaks | EchoTrain) or not len(start):
+        return []
+    direct = start.frequency.reshape(len(start), -1)[:, -1]
+    inside = np.any([region.holds(direct, len(region.box) - 1) for region in regions], axis=0)
+    lost = ~inside & np.isin(start._indices("amplitude"), result._undetected())
+    if not lost.any():
+        return []
+    names = listing(start.labels[k] if start.labels else str(k) for k in np.flatnonzero(lost))
+    return [
+        f"region and exclude leave out {plural(int(lost.sum()), 'line')} of the model ({names}), "
+        "whose values mean nothing: remove such lines, or widen the region"
+    ]
 
 
 def _fit(model: Model, observations: Sequence[Observation], steps: int, listed: bool) -> Fit:

@@ -14,6 +14,7 @@ from spinbound.estimation.descent import LARGE, descend, expected_noise
 from spinbound.estimation.floor import Floor
 from spinbound.estimation.objective import Objective
 from spinbound.estimation.observation import Observation
+from spinbound.estimation.region import periods
 from spinbound.estimation.result import Fit, Outcome
 from spinbound.estimation.solver import EXACT, Solution
 from spinbound.models.model import Model
@@ -92,6 +93,7 @@ def _solve(
 ) -> Solution:
     """Descend; then hold at zero the rates of any Voigt line that only grows, and go on."""
     solution = descend(objective, theta, noise, max_iterations)
+    solution = _nearest_aliases(objective, solution, theta, max_iterations)
     while len(growing := _growing(objective, solution.point.theta)):
         objective.low = objective.low.copy()
         objective.low[growing] = 0.0
@@ -100,6 +102,29 @@ def _solve(
         again = descend(objective, theta, None, max_iterations)
         solution = again._replace(iterations=solution.iterations + again.iterations)
     return solution
+
+
+def _nearest_aliases(
+    objective: Objective, solution: Solution, start: Floats, max_iterations: int
+) -> Solution:
+    """Bring back any line that strayed onto an alias, if it fits as well nearer its start."""
+    problem, theta = objective.problem, solution.point.theta
+    group = problem.knowledge.layout.groups.get("frequency")
+    if group is None or not (places := group.indices).size:
+        return solution
+    period = periods(problem.acquisitions[0])[-places.size // len(places) :]
+    strayed = (theta - start)[places].reshape(len(places), -1)
+    if not (turns := np.rint(strayed / np.where(period > 0, period, np.inf))).any():
+        return solution
+    back = np.zeros(len(theta))
+    back[places.ravel()] = -(turns * period).ravel()
+    theta = objective.moved(theta, np.clip(back[problem.leaders], *objective.room(theta)))
+    again = descend(objective, theta, None, max_iterations)
+    if again.point.cost > solution.point.cost + max(
+        objective.unit(solution.point), EXACT * objective.energy
+    ):
+        return solution
+    return again._replace(iterations=solution.iterations + again.iterations)
 
 
 def _growing(objective: Objective, theta: Floats) -> Ints:

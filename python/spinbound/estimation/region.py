@@ -1,4 +1,4 @@
-"""The frequencies that a fit is to use."""
+"""The frequencies that a fit is to use, and their aliases."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Bools, Floats, plural, reals
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
 
 # (low, high) in the direct dimension, or one such pair or None per dimension.
 RegionOption = ArrayLike | Sequence[ArrayLike | None] | None
+
+_SPARSEST = 256  # grid points per sample, beyond which times without a dwell count as off grid
 
 
 class Region:
@@ -26,18 +29,20 @@ class Region:
             if not isinstance(region, Sequence | np.ndarray) or np.isscalar(region):
                 raise TypeError(f"region must be (low, high) in Hz, not {region!r:.60}")
             parts: list[ArrayLike | None] = list(region)
-            if all(np.isscalar(part) for part in parts):
+            if any(np.isscalar(part) for part in parts) and not any(map(np.iterable, parts)):
                 parts = [*[None] * (ndim - 1), np.asarray(region)]
             if len(parts) != ndim:
                 raise ValueError(
                     f"region has {plural(len(parts), 'interval')}, but the acquisition has "
-                    f"{plural(ndim, 'dimension')}: give (low, high) or None for each"
+                    f"{plural(ndim, 'dimension')}: give (low, high) or None for each, and any "
+                    "gaps as exclude"
                 )
             for r, part in enumerate(parts):
                 if part is not None:
                     if acquisition.pseudo[r]:
                         raise ValueError(f"F{r + 1} is a pseudo dimension, so its region is None")
-                    self.box[r] = _intervals("region", part, several=False)[0]
+                    ends = _intervals("region", part, several=False)[0]
+                    self.box[r] = _within_one_period(ends, periods(acquisition)[r], r)
         self.excluded = np.empty((0, 2))
         if exclude is not None and np.size(exclude):
             self.excluded = _intervals("exclude", exclude, several=True)
@@ -63,6 +68,47 @@ class Region:
             for low, high in self.excluded:
                 inside &= (frequency < low) | (frequency > high)
         return np.asarray(inside)
+
+
+def periods(acquisition: Acquisition) -> Floats:
+    """Return the distance between aliases in each dimension, in Hz; 0 where there is no grid."""
+    steps = [step for schedule in acquisition.schedules for step in grid_steps(schedule)]
+    return np.array([1 / step if step else 0.0 for step in steps])
+
+
+def grid_steps(schedule: Schedule) -> list[float | None]:
+    """Return each dimension's dwell, as stated or as its measured times show it."""
+    if schedule.dwell is not None:
+        return list(schedule.dwell.tolist())
+    return [_common_step(times) for times in schedule.times[schedule.scans > 0].T]
+
+
+def _common_step(times: Floats) -> float | None:
+    """The step of a grid that the times lie on, if they plainly do."""
+    span = float(np.ptp(times))
+    gaps = np.diff(np.sort(times))
+    gaps = gaps[gaps > 1e-9 * span]
+    if not len(gaps):
+        return 1.0
+    for parts in (1, 2, 3):
+        step = span / round(span / float(gaps.min()) * parts)
+        places = (times - times.min()) / step
+        if np.abs(places - np.rint(places)).max() < 1e-4 and span / step < _SPARSEST * len(times):
+            return step
+    return None
+
+
+def _within_one_period(ends: Floats, period: float, r: int) -> Floats:
+    """An interval wider than the spectrum cannot choose among aliases, so it ends at the edges."""
+    if not 0 < period * (1 + 1e-6) < ends[1] - ends[0]:
+        return ends
+    inside = np.clip(ends, -period / 2, period / 2)
+    if inside[0] == inside[1]:
+        raise ValueError(
+            f"region is {ends[0]:g} to {ends[1]:g} Hz, but F{r + 1} spans {-period / 2:g} to "
+            f"{period / 2:g}: give it in Hz from the carrier (acquisition.hz converts ppm)"
+        )
+    return inside
 
 
 def _intervals(name: str, value: ArrayLike, several: bool) -> Floats:

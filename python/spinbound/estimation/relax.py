@@ -145,6 +145,12 @@ def find_lines(
 
     rows = lines.rows[wanted]
     rows = rows[np.lexsort(family.frequency(rows).T)]
+    beyond = np.abs(family.frequency(rows)) > family.search.width / 2
+    if aliases := int(np.count_nonzero((beyond & family.search.periodic).any(axis=1))):
+        notes.append(
+            f"{plural(aliases, 'line')} beyond the spectral width: the region chose the alias, "
+            "which the data cannot confirm"
+        )
     model, high = family.model(rows), family.high(len(rows))
     if isinstance(model, Peaks) and "indirect_phase" in model.parameters:
         model = simplest_phases(model, data, lines.variance)

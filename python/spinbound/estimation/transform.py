@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from spinbound._checks import Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
-from spinbound.estimation.region import Region
+from spinbound.estimation.region import Region, grid_steps
 
 Values = NDArray[np.complexfloating[Any, Any]]  # single precision is enough to find a peak
 
 _FADED = 4.0  # a window below exp(-_FADED) holds 0.03% of its energy
-_SPARSEST = 256  # grid points per sample, beyond which times without a dwell count as off grid
 _BLOCK = 1 << 24  # entries of a Fourier matrix held at once
 
 
@@ -75,8 +74,7 @@ class Transform:
         self.flat = np.array(flat) | (self.span == 0)
         self.centre = np.where(self.flat, 0.0, region.centre[dimensions])
 
-        dwells = [None] * schedule.ndim if schedule.dwell is None else schedule.dwell.tolist()
-        steps = [dwell or _common_step(t) for dwell, t in zip(dwells, times.T, strict=True)]
+        steps = grid_steps(schedule)
         self.periodic = np.array([step is not None for step in steps]) & ~self.flat
         asked = np.where(region.bounded, np.diff(region.box)[:, 0], 0.0)[dimensions]
         self.width = np.array(
@@ -189,21 +187,6 @@ def transforms(
         own_top = top if first == acquisition.ndim else None
         made.append(Transform(schedule, dimensions, region, flat[dimensions], oversample, own_top))
     return made
-
-
-def _common_step(times: Floats) -> float | None:
-    """The step of a grid that the times lie on, if they plainly do."""
-    span = float(np.ptp(times))
-    gaps = np.diff(np.sort(times))
-    gaps = gaps[gaps > 1e-9 * span]
-    if not len(gaps):
-        return 1.0
-    for parts in (1, 2, 3):
-        step = span / round(span / float(gaps.min()) * parts)
-        places = (times - times.min()) / step
-        if np.abs(places - np.rint(places)).max() < 1e-4 and span / step < _SPARSEST * len(times):
-            return step
-    return None
 
 
 def _sampling_rate(times: Floats, ndim: int) -> float:

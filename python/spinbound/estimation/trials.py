@@ -13,7 +13,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.estimation.fitting import MAX_ITERATIONS
 from spinbound.estimation.least_squares import least_squares
 from spinbound.estimation.observation import observe_all
-from spinbound.estimation.region import Region
+from spinbound.estimation.region import Region, periods
 from spinbound.estimation.relax import find_lines
 from spinbound.estimation.result import Fit
 from spinbound.models.echo_train import EchoTrain
@@ -110,7 +110,7 @@ class Study:
         if not np.isnan(found["frequency"]).any():
             acquisition = self.acquisitions[0]
             if len(self.acquisitions) == 1:
-                period = _periods(acquisition)[-found["frequency"].size // rows :]
+                period = periods(acquisition)[-found["frequency"].size // rows :]
             else:
                 period = np.zeros(1)
             gaps = found["frequency"].reshape(1, rows, -1) - truth["frequency"].reshape(rows, 1, -1)
@@ -160,12 +160,6 @@ def check_estimator(model: Model, acquisitions: tuple[Acquisition, ...], estimat
     if estimator == "relax" and (len(acquisitions) > 1 or not isinstance(model, Peaks | EchoTrain)):
         raise ValueError('the estimator "relax" needs Peaks or an EchoTrain, in one acquisition')
     bind(model, acquisitions).check_sigma()
-
-
-def _periods(acquisition: Acquisition) -> Floats:
-    """The distance between aliases in each dimension, in Hz; 0 where there is no grid."""
-    parts = [np.zeros(s.ndim) if s.dwell is None else 1 / s.dwell for s in acquisition.schedules]
-    return np.concatenate(parts)
 
 
 def _with_fresh_priors(model: Model, rng: np.random.Generator) -> Model:
