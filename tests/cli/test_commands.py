@@ -171,6 +171,16 @@ def test_fit_finds_what_simulate_made(run):
     assert column("peaks.csv", "sigma")[0] == pytest.approx(sigma, rel=0.03)
 
 
+def test_ties_after_a_search_make_the_parameters_equal(run):
+    truth = sb.Peaks([1.0, -0.5, 0.8], [-300.0, 0.0, 200.0], 20.0, 3.1)
+    np.save("fid.npy", sb.simulate(truth, sb.Acquisition(sb.uniform(256, 1e-3), 0.05), seed=0))
+    run("fit fid.npy --dwell 1e-3 --tie phase --tie decay[:2] --tie decay[1:] -o peaks.csv")
+    found = sb.read_peaks("peaks.csv", sb.Acquisition(sb.uniform(256, 1e-3)))
+    assert np.ptp(found.decay) < 1e-9
+    assert np.ptp(found.phase) < 1e-9
+    np.testing.assert_allclose(found.amplitude, truth.amplitude, atol=0.05)
+
+
 def test_a_ppm_region_ends_at_the_edge_of_the_spectrum(run, capsys):
     acquisition = sb.Acquisition(sb.uniform(256, 1e-3), 0.02)
     np.save("fid.npy", sb.simulate(sb.Peaks(1.0, [-450.0, 300.0], 20.0), acquisition, seed=0))

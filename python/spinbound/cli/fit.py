@@ -27,6 +27,7 @@ from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_widths
 from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.io.spectrometer.reader import read
+from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
 from spinbound.report.parameters import with_derived
@@ -93,9 +94,30 @@ def run(arguments: Namespace) -> None:
     else:
         result = relax(data[0], acquisitions[0], **search, **limits)
         if (arguments.fix or arguments.tie) and result.names:
-            model = inputs.constrained(result.model, arguments)
+            model = inputs.constrained(_equalised(result.model, arguments.tie or []), arguments)
             result = fit(model, acquisitions, data, **limits, max_iterations=steps)
     _report(arguments, result, experiment, notes, data[0])
+
+
+def _equalised(model: Model, ties: list[str]) -> Model:
+    """Give the parameters of each tie one value. Phases count modulo π, for inverted peaks.
+
+    A tie would keep the differences that the search found as if they were known.
+    """
+    values, layout = model._values.copy(), model._layout
+    joined: list[set[int]] = []
+    for selector in ties:
+        own = set(layout.select_all([selector]).tolist())
+        own = own.union(*(other for other in joined if other & own))
+        joined = [*(other for other in joined if not other & own), own]
+    for places in map(sorted, joined):
+        if places and layout.group_of(places[0]).unit == "rad":
+            turns = np.exp(1j * values[places])
+            axis = np.sqrt((turns**2).sum())
+            values[places] = np.angle(axis if (turns.sum() * axis.conj()).real >= 0 else -axis)
+        elif places:
+            values[places] = values[places].mean()
+    return model._evolve(values)
 
 
 def _load(
