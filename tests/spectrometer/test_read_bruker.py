@@ -163,6 +163,18 @@ def test_a_vdlist_is_a_pseudo_schedule_in_seconds(tmp_path):
     assert measured.acquisition.pseudo == (True, False)
     assert measured.acquisition.schedules[0].times[:, 0] == pytest.approx(delays)
     assert_holds(measured, peaks(2, pseudo=0))
+    with pytest.raises(ValueError, match="a delay cannot be negative"):
+        sb.read(tmp_path, delays=np.negative(delays))
+    (tmp_path / "vdlist").write_text("0.05s \n20m\n300u\n")
+    with pytest.warns(sb.SpinboundWarning, match="3 delays for 4 rows.*cut short"):
+        sb.read(tmp_path)
+
+
+def test_a_corrected_dwell_also_scales_the_filter_delay(tmp_path):
+    stated = sb.read(write_bruker(tmp_path, [], [])).acquisition.schedules[0]
+    doubled = sb.read(tmp_path, dwell=2 * stated.dwell[0]).acquisition.schedules[0]
+    assert stated.times[0] > 0
+    np.testing.assert_allclose(doubled.times, 2 * stated.times)
 
 
 @pytest.mark.parametrize("pseudo", [0, 1])
@@ -285,7 +297,10 @@ def test_a_wrong_inner_size_is_never_taken_for_a_stopped_run(tmp_path, td, messa
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda content: content[:6144], "ser: it has 6,144 bytes.* need 12,288: it is truncated"),
+        (
+            lambda content: content[:6144],
+            "ser: it has 6,144 bytes, but needs 12,288 .*: it is truncated",
+        ),
         (lambda content: content[:-5], "ser: .*truncated"),
         (lambda content: b"", "ser: .*the file is empty"),
         (lambda content: bytes(len(content)), "ser: it holds only zeros"),

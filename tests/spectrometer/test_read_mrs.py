@@ -65,6 +65,9 @@ def test_nifti_transients_are_averaged_and_echo_times_kept(tmp_path, echoes):
     measured = sb.read(write_nifti(tmp_path / "a.nii", values, **tags))
     assert_holds(measured, peaks(2, pseudo=0))
     assert measured.acquisition.schedules[0].scans.tolist() == [2, 2, 2]
+    summed = sb.read(tmp_path / "a.nii", scans=4)
+    assert summed.acquisition.schedules[0].scans.tolist() == [8, 8, 8]
+    np.testing.assert_allclose(summed.data, measured.data / 4)
 
 
 @pytest.mark.parametrize(

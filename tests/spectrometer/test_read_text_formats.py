@@ -260,6 +260,15 @@ def test_missing_empty_and_unknown_files(tmp_path):
             sb.read(tmp_path / "a.dat")
 
 
+def test_json_and_a_lone_fid_are_refused_by_name(tmp_path):
+    (tmp_path / "fid").write_bytes(bytes(range(64)))
+    with pytest.raises(ValueError, match="procpar, which would describe its data"):
+        sb.read(tmp_path / "fid")
+    (tmp_path / "a.json").write_text('{"basis": {"basis_re": [\n1,\n2]}}')
+    with pytest.raises(ValueError, match=r"a\.json: this is JSON"):
+        sb.read(tmp_path / "a.json")
+
+
 def test_a_missing_package_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nmrglue", None)
     assert_holds(sb.read(write_bruker(tmp_path)), peaks(1))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, Ints, plural
+from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, plural
 from spinbound._optional import require
 from spinbound.io.spectrometer.parameters import Records, read_increments, read_program_text
 from spinbound.io.spectrometer.recording import (
@@ -148,6 +149,7 @@ def _indirect_axis(
         if not math.isclose(own.number("SW_h", width), width, rel_tol=1e-4):
             notes.append(f"{name}: SW_h is stale, so the width is SW × SFO1 = {width:.7g} Hz")
         axis.start = _initial_delay(acqus, 1 / width)
+        axis.start_dwells = axis.start * width
         if not axis.start:
             notes.append(f"{name}: the first increment is taken to be at time zero")
     return axis
@@ -176,7 +178,7 @@ def _undescribed_axis(acqus: Records, path: Path, r: int, notes: list[str]) -> A
             f"{path}: the file is missing, and F{r + 1} cannot be described without it"
         )
     notes.append(
-        f"{path.name} is missing: F{r + 1} is taken as hypercomplex, with INF as its dwell"
+        f"there is no {path.name}: F{r + 1} is taken as hypercomplex, with INF as its dwell"
     )
     return Axis(1, steps[0] * 1e-6, quadrature=STATES)
 
@@ -238,6 +240,9 @@ def _mark_series(folder: Path, axes: list[Axis], notes: list[str]) -> None:
         if len(delays) != axis.size:
             use = "the first are used" if len(delays) > axis.size else "they repeat in turn"
             notes.append(f"vdlist has {plural(len(delays), 'delay')} for {axis.size} rows: {use}")
+            if len(delays) < axis.size and axis.size % len(delays):
+                doubt = f"{folder}: {notes[-1]}, which is wrong if the list has been cut short"
+                warnings.warn(doubt, SpinboundWarning, stacklevel=6)
         axis.times = np.resize(delays, min(axis.size, MAX_POINTS))
 
 

@@ -69,7 +69,8 @@ def read_nifti(path: Path) -> Recording:
         notes.append(UNCOUNTED)
     # The standard stores higher ppm as negative frequency.
     fids = fids.reshape(-1, direct.size).conj()
-    return Recording("NIfTI-MRS", path, [*axes, direct], fids, float(scans), notes=notes)
+    axes.append(direct)
+    return Recording("NIfTI-MRS", path, axes, fids, float(scans), notes=notes, averaged=scans)
 
 
 def _load(path: Path) -> tuple[Any, Complexes]:

@@ -123,6 +123,10 @@ def _open(path: Path, hypercomplex: bool | None) -> Recording:
         return read_jcamp(path, text)
     if re.search(r"(?im)^\s*[$&](NMID|SEQPAR|LCMODL|BASIS1)\b", text[:10_000]):
         return read_raw(path, text)
+    if text.lstrip().startswith("{"):
+        raise ValueError(
+            f"{path}: this is JSON, but read takes {_FORMATS}; for a basis set use read_basis"
+        )
     return read_columns(path)
 
 
@@ -136,12 +140,14 @@ def _open_folder(folder: Path) -> Recording:
     inside = sorted(
         path.name
         for path in folder.iterdir()
-        if not path.is_dir() or (path / "acqus").is_file() or (path / "procpar").is_file()
+        if (path.is_file() and not _FOLDER_MEMBER.fullmatch(path.name))
+        or (path / "acqus").is_file()
+        or (path / "procpar").is_file()
     )
     remedy = f"give one of its files or experiments: {listing(inside, 6)}"
     raise ValueError(
         f"{folder}: the folder has neither Bruker's acqus nor Varian's procpar"
-        + (f"; {remedy}" if inside else "")
+        + (f"; {remedy}" if inside else ", which would describe its data")
     )
 
 
@@ -169,6 +175,8 @@ def _set_numbers(recording: Recording, name: str, given: _Numbers) -> None:
             raise ValueError(f"{name} does not apply to F{r + 1}, whose times are listed")
         stated = getattr(axis, name)
         setattr(axis, name, check(name, value))
+        if name == "dwell" and stated:
+            axis.start += axis.start_dwells * (value - stated)
         if stated and stated != value:
             recording.notes.append(f"F{r + 1}: {name} is {value:.9g} as given, not {stated:.9g}")
 
@@ -187,6 +195,7 @@ def _set_scans(recording: Recording, scans: ArrayLike) -> None:
         reason = f"the first schedule of {recording.source} has {plural(sizes[first], 'point')}"
         counts = spread("scans", counts, (sizes[first],), reason)
         counts = counts[np.unravel_index(np.arange(len(recording.fids)), sizes)[first]]
+    counts = counts * recording.averaged
     if recording.fids is not None:
         recording.fids = recording.fids * np.reshape(recording.scans / counts, (-1, 1))
     recording.scans = counts if counts.ndim else float(counts)
@@ -195,6 +204,7 @@ def _set_scans(recording: Recording, scans: ArrayLike) -> None:
 
 def _set_delays(recording: Recording, delays: ArrayLike) -> None:
     times = reals("delays", delays)
+    refuse("delays", times, times < 0, "a delay cannot be negative")
     single = [axis for axis in recording.axes[:-1] if axis.quadrature is None]
     series = [axis for axis in single if axis.pseudo] or single
     if len(series) > 1:

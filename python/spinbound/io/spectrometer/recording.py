@@ -43,6 +43,7 @@ class Axis:
     alternating: bool = False  # increment k carries (-1)^k
     times: Floats | None = None  # (size,), in place of dwell and start
     pseudo: str | None = None  # what says that this is a list of delays, for messages
+    start_dwells: float = 0.0  # the part of `start` that is counted in dwells
 
 
 class Loop(NamedTuple):
@@ -64,6 +65,7 @@ class Recording:
     increments: Ints | None = None  # (n, d), when all indirect axes are sampled together
     loops: list[Loop] = field(default_factory=list)  # slowest first; by default `nested`
     notes: list[str] = field(default_factory=list)
+    averaged: int = 1  # how many stored FIDs each of `fids` is the mean of
 
     def __post_init__(self) -> None:
         for r, axis in enumerate(self.axes):
@@ -116,6 +118,7 @@ class Recording:
         if delay > 0 and direct.dwell is not None:
             points = round(delay) + _SETTLING_POINTS
             direct.start -= delay * direct.dwell
+            direct.start_dwells += points - delay
             self.drop(points, "the digital filter's delay")
             self.notes.append(
                 f"dropped the first {points} points, which hold the digital filter's transient; "
@@ -155,7 +158,7 @@ def check_size(path: Path, expected: int, reason: str) -> None:
     if size != expected:
         cause = "it is truncated" if size < expected else "it does not match its parameters"
         raise ValueError(
-            f"{path}: it has {size:,} bytes, but {reason} need {expected:,}: "
+            f"{path}: it has {size:,} bytes, but needs {expected:,} for {reason}: "
             f"{cause if size else 'the file is empty'}"
         )
 

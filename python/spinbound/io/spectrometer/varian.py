@@ -125,7 +125,7 @@ def _indirect_axis(procpar: Parameters, k: int, name: str, notes: list[str]) -> 
     dwell = 1 / procpar.positive(f"sw{k}")
     axis = Axis(procpar.whole("ni" + _SUFFIXES[k]), dwell, procpar.number(f"d{k + 1}", 0))
     if procpar.text(f"f{k}180") == "y":
-        axis.start += dwell / 2
+        axis.start, axis.start_dwells = axis.start + dwell / 2, 0.5
     channel = procpar.text(f"refsource{k}")
     if channel not in _CHANNELS:
         channel = _AXIS_LETTERS.get(procpar.text("axis")[k : k + 1], "sfrq")
