@@ -105,6 +105,7 @@ def test_a_region_in_a_sparse_dimension_fits_the_rest_and_leaves_it_out(peaks_2d
         ({"region": [(0, 100), (0, 100)]}, "region has 2 intervals"),
         ({"region": (83e6, 84e6)}, "F1 spans -500 to 500"),
         ({"region": (5, 5)}, "no width"),
+        ({"exclude": (4.4, 5.0)}, "leaves nothing out"),
         ({"exclude": (0, np.nan)}, r"exclude\[1\] is nan"),
         ({"exclude": (-600, 600)}, "leave 0 points"),
     ],
@@ -120,3 +121,14 @@ def test_fit_refuses_a_region_on_irregular_times(peaks):
     irregular = sb.Acquisition(sb.exponential(64, 0.15, 10), 0.05)
     with pytest.raises(ValueError, match="even times"):
         sb.fit(peaks, irregular, sb.signal(peaks, irregular), region=(0, 100))
+
+
+@pytest.mark.parametrize("option", ["region", "exclude"])
+def test_an_interval_converted_as_a_point_is_refused(peaks_2d, nus, option):
+    hsqc = nus.replace(mhz=[60.8, 600.0], carrier_ppm=[118.0, 8.0])
+    data = sb.simulate(peaks_2d, hsqc, seed=0)
+    with pytest.raises(ValueError, match=r"hz\(\[\[0, 8.2\], \[0, 10\]\]\)"):
+        sb.relax(data, hsqc, **{option: hsqc.hz([8.2, 10.0])})
+    found = sb.relax(data, hsqc, **{option: hsqc.hz([[0, 8.2], [0, 10]])[:, -1]})
+    wanted = [410, 900] if option == "region" else [-340, -100]
+    np.testing.assert_allclose(found.model.frequency[:, -1], wanted, atol=1)

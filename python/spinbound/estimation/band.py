@@ -44,6 +44,13 @@ class Band:
                 f"{width / self.size:.4g} Hz apart, and a fit needs {_FEWEST_BINS}: give them in "
                 "Hz from the carrier (acquisition.hz converts ppm)"
             )
+        for low, high in region.excluded * self.size / width:
+            if np.ceil(low) > high:
+                raise ValueError(
+                    "exclude has an interval between two points of the spectrum, which are "
+                    f"{width / self.size:.4g} Hz apart, so it leaves nothing out: give it in Hz "
+                    "from the carrier (acquisition.hz converts ppm)"
+                )
         self._turns = np.exp(-2j * np.pi * self.bins / self.size)
         self._tails = self._find_tails(outside)[:, : len(self.bins) // 2]  # orthonormal columns
         self.rank: int = len(self.bins) - self._tails.shape[1]

@@ -42,10 +42,13 @@ class Region:
                     if acquisition.pseudo[r]:
                         raise ValueError(f"F{r + 1} is a pseudo dimension, so its region is None")
                     ends = _intervals("region", part, several=False)[0]
+                    if r == ndim - 1:
+                        _refuse_mixed_scales("region", part, acquisition)
                     self.box[r] = _within_one_period(ends, periods(acquisition)[r], r)
         self.excluded = np.empty((0, 2))
         if exclude is not None and np.size(exclude):
             self.excluded = _intervals("exclude", exclude, several=True)
+            _refuse_mixed_scales("exclude", exclude, acquisition)
 
     @property
     def bounded(self) -> Bools:
@@ -109,6 +112,25 @@ def _within_one_period(ends: Floats, period: float, r: int) -> Floats:
             f"{period / 2:g}: give it in Hz from the carrier (acquisition.hz converts ppm)"
         )
     return inside
+
+
+def _refuse_mixed_scales(name: str, value: ArrayLike, acquisition: Acquisition) -> None:
+    """In two dimensions `hz` takes (low, high) for one point, and converts low as a shift of F1.
+
+    That end then lies beyond the direct dimension, though its shift lies within.
+    """
+    mhz, carrier = acquisition.mhz, acquisition.carrier_ppm
+    if acquisition.ndim != 2 or mhz is None or carrier is None:
+        return
+    edge = periods(acquisition)[1] / 2
+    for pair in reals(name, value).reshape(-1, 2):
+        low, high = acquisition.ppm(pair)
+        if abs(low - carrier[1]) * mhz[1] < edge < abs(pair[0]):
+            raise ValueError(
+                f"{name} has an end at {pair[0]:g} Hz, beyond the spectrum's ±{edge:g}, as if from "
+                f"acquisition.hz([{low:.4g}, {high:.4g}]), which converts one point of F1 and F2: "
+                f"give acquisition.hz([[0, {low:.4g}], [0, {high:.4g}]])[:, -1]"
+            )
 
 
 def _intervals(name: str, value: ArrayLike, several: bool) -> Floats:
