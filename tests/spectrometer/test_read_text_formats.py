@@ -260,6 +260,25 @@ def test_missing_empty_and_unknown_files(tmp_path):
             sb.read(tmp_path / "a.dat")
 
 
+@pytest.mark.parametrize(
+    ("header", "unit", "options"),
+    [
+        ("time (usec),imag,real", 1e-6, {}),
+        ("Time [milliseconds],imag,real", 1e-3, {}),
+        ("# time (ms) imag (V) real (V)", 1e-3, {}),
+        ("time,imag,real", 1e-3, {"dwell": DWELL}),
+    ],
+)
+def test_units_of_a_time_column(tmp_path, header, unit, options):
+    times = TIMES + 3 * DWELL
+    columns = np.column_stack([times / unit, FID.imag, FID.real])
+    delimiter = "," if "," in header else " "
+    np.savetxt(tmp_path / "a.txt", columns, delimiter=delimiter, header=header, comments="")
+    measured = sb.read(tmp_path / "a.txt", **options)
+    np.testing.assert_allclose(measured.acquisition.schedules[0].times[:, 0], times)
+    np.testing.assert_array_equal(measured.data, FID)
+
+
 def test_json_and_a_lone_fid_are_refused_by_name(tmp_path):
     (tmp_path / "fid").write_bytes(bytes(range(64)))
     with pytest.raises(ValueError, match="procpar, which would describe its data"):

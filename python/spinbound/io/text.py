@@ -264,5 +264,11 @@ def _starts_data(cells: Sequence[str]) -> bool:
 
 
 def _header(row: Row, places: list[int]) -> list[str]:
-    headings = [key(cell) for cell in row.cells if key(cell)]
+    headings: list[str] = []
+    cells = list(filter(key, row.cells))
+    for cell in cells:
+        if headings and len(cells) > len(places) and cell[0] in "([":  # a unit after a blank
+            headings[-1] += f" {key(cell)}"
+        else:
+            headings.append(key(cell))
     return headings if len(headings) == len(places) else []

@@ -12,7 +12,13 @@ from spinbound._checks import Floats, plural
 from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed
 from spinbound.io.text import Numbers, read_numbers
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_PREFIXES = {1.0: [""], 1e-3: ["m", "milli"], 1e-6: ["u", "μ", "micro"], 1e-9: ["n", "nano"]}
+_SECONDS = {
+    prefix + word: factor
+    for factor, prefixes in _PREFIXES.items()
+    for prefix in prefixes
+    for word in ("s", "sec", "secs", "second", "seconds")
+}
 _RANKS = {"re": 1, "real": 1, "im": 2, "imag": 2, "imaginary": 2}
 _SPECTRAL = {"ppm", "hz", "khz", "mhz", "frequency", "freq"}
 _POLAR = {"magnitude", "mag", "abs", "phase"}
@@ -103,9 +109,10 @@ def _set_times(recording: Recording, table: Numbers, heading: set[str]) -> None:
     step = _even_step(column)
     if not units and step is not None and math.isclose(step, 1) and column[0] in (0, 1):
         return  # point numbers
-    unit = _SECONDS[units.pop()] if units else 1.0
-    if not heading & _SECONDS.keys():
+    unit = _SECONDS[min(units)] if units else 1.0
+    if not units:
         recording.notes.append("the first column is taken as times in seconds")
+        axis.start_dwells = float(column[0]) / step if step else 0.0
     if step is None:
         axis.times = column * unit
     else:
