@@ -298,3 +298,11 @@ def test_a_line_that_strays_comes_back_to_the_alias_nearest_its_start(schedule):
     data = sb.simulate(truth, sb.Acquisition(schedule, 0.05), seed=0)
     result = sb.fit(sb.Peaks(1.0, [-200.0, -200.0], 20.0), sb.Acquisition(schedule), data)
     np.testing.assert_allclose(np.sort(result.model.frequency, 0), truth.frequency, atol=0.3)
+
+
+def test_a_prior_that_the_data_contradict_is_named():
+    truth, acquisition = sb.Peaks(1, 100, 30), sb.Acquisition(sb.uniform(256, 1e-3), 0.05)
+    data = sb.simulate(truth, acquisition, seed=0)
+    assert "prior" not in str(sb.fit(truth.prior("decay", 0.1, 30.2), acquisition, data).notes)
+    with pytest.warns(sb.SpinboundWarning, match=r"contradict the prior of decay\[0,0\]"):
+        sb.fit(truth.prior("decay", 0.1, 24), acquisition, data)

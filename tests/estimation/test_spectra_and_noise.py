@@ -102,3 +102,8 @@ def crowd(count, ndim=1):
 def test_the_noise_estimate(model, acquisition, tolerance):
     data = sb.simulate(model, acquisition.replace(sigma=0.3), seed=0)
     assert sb.estimate_noise(data, acquisition) == pytest.approx(0.3, rel=tolerance)
+
+
+def test_a_few_points_give_no_noise_level():
+    with pytest.raises(ValueError, match="8 real values, too few"):
+        sb.estimate_noise(np.ones(4, complex), sb.Acquisition(sb.uniform(4, 1.0)))

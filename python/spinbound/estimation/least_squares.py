@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints
+from spinbound._checks import Floats, Ints, listing
 from spinbound.bounds.inverse import Inverse
 from spinbound.estimation.band_problem import bind_observed, only_experiment
 from spinbound.estimation.descent import LARGE, descend, expected_noise
@@ -21,6 +21,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import Problem
 
 _REWEIGHTINGS = 20
+_CONFLICT = 5  # standard errors
 _FAR_ABOVE = 2.0  # residual variance over the noise's
 
 
@@ -83,7 +84,8 @@ def least_squares(
             for i, observation in enumerate(observations)
             if solution.status != "exact"
             and (doubt := _excess(problem, theta, i, observation, squares[i], dofs[i], floors[i]))
-        ),
+        )
+        + _conflicts(problem, theta),
     )
     return Fit(model._evolve(theta), problem, observations, outcome, listed)
 
@@ -158,6 +160,22 @@ def _freedom(problem: Problem, theta: Floats, observations: Sequence[Observation
         used = np.vdot(fisher, covariance) + np.count_nonzero(fisher.diagonal()[lost])
         dofs.append(observation.count - float(used))
     return dofs
+
+
+def _conflicts(problem: Problem, theta: Floats) -> tuple[str, ...]:
+    """Say so if the data contradict a prior, since the estimate is then a poor compromise."""
+    if not problem.prior_weight.any():
+        return ()
+    # A prior's pull on the estimate scatters by the part of its variance that the data remove.
+    knowledge, weight = problem.knowledge, problem.prior_weight
+    pull = problem.collect(knowledge.prior_weight * (theta - knowledge.prior_mean))
+    known = weight > 0
+    removed = np.maximum(1 - Inverse(problem, theta).variances()[known] * weight[known], 1e-4)
+    far = problem.leaders[known][pull[known] ** 2 > _CONFLICT**2 * weight[known] * removed]
+    if not len(far):
+        return ()
+    names = listing(knowledge.layout.describe(int(i)) for i in far)
+    return (f"the data contradict the prior of {names} by over {_CONFLICT} standard errors",)
 
 
 def _guess(observation: Observation, floor: Floor | None) -> float:

@@ -11,6 +11,7 @@ from spinbound.estimation.observation import observe
 from spinbound.estimation.region import Region
 from spinbound.estimation.relax import find_lines
 
+_FEWEST_VALUES = 16
 _MOST_VALUES = 1 << 22  # enough for sigma to 0.05%
 
 
@@ -25,6 +26,11 @@ def estimate_noise(data: ArrayLike, acquisition: Acquisition) -> float:
     checked = observe(data, acquisition, needs_signal=False)
     unknown = acquisition.replace(sigma=None)
     observation = observe(checked.data, unknown)
+    if observation.count < _FEWEST_VALUES:
+        raise ValueError(
+            f"data has {observation.count} real values, too few to tell noise from signal: "
+            f"it takes {_FEWEST_VALUES}"
+        )
     if (floor := observation.floor(_MOST_VALUES)) is not None and floor.variance > 0:
         return math.sqrt(floor.variance)
     result = find_lines(observation, Region(unknown, None, None), None)
