@@ -435,3 +435,12 @@ def test_the_peak_list_of_an_experiment_file_is_not_overwritten(capsys):
     assert main(["crlb", "hsqc.toml", "-o", "hsqc_peaks.csv"]) == 1
     assert "would overwrite the peak list" in capsys.readouterr().err
     assert Path("hsqc_peaks.csv").read_bytes() == before
+
+
+def test_an_experiment_file_serves_as_a_template(run):
+    experiment = sb.read_experiment("hsqc.toml")
+    sb.write_peaks("table.csv", experiment.model, experiment.acquisition)
+    run("crlb table.csv --template hsqc.toml -o again.csv")
+    run("crlb hsqc.toml -o first.csv")
+    np.testing.assert_allclose(column("again.csv", "std"), column("first.csv", "std"), rtol=1e-9)
+    assert "32 of 128" in run("design table.csv --template hsqc.toml --points 25%").out

@@ -36,7 +36,7 @@ def add_experiment(parser: ArgumentParser) -> None:
         "experiment", metavar="FILE", help="an experiment file (.toml), or a peak list"
     )
     parser.add_argument(
-        "--template", metavar="DIR", help="take the acquisition from these spectrometer files"
+        "--template", metavar="DIR", help="take the acquisition from spectrometer files or a .toml"
     )
     parser.add_argument(
         "--scans", type=float, metavar="N", help="scans per point, in place of those stated"
@@ -140,11 +140,23 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
     return read(path, **options, reverse=[number in mirrored for number in numbers])
 
 
+def _template(arguments: Namespace) -> Acquisition:
+    """The acquisition of spectrometer files, or of an experiment file without its noise level."""
+    if not is_experiment_file(arguments.template):
+        return measurement(arguments.template, arguments).acquisition
+    if given := reading_options(arguments):
+        raise ValueError(
+            f"{flag(next(iter(given)))} has no use, as {arguments.template} says it all"
+        )
+    stated = experiment_from(Section.load(arguments.template))
+    return single(stated, "--template").replace(sigma=None)
+
+
 def load(arguments: Namespace, *, needs_noise: bool = True) -> Experiment:
     """Read the experiment of `add_experiment`, with the options laid over its file."""
     template = None
     if arguments.template is not None:
-        template = measurement(arguments.template, arguments).acquisition
+        template = _template(arguments)
     elif given := reading_options(arguments):
         raise ValueError(f"{flag(next(iter(given)))} describes the files of --template; give that")
     elif not is_experiment_file(arguments.experiment):
