@@ -88,6 +88,14 @@ def real(name: str, value: ArrayLike) -> float:
     return float(array)
 
 
+def confidence_level(value: ArrayLike) -> float:
+    """Check for the probability that an interval holds the truth."""
+    level = real("confidence", value)
+    if not 0 < level < 1:
+        raise ValueError(f"confidence is {level:g}: give a fraction between 0 and 1, such as 0.95")
+    return level
+
+
 def positive(name: str, value: ArrayLike) -> float:
     """Check for one finite number above zero."""
     number = real(name, value)

@@ -206,3 +206,8 @@ def _as_schedules(schedules: Schedule | Sequence[Schedule]) -> tuple[Schedule, .
         "schedules must be a list of Schedule objects, such as [uniform(1024, dwell=1e-4)], "
         f"not {schedules!r:.60}"
     )
+
+
+def with_first(acquisition: Acquisition, first: Schedule) -> Acquisition:
+    """Replace the first schedule, which is the one that has the scans and is designed."""
+    return acquisition.replace(schedules=[first, *acquisition.schedules[1:]])

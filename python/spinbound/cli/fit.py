@@ -24,7 +24,7 @@ from spinbound.io.experiment.reader import (
 )
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
-from spinbound.io.peaks.matching import spectral_widths
+from spinbound.io.peaks.matching import spectral_dimensions, spectral_widths
 from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.model import Model
@@ -131,10 +131,8 @@ def _load(
         if found.data is None:
             raise ValueError(f"{arguments.data}: it holds only parameters, and no data to fit")
         data, acquisitions, notes = [found.data], [found.acquisition], list(found.notes)
-    elif given := inputs.reading_options(arguments):
-        raise ValueError(f"{inputs.flag(next(iter(given)))} has no use, as {described} says it all")
     else:
-        root = Section.load(described)
+        root = inputs.description(described, arguments)
         is_model = described == arguments.model
         stated = inputs.build(root, None, arguments) if is_model else experiment_from(root)
         acquisitions = list(as_acquisitions(stated.acquisition))
@@ -209,7 +207,7 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
 
     region: list[list[float] | None] | None = None
     if given := arguments.region:
-        spectral = [r for r, pseudo in enumerate(acquisition.pseudo) if not pseudo]
+        spectral = spectral_dimensions(acquisition)
         if len(given) not in (2, 2 * len(spectral)):
             raise ValueError(
                 f"--region has {plural(len(given), 'number')}: give two for the direct dimension"

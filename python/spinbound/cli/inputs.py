@@ -140,15 +140,18 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
     return read(path, **options, reverse=[number in mirrored for number in numbers])
 
 
+def description(path: str, arguments: Namespace) -> Section:
+    """Load an experiment file that describes the data, which leaves no use for reading options."""
+    if given := reading_options(arguments):
+        raise ValueError(f"{flag(next(iter(given)))} has no use, as {path} says it all")
+    return Section.load(path)
+
+
 def _template(arguments: Namespace) -> Acquisition:
     """The acquisition of spectrometer files, or of an experiment file without its noise level."""
     if not is_experiment_file(arguments.template):
         return measurement(arguments.template, arguments).acquisition
-    if given := reading_options(arguments):
-        raise ValueError(
-            f"{flag(next(iter(given)))} has no use, as {arguments.template} says it all"
-        )
-    stated = experiment_from(Section.load(arguments.template))
+    stated = experiment_from(description(arguments.template, arguments))
     return single(stated, "--template").replace(sigma=None)
 
 

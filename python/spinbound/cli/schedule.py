@@ -14,6 +14,7 @@ from spinbound.io.experiment.grids import KINDS, filled, generate, joined
 from spinbound.io.experiment.reader import is_experiment_file, read_experiment
 from spinbound.io.schedules import read_schedule
 from spinbound.io.spectrometer.reader import read
+from spinbound.report.points import point_columns
 from spinbound.report.table import Column, Table
 from spinbound.sampling.generators import uniform
 from spinbound.sampling.point_spread import point_spread
@@ -89,17 +90,7 @@ def _only(arguments: Namespace, what: str, *used: str) -> None:
 
 def _table(schedule: Schedule, timed: bool) -> Table:
     """A row for each point; `timed` is False where the dwell is only a placeholder."""
-    columns, cells = [], []
-    if schedule.increments is not None:
-        columns += [
-            Column(f"increment_f{r + 1}", f"F{r + 1} increment") for r in range(schedule.ndim)
-        ]
-        cells += schedule.increments.T.tolist()
-    if timed:
-        columns += [
-            Column(f"time_f{r + 1}", f"F{r + 1} time (s)", digits=6) for r in range(schedule.ndim)
-        ]
-        cells += schedule.times.T.tolist()
+    columns, cells = point_columns(schedule, timed)
     title = f"Schedule: {plural(len(schedule), 'point')}"
     if schedule.grid is not None:
         share = len(schedule) / np.prod(schedule.grid)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -21,8 +20,7 @@ class _BandKernel:
 
     def __init__(self, plain: Problem, bands: Sequence[Band]) -> None:
         self._plain, self._bands = plain, bands
-        self._short = copy.copy(plain)
-        self._short.experiments = [_two_samples(each) for each in plain.experiments]
+        self._short = plain.with_experiments([_two_samples(each) for each in plain.experiments])
         self.signal = plain.kernel.signal
         self._last: dict[int, tuple[bytes, Any]] = {}
 
@@ -134,6 +132,4 @@ def only_experiment(problem: Problem, i: int) -> Problem:
     """Return the problem with the same free parameters and only experiment i's data."""
     if isinstance(problem, _BandProblem):
         return _BandProblem(only_experiment(problem.plain, i), problem.bands[i : i + 1])
-    part = copy.copy(problem)
-    part.experiments = problem.experiments[i : i + 1]
-    return part
+    return problem.with_experiments(problem.experiments[i : i + 1])

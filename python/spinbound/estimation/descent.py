@@ -126,17 +126,11 @@ def _shortened(problem: Problem, cut: float) -> tuple[Problem, list[Ints]]:
             size = min(max(round(size / cut), _FEWEST_POINTS * schedule.ndim**2), size)
         lateness = (schedule.times / np.maximum(np.ptp(schedule.times, axis=0), 1e-300)).sum(axis=1)
         kept = np.sort(np.argsort(lateness, kind="stable")[:size])
-        shorter = axis._replace(
-            root_scans=axis.root_scans[kept],
-            features=axis.features[:, kept],
-            basis=None if axis.basis is None else axis.basis[:, kept],
-            whitening=None if axis.whitening is None else axis.whitening[:size, :size],
-        )
-        axes.append(shorter)
+        whitening = None if axis.whitening is None else axis.whitening[:size, :size]
+        axes.append(axis.at(kept)._replace(whitening=whitening))
         per_point = 1 << axis.hypercomplex
         rows.append((kept[:, None] * per_point + np.arange(per_point)).ravel())
-    part = copy.copy(problem)  # which leaves the kernel behind
-    part.experiments = [experiment._replace(axes=axes)]
+    part = problem.with_experiments([experiment._replace(axes=axes)])
     part.acquisitions = ()  # through their cache they would keep `problem`, and so this, alive
     return part, rows
 

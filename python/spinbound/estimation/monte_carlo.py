@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, SpinboundWarning, count, frozen, real, reals, refuse
+from spinbound._checks import (
+    Floats,
+    SpinboundWarning,
+    confidence_level,
+    count,
+    frozen,
+    reals,
+    refuse,
+)
 from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.bounds.bound import Bound
@@ -226,10 +234,7 @@ class MonteCarlo(Tabular):
     def _interval(self, confidence: float) -> tuple[Floats, Floats]:
         from scipy.special import chdtri
 
-        if not 0 < (level := real("confidence", confidence)) < 1:
-            raise ValueError(
-                f"confidence is {level:g}: give a fraction between 0 and 1, such as 0.95"
-            )
+        level = confidence_level(confidence)
         with np.errstate(divide="ignore", invalid="ignore"):
             squares = (self._estimates - self._model._values) ** 2 / self._mse[:, None]
             freedom = 2 * self._counts / np.maximum(self._mean((squares - 1) ** 2, less=1), 2.0)

@@ -66,10 +66,8 @@ class Roles:
 
         # A fit keeps to what a model can state. Voigt lines are seen to afterwards.
         self.low = knowledge.low.copy()
-        groups = knowledge.layout.groups
-        for name, group in groups.items():
-            family, dot, kind = name.rpartition(".")
-            if kind == "echo_decay" or (kind == "decay" and f"{family}{dot}gaussian" not in groups):
+        for name, group in knowledge.layout.groups.items():
+            if knowledge.layout.damps_alone(name):
                 self.low[group.indices] = np.maximum(self.low[group.indices], 0.0)
 
     @classmethod

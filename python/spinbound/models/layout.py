@@ -69,6 +69,12 @@ class Layout:
         """Every group of `vector`, as views."""
         return {name: self.view(vector, name) for name in self.groups}
 
+    def damps_alone(self, name: str) -> bool:
+        """Whether a group is a decay rate with no Gaussian beside it, and so never negative."""
+        family, dot, kind = name.rpartition(".")
+        lorentzian = kind == "decay" and f"{family}{dot}gaussian" not in self.groups
+        return lorentzian or kind == "echo_decay"
+
     def group_of(self, index: int) -> Group:
         return next(group for group in self.groups.values() if index < group.stop)
 

@@ -243,11 +243,10 @@ def check_decays(decay: Floats, gaussian: Floats | None) -> None:
 def check_signs(layout: Layout, indices: Ints, new: Floats) -> None:
     """Refuse new values, ``(..., len(indices))``, that make a line grow."""
     for name, group in layout.groups.items():
-        family, dot, kind = name.rpartition(".")
-        lorentzian = kind == "decay" and f"{family}{dot}gaussian" not in layout.groups
-        if lorentzian or kind in ("echo_decay", "t2"):
+        lifetime = name.rpartition(".")[2] == "t2"
+        if lifetime or layout.damps_alone(name):
             values = new[..., (indices >= group.start) & (indices < group.stop)]
-            if values.size and (values.min() < 0 or (kind == "t2" and values.min() == 0)):
+            if values.size and (values.min() < 0 or (lifetime and values.min() == 0)):
                 raise ValueError(f"{name} would be {values.min():g}, but it must be positive")
 
 

@@ -38,6 +38,14 @@ class Axis(NamedTuple):
     start: float
     step: float
 
+    def at(self, points: Ints) -> Self:
+        """Keep some points. Whether `whitening` and `step` still hold is the caller's to say."""
+        return self._replace(
+            root_scans=self.root_scans[points],
+            features=self.features[:, points],
+            basis=None if self.basis is None else self.basis[:, points],
+        )
+
 
 class Experiment(NamedTuple):
     """One acquisition as the core reads it."""
@@ -121,6 +129,12 @@ class Problem:
                 "give it one, as in acquisition.replace(sigma=0.1)"
             )
 
+    def with_experiments(self, experiments: list[Experiment]) -> Self:
+        """Copy with the same free parameters, and a kernel of its own for other experiments."""
+        problem = copy.copy(self)  # which leaves the kernel behind
+        problem.experiments = experiments
+        return problem
+
     def with_scans(self, scans: Floats) -> Self:
         """Copy with other scans on the very first schedule, less the points that get none.
 
@@ -128,17 +142,9 @@ class Problem:
         """
         kept = np.flatnonzero(scans)
         experiment = self.experiments[0]
-        axis = experiment.axes[0]
-        changed = axis._replace(
-            root_scans=np.sqrt(scans[kept]),
-            features=axis.features[:, kept],
-            basis=None if axis.basis is None else axis.basis[:, kept],
-            step=0.0,
-        )
-        problem = copy.copy(self)
+        changed = experiment.axes[0].at(kept)._replace(root_scans=np.sqrt(scans[kept]), step=0.0)
         first = experiment._replace(axes=[changed, *experiment.axes[1:]])
-        problem.experiments = [first, *self.experiments[1:]]
-        return problem
+        return self.with_experiments([first, *self.experiments[1:]])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "kernel"}

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, entry_name, real
+from spinbound._checks import Floats, confidence_level, entry_name
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.joint import Joint
 from spinbound.models.layout import Group
@@ -49,7 +49,7 @@ def parameter_table(
     notes: Iterable[str] = (),
 ) -> Table:
     """Tabulate each parameter with its error, `std` being flat like the model's values."""
-    level = real("confidence", confidence)
+    level = confidence_level(confidence)
     reach = _reach(level)
     mhz, origin = _ppm_scales(model, acquisitions)
     rows = []
@@ -101,10 +101,6 @@ def median_errors(model: Model, std: Floats) -> dict[tuple[str, str], float]:
 
 def _reach(confidence: float) -> float:
     """The half-width of a Gaussian interval, in standard deviations."""
-    if not 0 < confidence < 1:
-        raise ValueError(
-            f"confidence is {confidence:g}: give a fraction between 0 and 1, such as 0.95"
-        )
     return -NormalDist().inv_cdf((1 - confidence) / 2)
 
 

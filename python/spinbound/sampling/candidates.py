@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.schedule import Schedule, even_step
 from spinbound.models.components import Kind
 from spinbound.models.problem import Problem
@@ -47,5 +47,5 @@ def with_first_schedule(
 ) -> Acquisition | tuple[Acquisition, ...]:
     """Replace the very first schedule. A lone acquisition comes back without its tuple."""
     first, *others = acquisitions
-    changed = first.replace(schedules=[schedule, *first.schedules[1:]])
+    changed = with_first(first, schedule)
     return (changed, *others) if others else changed

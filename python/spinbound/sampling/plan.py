@@ -13,7 +13,8 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound
 from spinbound.bounds.inverse import Inverse
 from spinbound.models.problem import bind
-from spinbound.report.table import Column, Table, Tabular
+from spinbound.report.points import point_columns
+from spinbound.report.table import Table, Tabular
 from spinbound.sampling.allocations import Allocations
 from spinbound.sampling.candidates import Candidates
 from spinbound.sampling.criterion import Criterion
@@ -132,17 +133,7 @@ class Plan(Tabular):
     def table(self) -> Table:
         """Return one row per point to measure."""
         schedule = self._schedule[self._schedule.scans > 0]
-        columns: list[Column] = []
-        cells: list[list[int] | list[float]] = []
-        if schedule.increments is not None:
-            columns += [
-                Column(f"increment_f{r}", f"F{r} increment") for r in range(1, schedule.ndim + 1)
-            ]
-            cells += schedule.increments.T.tolist()
-        columns += [
-            Column(f"time_f{r}", f"F{r} time (s)", digits=6) for r in range(1, schedule.ndim + 1)
-        ]
-        cells += schedule.times.T.tolist()
+        columns, cells = point_columns(schedule)
         cells.append(self._scans[self._scans > 0].tolist())
 
         proven = math.floor(self._efficiency * 1e4) / 1e4  # a lower bound is rounded down

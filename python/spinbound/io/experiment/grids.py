@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from spinbound._checks import Floats, count, listing
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.schedule import Schedule
 from spinbound.sampling.generators import exponential, poisson_gap, uniform
 
@@ -19,11 +19,6 @@ KINDS = {
     "exponential": ("points", "rate", "on_grid"),
 }
 _MOST_POINTS = 10_000_000
-
-
-def with_first(acquisition: Acquisition, first: Schedule) -> Acquisition:
-    """Replace the first schedule, which is the one that has the scans and is designed."""
-    return acquisition.replace(schedules=[first, *acquisition.schedules[1:]])
 
 
 def with_scans(acquisition: Acquisition, scans: float) -> Acquisition:

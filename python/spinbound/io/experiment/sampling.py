@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spinbound._checks import count, positive, real, reals
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.experiment.grids import (
     KINDS,
@@ -17,7 +17,6 @@ from spinbound.io.experiment.grids import (
     grid_of,
     joined,
     like,
-    with_first,
     with_scans,
 )
 from spinbound.io.experiment.section import Section

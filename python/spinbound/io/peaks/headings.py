@@ -10,7 +10,6 @@ from spinbound.io.text import key
 
 PER_PEAK = ("amplitude", "phase", "height", "volume")
 PER_AXIS = ("ppm", "frequency", "linewidth", "decay", "gaussian", "indirect_phase")
-SCALE = ("nucleus", "mhz", "carrier_ppm")
 
 # A heading without its dimension, unit and spaces -> the quantity.
 _QUANTITIES = {

@@ -87,6 +87,14 @@ def direct_axis(acqus: Records, processing: Records | None) -> Axis:
     return axis
 
 
+def scaling_exponent(acqus: Records) -> int:
+    """The power of two that stored integers are to be multiplied by."""
+    exponent = acqus.whole("NC", 0)
+    if abs(exponent) > 100:
+        raise acqus.error("NC", "that is no plausible scaling exponent")
+    return exponent
+
+
 def filter_delay(acqus: Records) -> float:
     """The digital filter's group delay in points."""
     stated, firmware = acqus.number("GRPDLY", -1), acqus.whole("DSPFVS", 0)
@@ -271,9 +279,7 @@ def _read_fids(recording: Recording, acqus: Records, stored: int) -> Complexes:
     if kind is None:
         raise acqus.error("DTYPA", "only 32-bit integers (0) and doubles (2) are supported")
     dtype = np.dtype((">" if acqus.whole("BYTORDA", 0) else "<") + kind)
-    exponent = acqus.whole("NC", 0) if kind == "i4" else 0
-    if abs(exponent) > 100:
-        raise acqus.error("NC", "that is no plausible scaling exponent")
+    exponent = scaling_exponent(acqus) if kind == "i4" else 0
 
     size, count = path.stat().st_size, recording.planned
     bare = acqus.whole("TD") * dtype.itemsize

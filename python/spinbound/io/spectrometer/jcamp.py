@@ -11,7 +11,7 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound._optional import require
-from spinbound.io.spectrometer.bruker import direct_axis, filter_delay
+from spinbound.io.spectrometer.bruker import direct_axis, filter_delay, scaling_exponent
 from spinbound.io.spectrometer.parameters import Parameters, Records
 from spinbound.io.spectrometer.recording import Axis, Recording, nucleus_name, processed
 
@@ -47,9 +47,7 @@ def read_jcamp(path: Path, text: str) -> Recording:
     recording = Recording("JCAMP-DX", path, [axis], scans=scans)
 
     pages = _page(records, "R", real, points), _page(records, "I", imaginary, points)
-    exponent = records.whole("NC", 0) if bruker else 0
-    if abs(exponent) > 100:
-        raise records.error("NC", "that is no plausible scaling exponent")
+    exponent = scaling_exponent(records) if bruker else 0
     recording.fids = np.column_stack(pages).view(np.complex128).T * (2.0**exponent / scans)
     if bruker:
         recording.remove_filter_delay(filter_delay(records))
