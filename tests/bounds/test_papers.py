@@ -11,10 +11,13 @@ import spinbound as sb
 from oracle import line
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "ober_tables.py"
+# The variances printed in Tables 1 and 2 of Ober, Lin, Ye and Ward, "Achievable accuracy of
+# parameter estimation for multidimensional NMR experiments", J. Magn. Reson. 157 (2002).
+OBER = Path(__file__).with_name("ober2002-tables.csv")
 
 
-def test_all_112_entries_of_ober(shared):
-    with shared("papers/ober2002-tables.csv").open() as file:
+def test_all_112_entries_of_ober():
+    with OBER.open() as file:
         printed = {row.pop("parameter"): row for row in csv.DictReader(file)}
     example = runpy.run_path(str(EXAMPLE))
     ratios = [
