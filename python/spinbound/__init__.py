@@ -8,6 +8,7 @@ from spinbound import plot
 from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.generators import exponential, poisson_gap, uniform
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
@@ -34,10 +35,9 @@ from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
 from spinbound.sampling.compare import Comparison, compare
 from spinbound.sampling.design import design
-from spinbound.sampling.generators import exponential, poisson_gap, uniform
 from spinbound.sampling.plan import Plan
-from spinbound.sampling.point_spread import PointSpread, point_spread
 from spinbound.sampling.requirement import Requirement, scans_needed
+from spinbound.spectra.point_spread import PointSpread, point_spread
 
 __all__ = [
     "Acquisition",

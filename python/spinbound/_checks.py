@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 _FLOAT = np.dtype(np.float64)
 _Array = TypeVar("_Array", bound=NDArray[Any])
@@ -114,6 +115,11 @@ def count(name: str, value: Any, least: int = 1) -> int:
     if number < least:
         raise ValueError(f"{name} is {number}: it must be at least {least}")
     return number
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the random numbers of a whole number, or of any other seed that NumPy takes."""
+    return np.random.default_rng(count("seed", seed, least=0) if np.isscalar(seed) else seed)
 
 
 def spread(name: str, array: _Array, shape: tuple[int, ...], reason: str) -> _Array:

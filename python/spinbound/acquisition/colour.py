@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints
-from spinbound.acquisition.schedule import Schedule, even_step
+from spinbound.acquisition.grid import even_step
+from spinbound.acquisition.schedule import Schedule
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -50,7 +51,7 @@ def _grid_places(direct: Schedule) -> Ints:
     increments = direct.increments
     if increments is not None and (np.diff(increments[:, 0]) > 0).all():
         return np.asarray(increments[:, 0] - increments[0, 0])
-    if even_step(direct) is None:
+    if even_step(direct.times) is None:
         raise ValueError(
             "noise_ar steps from sample to sample, so the last schedule must be evenly spaced, "
             "or have rising times and a dwell"

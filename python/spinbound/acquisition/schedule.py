@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, count, frozen, plural, reals, refuse, spread
-
-# A time within this fraction of a dwell of a grid point is on the grid.
-_GRID_TOLERANCE = 1e-6
+from spinbound.acquisition.grid import off_grid
 
 
 class Schedule:
@@ -79,7 +77,7 @@ class Schedule:
         refuse("dwell", step, step <= 0, "it must be positive")
         self._dwell = frozen(_per_dimension("dwell", step, self.ndim))
         steps = (self._times - self._start) / self._dwell
-        off = (np.abs(steps - np.rint(steps)) > _GRID_TOLERANCE) | (steps < -0.5)
+        off = off_grid(steps) | (steps < -0.5)
         refuse("times", self._times, off, "that is off the grid start + increment * dwell")
         needed = np.rint(steps.max(axis=0)).astype(np.int64) + 1
         sizes = needed if grid is None else _per_dimension("grid", np.asarray(grid), self.ndim)
@@ -168,16 +166,6 @@ class Schedule:
             parts.append(f"{most:g} scans")
         parts += [name for name in ("hypercomplex", "pseudo") if any(getattr(self, name))]
         return f"<Schedule: {', '.join(parts)}>"
-
-
-def even_step(schedule: Schedule) -> float | None:
-    """Return the step of a 1-D schedule whose times are evenly spaced to rounding, else None."""
-    if schedule.ndim != 1 or len(schedule) < 2:
-        return None
-    times = schedule.times[:, 0]
-    step = (times[-1] - times[0]) / (len(times) - 1)
-    error = np.abs(times - (times[0] + step * np.arange(len(times)))).max()
-    return float(step) if step > 0 and error <= 4 * np.spacing(np.abs(times).max()) else None
 
 
 def _per_dimension(name: str, values: Any, ndim: int) -> Any:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from spinbound._checks import plural, positive
+from spinbound.acquisition.generators import uniform
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import KINDS, filled, generate, joined
@@ -16,8 +17,7 @@ from spinbound.io.schedules import read_schedule
 from spinbound.io.spectrometer.reader import read
 from spinbound.report.points import point_columns
 from spinbound.report.table import Column, Table
-from spinbound.sampling.generators import uniform
-from spinbound.sampling.point_spread import point_spread
+from spinbound.spectra.point_spread import point_spread
 
 SUMMARY = "Make one of the usual schedules, or check and convert one that you have."
 

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, reals
 from spinbound._files import PathLike, write_whole
+from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.text import Numbers, read_numbers
-from spinbound.sampling.generators import on_grid
 
 FORMATS = ("nuslist", "vclist", "varian")
 _LARGEST_INCREMENT = 10**9

@@ -12,7 +12,7 @@ import numpy as np
 from spinbound import _core
 from spinbound._checks import Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.acquisition.schedule import even_step
+from spinbound.acquisition.grid import even_step
 from spinbound.models.components import ABSENT, Components
 from spinbound.models.joint import Joint
 from spinbound.models.knowledge import FIXED
@@ -222,7 +222,7 @@ def _axis(components: Components, acquisition: Acquisition, s: int) -> Axis:
     basis = components.basis.get(s)
     whitening = acquisition._whitening if s == len(acquisition.schedules) - 1 else None
     plain = list(features) == [(0, 1, None)] and basis is None and whitening is None
-    step = even_step(schedule) if plain and np.ptp(schedule.scans) == 0 else None
+    step = even_step(schedule.times) if plain and np.ptp(schedule.scans) == 0 else None
     table = np.array(list(features.values())).reshape(-1, len(schedule))
     start = float(schedule.times[0, 0])
     return Axis(

@@ -9,12 +9,11 @@ from typing import overload
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, count
+from spinbound._checks import Complexes, Floats, generator
+from spinbound._checks import Seed as Seed
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, bind, overflow_error
-
-Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 _MAX_VALUES = 2**31  # complex numbers in one result: 32 GiB
 
@@ -74,11 +73,6 @@ def jacobian(model: Model, acquisition: Acquisitions) -> Complexes | list[Comple
         _check_size("Jacobian", (*each.shape, problem.size))
         parts.append(_finite("Jacobian", problem.kernel.jacobian(model._values, i)))
     return parts[0] if isinstance(acquisition, Acquisition) else parts
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    """Return the random numbers of a whole number, or of any other seed that NumPy takes."""
-    return np.random.default_rng(count("seed", seed, least=0) if np.isscalar(seed) else seed)
 
 
 def scans_of_data(acquisition: Acquisition) -> Floats:

@@ -10,7 +10,7 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.models.problem import as_acquisitions
 from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
 from spinbound.sampling.compare import Comparison
-from spinbound.sampling.point_spread import point_spread
+from spinbound.spectra.point_spread import point_spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,11 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound.acquisition.acquisition import Acquisition, with_first
-from spinbound.acquisition.schedule import Schedule, even_step
+from spinbound.acquisition.grid import even_step
+from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import Kind
 from spinbound.models.problem import Problem
-from spinbound.sampling.point_spread import Transform
+from spinbound.spectra.point_spread import PointSpreadGrid
 
 
 class Candidates:
@@ -18,14 +19,14 @@ class Candidates:
     def __init__(self, problem: Problem) -> None:
         self._acquisitions = problem.acquisitions
         self.points = points = problem.acquisitions[0].schedules[0]
-        if points.dwell is None and (step := even_step(points)):
+        if points.dwell is None and (step := even_step(points.times)):
             # A few of these points would no longer show their grid.
             self.points = points.replace(dwell=step, start=points.times[0])
         axis = problem.experiments[0].axes[0]
         self.has_basis = axis.basis is not None
         direct = len(problem.experiments[0].axes) == 1 and self.has_basis
         oscillates = direct or any(kind == Kind.FREQUENCY for _, kind, _, _ in axis.terms)
-        self.transform = Transform(self.points) if oscillates else None
+        self.transform = PointSpreadGrid(self.points) if oscillates else None
 
     def schedule(self, scans: Floats) -> Schedule:
         """The candidates that have scans; all of them where a basis has a column for each."""

@@ -24,8 +24,8 @@ from spinbound.sampling.candidates import Candidates
 from spinbound.sampling.criterion import Criterion, CriterionName
 from spinbound.sampling.design import optimise
 from spinbound.sampling.plan import Plan
-from spinbound.sampling.point_spread import Transform
 from spinbound.sampling.targets import Target, scenarios
+from spinbound.spectra.point_spread import PointSpreadGrid
 
 _POISSON_DRAWS = 11
 _OURS = ("uniform", "truncated", "exponential", "Poisson-gap", "optimal", "low-sidelobe")
@@ -183,7 +183,7 @@ def _elsewhere(schedule: Schedule, judge: Criterion, candidates: Candidates) -> 
     value, variances = judge.judge([bind(s.model, acquisition) for s in judge.scenarios])
     sidelobe = None
     if candidates.transform is not None:
-        sidelobe = Transform(schedule, candidates.points.dwell).sidelobe(schedule.scans)
+        sidelobe = PointSpreadGrid(schedule, candidates.points.dwell).sidelobe(schedule.scans)
     return _Entry(acquisition, int(np.count_nonzero(schedule.scans)), value, variances, sidelobe)
 
 

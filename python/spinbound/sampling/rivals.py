@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from spinbound._checks import Floats, Ints
+from spinbound.acquisition.generators import poisson_gap
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import ABSENT, Kind
 from spinbound.models.problem import Problem
-from spinbound.sampling.generators import poisson_gap
 
 
 def truncated(candidates: Schedule, n: int) -> Ints:

@@ -15,9 +15,9 @@ from spinbound._tasks import Progress, ProgressOption
 from spinbound.sampling.allocations import Allocations
 from spinbound.sampling.criterion import Criterion
 from spinbound.sampling.moves import descend, exchanges
-from spinbound.sampling.point_spread import Transform
 from spinbound.sampling.sidelobe_limit import SidelobeLimit
 from spinbound.sampling.trial import Objective, Trial
+from spinbound.spectra.point_spread import PointSpreadGrid
 
 # Effort is counted in evaluations and not in seconds, so that a design can be reproduced.
 _STAGE_FLOPS = 1.5e11
@@ -85,7 +85,7 @@ class Search:
             starts = self._ranked([self._dive(cycles), *starts])
         return self._improve(starts, self.floor)
 
-    def best_within(self, transform: Transform, max_sidelobe: float) -> Trial:
+    def best_within(self, transform: PointSpreadGrid, max_sidelobe: float) -> Trial:
         """After `best`: the best allocation found under the limit, or else the nearest to it."""
         limit = SidelobeLimit(transform, max_sidelobe, self._limits.scans(self._relaxed))
         self._objective.limit = limit

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Complexes, Floats
-from spinbound.sampling.point_spread import Transform
+from spinbound.spectra.point_spread import PointSpreadGrid
 
 _AIM = 0.97  # of the limit: a quadratic penalty settles a little above where it starts
 # A sidelobe that is merely flattened into a shoulder of the main lobe is no better. Tilting the
@@ -21,7 +21,7 @@ class SidelobeLimit:
     `typical` are scans whose main lobe is about as wide as that of the schedules to be judged.
     """
 
-    def __init__(self, transform: Transform, limit: float, typical: Floats) -> None:
+    def __init__(self, transform: PointSpreadGrid, limit: float, typical: Floats) -> None:
         self.transform, self.limit = transform, limit
         self.tilt = np.exp(_TILT * np.minimum(transform.radius(typical), _TILT_END))
         self.stiffness = 1.0

@@ -9,8 +9,8 @@ import numpy as np
 
 from spinbound._checks import Floats, count, listing
 from spinbound.acquisition.acquisition import Acquisition, with_first
+from spinbound.acquisition.generators import exponential, poisson_gap, uniform
 from spinbound.acquisition.schedule import Schedule
-from spinbound.sampling.generators import exponential, poisson_gap, uniform
 
 # Each kind of schedule with the options of `generate` that it takes.
 KINDS = {

@@ -9,6 +9,7 @@ import numpy as np
 
 from spinbound._checks import count, positive, real, reals
 from spinbound.acquisition.acquisition import Acquisition, with_first
+from spinbound.acquisition.generators import on_grid, uniform
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.experiment.grids import (
     KINDS,
@@ -22,7 +23,6 @@ from spinbound.io.experiment.grids import (
 from spinbound.io.experiment.section import Section
 from spinbound.io.schedules import read_schedule
 from spinbound.io.spectrometer.reader import read
-from spinbound.sampling.generators import on_grid, uniform
 
 KEYS = ("template", "dimension", "schedule", "scans")
 _STEPS = ("dwell", "width_hz", "width_ppm")

@@ -9,7 +9,7 @@ import numpy as np
 
 from spinbound._checks import Floats, count, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.acquisition.schedule import even_step
+from spinbound.acquisition.grid import even_step
 from spinbound.io.peaks.headings import nucleus_of
 from spinbound.io.peaks.listed import Axis, PeakList
 
@@ -30,7 +30,7 @@ def spectral_widths(acquisition: Acquisition) -> Floats:
         if schedule.dwell is not None:
             widths += (1 / schedule.dwell).tolist()
         else:
-            step = even_step(schedule)
+            step = even_step(schedule.times)
             widths += [np.inf if step is None else 1 / step] * schedule.ndim
     return np.array(widths)
 

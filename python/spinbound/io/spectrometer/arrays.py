@@ -8,7 +8,8 @@ from tokenize import TokenError
 
 import numpy as np
 
-from spinbound._checks import Floats, plural
+from spinbound._checks import plural
+from spinbound.acquisition.grid import even_step
 from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed
 from spinbound.io.text import Numbers, read_numbers
 
@@ -41,7 +42,7 @@ def read_columns(path: Path) -> Recording:
             "), but an FID needs real and imaginary parts, after its times if it has three"
         )
     real, imaginary = table.values[:, -2:].T
-    if columns == 2 and count > 8 and _even_step(real) is not None:
+    if columns == 2 and count > 8 and any(even_step(x, _ROUNDING) for x in (real, -real)):
         raise ValueError(
             f"{path}: its first column is evenly spaced, like times or frequencies, so the "
             "imaginary part is missing: give real and imaginary parts"
@@ -89,15 +90,6 @@ def _in_order(table: Numbers) -> Numbers:
     return table._replace(values=table.values[:, order], header=[table.header[k] for k in order])
 
 
-def _even_step(values: Floats) -> float | None:
-    """The step of values that lie on a line, to within the rounding of a printed column."""
-    if len(values) < 2:
-        return None
-    step = float(values[-1] - values[0]) / (len(values) - 1)
-    error = np.abs(values - values[0] - step * np.arange(len(values))).max()
-    return step if error < _ROUNDING * abs(step) else None
-
-
 def _set_times(recording: Recording, table: Numbers, heading: set[str]) -> None:
     axis, column = recording.axes[0], table.values[:, 0]
     if (falling := np.flatnonzero(np.diff(column) <= 0)).size:
@@ -106,7 +98,7 @@ def _set_times(recording: Recording, table: Numbers, heading: set[str]) -> None:
             "must hold rising times"
         )
     units = heading & _SECONDS.keys()
-    step = _even_step(column)
+    step = even_step(column, _ROUNDING)
     if not units and step is not None and math.isclose(step, 1) and column[0] in (0, 1):
         return  # point numbers
     unit = _SECONDS[min(units)] if units else 1.0

@@ -11,9 +11,9 @@ import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, plural
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.spectrometer.recording import Axis, Recording
-from spinbound.sampling.generators import on_grid
 
 _LEAST_PADDING = 8  # equal points in a row, which noise does not produce
 

@@ -9,9 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, Ints, count, positive, real, reals, refuse, spread
+from spinbound._checks import (
+    Floats,
+    Ints,
+    Seed,
+    count,
+    generator,
+    positive,
+    real,
+    reals,
+    refuse,
+    spread,
+)
 from spinbound.acquisition.schedule import Schedule
-from spinbound.models.signal import Seed, generator
 
 _MAX_GRID = 100_000_000
 _PATIENCE = 200_000  # Poisson draws

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Bools, Complexes, Floats, Ints, frozen, reals, refuse, spread
+from spinbound.acquisition.grid import grid_step, off_grid
 from spinbound.acquisition.schedule import Schedule
 
 _MOST_ZERO_FILLING = 16
@@ -47,12 +48,13 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     A sidelobe of 1 is an alias, which the data cannot tell from the line. A full, evenly weighted
     grid has 0.22, the first ripple of its truncation.
 
-    The offsets f span the spectral width ``1 / dwell``. By default `dwell` is the schedule's own;
-    off grid it is the smallest gap between its times, unless that is out of all proportion.
+    The offsets f span the spectral width ``1 / dwell``. By default `dwell` is the schedule's own,
+    or that of a grid on which its times lie; off grid it is the smallest gap between them, unless
+    that is out of all proportion.
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")
-    transform = Transform(schedule, dwell)
+    transform = PointSpreadGrid(schedule, dwell)
     return PointSpread(
         tuple(frozen(np.fft.fftshift(offsets)) for offsets in transform.offsets),
         frozen(np.fft.fftshift(transform.magnitude(schedule.scans))),
@@ -60,7 +62,7 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     )
 
 
-class Transform:
+class PointSpreadGrid:
     """The point-spread function of any scans on a fixed set of points, in FFT order."""
 
     def __init__(self, schedule: Schedule, dwell: ArrayLike | None = None) -> None:
@@ -76,7 +78,7 @@ class Transform:
         elif schedule.dwell is not None:
             steps = schedule.dwell[waves]
         else:
-            steps = np.array([_usual_gap(column, times.shape[1]) for column in times.T])
+            steps = np.array([_default_dwell(column, times.shape[1]) for column in times.T])
         self._places = times / steps  # (n, d), in dwells
         sizes = np.ceil(self._places.max(axis=0) - 1e-6) + 1
         if dwell is None and schedule.grid is not None:
@@ -95,7 +97,7 @@ class Transform:
             for size, step in zip(self.shape, steps, strict=True)
         ]
         whole = np.rint(self._places).astype(np.int64)
-        on_grid = np.abs(self._places - whole).max() < 1e-5
+        on_grid = not off_grid(self._places, 1e-5).any()
         self._cells = np.ravel_multi_index(tuple(whole.T), self.shape) if on_grid else None
 
     def magnitude(self, scans: Floats) -> Floats:
@@ -156,12 +158,9 @@ class Transform:
         return np.asarray(np.exp(2j * np.pi * np.einsum("dj,nd->jn", cycles, self._places)))
 
 
-def _usual_gap(times: Floats, ndim: int) -> float:
+def _default_dwell(times: Floats, ndim: int) -> float:
     """The step of the grid that times from 0 lie on; else one that gives 16 cells per point."""
-    if not times.any():
-        return 1.0
+    if step := grid_step(times, _USUAL_SIZE ** (1 / ndim)):
+        return step
     gap = np.diff(np.unique(times)).min()
-    steps = times / gap
-    if steps.max() < _USUAL_SIZE ** (1 / ndim) and np.abs(steps - np.rint(steps)).max() < 1e-5:
-        return float(gap)
     return float(max(gap, times.max() / (16 * len(times)) ** (1 / ndim)))

@@ -1,0 +1,1 @@
+"""Spectra of data and of schedules."""
