@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.models.components import ABSENT, Components, Kind, Term
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
@@ -31,6 +31,7 @@ def signal(model: Model, acquisition: Acquisition) -> Complexes:
 
 def jacobian(model: Model, acquisition: Acquisition) -> Complexes:
     """Return the dense derivatives of the signal, ``(*acquisition.shape, P)``."""
+    check_one(acquisition)
     total = np.zeros((*acquisition.shape, bind(model, acquisition).size), np.complex128)
     for slot in _slots(model, acquisition):
         total += np.tensordot(_outer(slot.coefficient, slot.factors), slot.to_free, (0, 0))
@@ -61,6 +62,9 @@ def fisher_literal(peaks: Peaks, acquisition: Acquisition) -> Floats:
     white. The paper's γ is ``-decay``, its ω is ``2π·frequency``, and its σ_m is the complex
     variance ``2·sigma²/scans``. Its γ-ω entry is printed without the minus that it has here.
     """
+    if not isinstance(peaks, Peaks):
+        raise TypeError(f"the paper's sums are for Peaks, not {type(peaks).__name__}")
+    check_one(acquisition)
     problem = bind(peaks, acquisition)
     problem.check_sigma()
     count, ndim = peaks.frequency.shape

@@ -208,6 +208,13 @@ def _as_schedules(schedules: Schedule | Sequence[Schedule]) -> tuple[Schedule, .
     )
 
 
+def check_one(acquisition: object) -> None:
+    """Refuse anything but one acquisition, where a list has no meaning."""
+    if not isinstance(acquisition, Acquisition):
+        kind = type(acquisition).__name__
+        raise TypeError(f"acquisition must be one Acquisition here, not a {kind}")
+
+
 def with_first(acquisition: Acquisition, first: Schedule) -> Acquisition:
     """Replace the first schedule, which is the one that has the scans and is designed."""
     return acquisition.replace(schedules=[first, *acquisition.schedules[1:]])

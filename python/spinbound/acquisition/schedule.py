@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, count, frozen, plural, reals, refuse, spread
+from spinbound._immutable import Immutable
 from spinbound.acquisition.grid import off_grid
 
 
-class Schedule:
+class Schedule(Immutable):
     """The points at which one or more dimensions are sampled. Immutable.
 
     Parameters

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, SpinboundWarning, frozen, listing, reals, spread
+from spinbound._checks import Floats, SpinboundWarning, listing, reals, spread
+from spinbound._immutable import cached
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.bounds.derivatives import Function, linearise
 from spinbound.bounds.inverse import Inverse, information, spread_std
@@ -49,7 +49,7 @@ class Bound(Tabular):
         self._regular = std is not None
         self._std = spread_std(problem, self._inverse.variances()) if std is None else std
 
-    @cached_property
+    @cached
     def _inverse(self) -> Inverse:
         return Inverse(self._problem, self._model._values)
 
@@ -86,22 +86,22 @@ class Bound(Tabular):
         """The parameters whose bound is infinite, as selectors."""
         return [self._model._layout.names[i] for i in np.flatnonzero(np.isinf(self._std))]
 
-    @cached_property
+    @cached
     def fisher(self) -> Floats:
         """The Fisher matrix, priors included."""
-        return frozen(information(self._problem, self._model._values))
+        return information(self._problem, self._model._values)
 
-    @cached_property
+    @cached
     def covariance(self) -> Floats:
         """The inverse of `fisher`. An undetermined parameter has inf, and zeros beside it."""
-        return frozen(self._inverse.covariance())
+        return self._inverse.covariance()
 
-    @cached_property
+    @cached
     def correlation(self) -> Floats:
         """The covariance scaled to a unit diagonal."""
         std = np.sqrt(self.covariance.diagonal())
         finite = np.where(np.isinf(self.covariance), 0.0, self.covariance)
-        return frozen(np.where(np.eye(len(std), dtype=bool), 1.0, finite / std / std[:, None]))
+        return np.where(np.eye(len(std), dtype=bool), 1.0, finite / std / std[:, None])
 
     def derive(self, function: Function) -> tuple[Any, Any]:
         """Return the value and the bound of a smooth function of the parameters.

@@ -167,7 +167,7 @@ def _evaluate(
 ) -> tuple[Floats, Ints]:
     """Return one chunk's bounds, and the rows of it that took the square-root path."""
     problem = bind(model, acquisitions)
-    thetas = model._knowledge.moved(model._values, indices, values)
+    thetas = model._moved(indices, values)
     stds = np.empty_like(thetas) if out is None else out
     hard = np.flatnonzero(~problem.kernel.bound_batch(thetas, noise, stds))
     for row in hard:
@@ -189,7 +189,7 @@ class BoundMap(Tabular):
     @property
     def sweeps(self) -> dict[str, Floats]:
         """The values of each sweep."""
-        return {sweep.key: sweep.values for sweep in self._sweeps}
+        return {sweep.key: sweep.values.copy() for sweep in self._sweeps}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -234,12 +234,12 @@ class BoundMap(Tabular):
         for name, sweep in zip(names, self._sweeps, strict=True):
             if sweep.values.ndim == 1:
                 axis = "set" if self._together else name
-                coordinates[name] = (axis, sweep.values, {"units": sweep.unit})
+                coordinates[name] = (axis, sweep.values.copy(), {"units": sweep.unit})
         variables = {}
         for name, group in groups.items():
             family = name[: name.rfind(".") + 1]
             own = [f"{family}peak", f"{family}dimension"][: len(group.shape)]
-            variables[name] = ([*axes, *own], self.std[name], {"units": group.unit})
+            variables[name] = ([*axes, *own], self.std[name].copy(), {"units": group.unit})
             if own:
                 coordinates[own[0]] = list(group.labels or range(group.shape[0]))
             if own[1:]:

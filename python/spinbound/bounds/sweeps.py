@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, Ints, reals, refuse
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
-from spinbound.models.model import Model, check_signs
+from spinbound.models.model import Model
 from spinbound.models.problem import Problem
 
 _SCHEDULE_KEY = re.compile(r"(points|dwell)\s*(?:\[\s*(-?\d+)\s*\])?")
@@ -48,7 +48,7 @@ def parse_sweep(key: str, given: ArrayLike, model: Model, problem: Problem) -> S
         raise ValueError(f"the sweep of {key} has shape {values.shape}: give a list of values")
     match = _SCHEDULE_KEY.fullmatch(key) if isinstance(key, str) else None
     if key in model._layout.groups or not (match or key == "sigma"):
-        return _model_sweep(key, values, model)
+        return _model_sweep(key, values, model, problem)
     if values.ndim != 1:
         raise ValueError(f"the sweep of {key} has shape {values.shape}: give a list of numbers")
     refuse(key, values, values <= 0, "it must be positive")
@@ -70,7 +70,7 @@ def parse_sweep(key: str, given: ArrayLike, model: Model, problem: Problem) -> S
     return sweep
 
 
-def _model_sweep(key: str, values: Floats, model: Model) -> Sweep:
+def _model_sweep(key: str, values: Floats, model: Model, problem: Problem) -> Sweep:
     try:
         indices = model._layout.select(key)
     except ValueError as error:
@@ -83,7 +83,14 @@ def _model_sweep(key: str, values: Floats, model: Model) -> Sweep:
             f"{indices.shape}: give (n,) or {('n', *indices.shape)}".replace("'", "")
         )
     indices = indices.ravel()
-    check_signs(model._layout, indices, np.broadcast_to(values.min(axis=0).ravel(), indices.shape))
+    if not problem.acts[model._knowledge.moving_with(indices)].any():
+        raise ValueError(
+            f"cannot sweep {key}, on which the signal does not depend: a pseudo dimension has "
+            "only its decay, and only a hypercomplex one has an indirect phase"
+        )
+    farthest = model._values.copy()
+    farthest[indices] = np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0).ravel()
+    model._evolve(farthest)._components(problem.acquisitions)  # may refuse, as a pseudo frequency
     return Sweep(key, "model", values, model._layout.group_of(int(indices[0])).unit, indices)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from spinbound._checks import Complexes, Floats, complexes, frozen, listing, reals
+from spinbound._immutable import Immutable
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import as_labels
 
 
-class Basis:
+class Basis(Immutable):
     """The signals of F metabolites at unit amplitude, ``(F, N)``, with their names. Immutable.
 
     It converts to an array. ``basis[["NAA", "Cr"]]`` keeps some of the metabolites.

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints, plural
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
 
 ABSENT = -1  # in place of an index into the model's vector: the component lacks the term
 
@@ -61,6 +61,7 @@ class Components:
 
 def check_ndim(ndim: int, acquisition: Acquisition, hint: str = "") -> None:
     """Refuse an acquisition with another number of dimensions than the model's."""
+    check_one(acquisition)
     if ndim != acquisition.ndim:
         raise ValueError(
             f"the model has {plural(ndim, 'dimension')}, but the acquisition has "

@@ -52,11 +52,26 @@ class Joint(Model):
 
     @property
     def models(self) -> dict[str, Model]:
-        """Each experiment's own model, with the present values."""
-        return {
-            name: model._evolve(self._values[start : start + len(model._values)])
-            for (name, model), start in zip(self._models.items(), self._starts(), strict=True)
-        }
+        """Each experiment's own model, with the present values and all that is known of them.
+
+        It has the links that move it. Ties between the experiments, and priors on the others'
+        parameters, belong to the whole.
+        """
+        knowledge, groups, models = self._knowledge, self._layout.groups, {}
+        for name, model in self._models.items():
+            names = {f"{name}.{group}": group for group in model._layout.groups}
+            moving = knowledge.moving_with(np.concatenate([*map(self._indices, names)], axis=None))
+            for link in knowledge.links:
+                if "." not in link and moving[groups[link].start] and not hasattr(model, link):
+                    names[link] = link
+            values = np.concatenate([self._layout.view(self._values, n) for n in names], axis=None)
+            models[name] = model._evolve(values, knowledge.subset(names))
+        return models
+
+    def _parts(self) -> list[Model]:
+        """The models as they lie in the flat vector, with the present values only."""
+        pairs = zip(self._models.values(), self._starts(), strict=True)
+        return [model._evolve(self._values[i : i + len(model._values)]) for model, i in pairs]
 
     def _starts(self) -> list[int]:
         sizes = [len(model._values) for model in self._models.values()]
@@ -68,5 +83,5 @@ class Joint(Model):
                 f"the model joins {listing(self._models)}, but there is "
                 f"{plural(len(acquisitions), 'acquisition')}: give a list with one for each"
             )
-        parts = zip(self.models.values(), acquisitions, self._starts(), strict=True)
+        parts = zip(self._parts(), acquisitions, self._starts(), strict=True)
         return [model._components([acq])[0].shifted(start) for model, acq, start in parts]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints, listing
+from spinbound._checks import Bools, Floats, Ints, listing
 from spinbound.models.layout import Group, Layout
 
 FIXED = -1
+_PER_ENTRY = ("slope", "prior_mean", "prior_weight", "low", "high", "rigid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Knowledge:
     prior_weight: Floats  # 1 / variance; 0 without a prior
     low: Floats
     high: Floats
+    rigid: Bools  # in a ratio tie or a link, which new values must keep, unlike a plain tie
     links: tuple[str, ...] = ()  # the groups that `link` added
 
     @classmethod
@@ -36,7 +38,7 @@ class Knowledge:
         """Every parameter free."""
         size = layout.size
         zeros, far = np.zeros(size), np.full(size, np.inf)
-        return cls(layout, np.arange(size), np.ones(size), zeros, zeros, -far, far)
+        return cls(layout, np.arange(size), np.ones(size), zeros, zeros, -far, far, zeros != 0)
 
     @classmethod
     def stack(cls, parts: Sequence[tuple[str, Knowledge]]) -> Knowledge:
@@ -47,11 +49,30 @@ class Knowledge:
             leaders.append(np.where(part.leader == FIXED, FIXED, part.leader + start))
             start += part.layout.size
         arrays = {
-            name: np.concatenate([getattr(part, name) for _, part in parts])
-            for name in ("slope", "prior_mean", "prior_weight", "low", "high")
+            name: np.concatenate([getattr(part, name) for _, part in parts]) for name in _PER_ENTRY
         }
         links = tuple(prefix + name for prefix, part in parts for name in part.links)
         return cls(Layout(groups), np.concatenate(leaders), links=links, **arrays)
+
+    def subset(self, names: Mapping[str, str]) -> Knowledge:
+        """Keep some groups, under new names. What moved with others now moves with its own kind."""
+        groups = [self.layout.groups[name] for name in names]
+        layout = Layout(replace(group, name=names[group.name]) for group in groups)
+        links = tuple(names[name] for name in self.links if name in names)
+        entries = np.concatenate([group.indices.ravel() for group in groups])
+        arrays = {name: getattr(self, name)[entries] for name in _PER_ENTRY}
+        leader = self.leader[entries]
+        order = np.array([*(layout.groups[name].start for name in links), *range(layout.size)], int)
+        classes, first = np.unique(leader[order], return_index=True)  # a link keeps the lead
+        heads = order[first][np.searchsorted(classes, leader)]
+        arrays["slope"] /= arrays["slope"][heads]
+        return Knowledge(layout, np.where(leader == FIXED, FIXED, heads), links=links, **arrays)
+
+    def moving_with(self, indices: Ints) -> Bools:
+        """Flag the entries, and whatever is tied or linked to them."""
+        moving: Bools = np.isin(self.leader, self.leader[indices]) & (self.leader != FIXED)
+        moving[indices] = True
+        return moving
 
     def extended(self, group: Group, link: bool = False) -> Knowledge:
         """Append a group of free parameters."""
@@ -63,7 +84,7 @@ class Knowledge:
         held = np.isin(self.leader, self.leader[indices])
         return replace(self, leader=np.where(held, FIXED, self.leader))
 
-    def tied(self, indices: Ints, rates: Floats) -> Knowledge:
+    def tied(self, indices: Ints, rates: Floats, rigid: bool = False) -> Knowledge:
         """Make the entries move together, in proportion to the non-zero `rates`."""
         leaders = self.leader[indices]
         if (leaders == FIXED).any():
@@ -82,7 +103,9 @@ class Knowledge:
         head = min(leaders.tolist(), key=lambda i: (i not in linked, i))
         members = np.isin(self.leader, leaders)
         slope = np.where(members, self.slope * steps[self.leader] / steps[head], self.slope)
-        return replace(self, leader=np.where(members, head, self.leader), slope=slope)
+        rigid = rigid or bool((self.rigid | (slope != 1))[members].any())
+        leader = np.where(members, head, self.leader)
+        return replace(self, leader=leader, slope=slope, rigid=self.rigid | (members & rigid))
 
     def linked(self, indices: Ints, name: str, slopes: Floats) -> Knowledge:
         """Make the entries follow the scalar group `name`; a slope of zero fixes its entry."""
@@ -102,7 +125,7 @@ class Knowledge:
                 f"of zero while tied to what {name} moves"
             )
         held = self.fixed(indices[~moving])
-        return held.tied(np.append(head, indices[moving]), np.append(1.0, slopes[moving]))
+        return held.tied(np.append(head, indices[moving]), np.append(1.0, slopes[moving]), True)
 
     def with_prior(self, indices: Ints, mean: Floats, std: Floats) -> Knowledge:
         """Add independent Gaussian priors; a second one on an entry multiplies the first."""
@@ -159,7 +182,7 @@ class Knowledge:
 
     def _check_slopes(self, old: Floats, new: Floats, indices: Ints) -> None:
         """A plain tie holds at any differences, but ratios and links are part of the model."""
-        scaled = np.unique(self.leader[(self.slope != 1) & (self.leader != FIXED)])
+        scaled = np.unique(self.leader[self.rigid & (self.leader != FIXED)])
         entries = np.flatnonzero(np.isin(self.leader, np.intersect1d(scaled, self.leader[indices])))
         heads = self.leader[entries]
         expected = old[entries] + self.slope[entries] * (new[..., heads] - old[heads])

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from spinbound._checks import Floats, Ints, entry_name, listing
+from spinbound._checks import Floats, Ints, entry_name, frozen, listing
 
 Selectors = str | Sequence[str]
 
@@ -122,7 +122,8 @@ class Layout:
 class Groups(Mapping[str, Floats]):
     """One number per parameter, as a read-only mapping from group names to arrays.
 
-    A selector, such as ``"decay[:,0]"``, serves as a key too.
+    A selector, such as ``"decay[:,0]"``, serves as a key too. The arrays are copies. With leading
+    axes, as in a map, they may be large, and are read-only views.
     """
 
     __slots__ = ("_layout", "_vector")
@@ -133,7 +134,8 @@ class Groups(Mapping[str, Floats]):
 
     def __getitem__(self, name: str) -> Floats:
         try:
-            return self._layout.view(self._vector, name)
+            view = self._layout.view(self._vector, name)
+            return view.copy() if self._vector.ndim == 1 else frozen(view)
         except KeyError:
             if not (isinstance(name, str) and "[" in name):
                 known = listing(self, 30)

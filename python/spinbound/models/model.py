@@ -10,7 +10,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, Ints, floats, frozen, listing, real, reals, refuse, spread
+from spinbound._checks import (
+    Bools,
+    Floats,
+    Ints,
+    floats,
+    frozen,
+    listing,
+    real,
+    reals,
+    refuse,
+    spread,
+)
+from spinbound._immutable import Immutable
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components
 from spinbound.models.knowledge import FIXED, Knowledge
@@ -30,7 +42,7 @@ UNITS = {
 _NARROWEST_PRIOR = 1e-130  # below it the Fisher matrix would overflow
 
 
-class Model(ABC):
+class Model(Immutable, ABC):
     """The base of all signal models. Immutable: prior knowledge returns a new model.
 
     Each parameter group is a read-only array attribute. A selector names a group or indexes it as
@@ -98,10 +110,15 @@ class Model(ABC):
             indices, new_values = self._pair(selector, selector, reals(selector, value))
             new[indices] = new_values
         indices = np.flatnonzero(~np.isnan(new))
-        check_signs(self._layout, indices, new[indices])
-        values = self._knowledge.moved(self._values, indices, new[indices])
+        values = self._moved(indices, new[indices])
         self._knowledge.check_limits(values)
         return self._evolve(values)
+
+    def _moved(self, indices: Ints, new: Floats) -> Floats:
+        """Flat vectors with some entries set to ``new[..., :]``. No line may then only grow."""
+        values = self._knowledge.moved(self._values, indices, new)
+        _check_signs(self._layout, self._knowledge.moving_with(indices), values)
+        return values
 
     def fix(self, *selectors: Selectors) -> Self:
         """Declare parameters known. Whatever is tied to them is then known too."""
@@ -122,7 +139,7 @@ class Model(ABC):
                 f"contradictory constraints: {listing(names)} have different units, so they "
                 "cannot keep a difference; use ratio=True or link"
             )
-        return self._evolve(knowledge=self._knowledge.tied(indices, rates))
+        return self._evolve(knowledge=self._knowledge.tied(indices, rates, rigid=ratio))
 
     def link(
         self,
@@ -240,14 +257,26 @@ def check_decays(decay: Floats, gaussian: Floats | None) -> None:
     refuse("gaussian", other, (other < 0) & (decay <= 0), wanted)
 
 
-def check_signs(layout: Layout, indices: Ints, new: Floats) -> None:
-    """Refuse new values, ``(..., len(indices))``, that make a line grow."""
-    for name, group in layout.groups.items():
-        lifetime = name.rpartition(".")[2] == "t2"
-        if lifetime or layout.damps_alone(name):
-            values = new[..., (indices >= group.start) & (indices < group.stop)]
-            if values.size and (values.min() < 0 or (lifetime and values.min() == 0)):
-                raise ValueError(f"{name} would be {values.min():g}, but it must be positive")
+def _check_signs(layout: Layout, changed: Bools, values: Floats) -> None:
+    """Refuse flat vectors, ``(..., size)``, in which a changed entry makes a line only grow."""
+    for name in layout.groups:
+        family, dot, kind = name.rpartition(".")
+        if kind not in ("decay", "gaussian", "echo_decay", "t2"):
+            continue
+        other = family + dot + {"decay": "gaussian", "gaussian": "decay"}.get(kind, "")
+        voigt = other in layout.groups
+        judged = layout.view(changed, name) | (voigt and layout.view(changed, other))
+        if not judged.any():
+            continue
+        own = layout.view(values, name)
+        growing = own <= 0 if kind == "t2" else own < 0
+        if voigt:
+            growing &= layout.view(values, other) <= 0
+        if growing.any() and (growing := growing & judged).any():
+            unless = f" where {other} is not, or the line would only grow" if voigt else ""
+            raise ValueError(
+                f"{name} would be {own[growing].min():g}, but it must be positive{unless}"
+            )
 
 
 def _edge(name: str, value: ArrayLike | None, default: float) -> Floats:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from spinbound._checks import Floats, Ints, positive, real
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import Kind
 from spinbound.models.echo_train import EchoTrain
@@ -29,6 +29,7 @@ def sigma_from_snr(model: Model, acquisition: Acquisition, snr: float) -> float:
     It is a ratio of powers, not dB, for one scan; the mean is over all values of the data.
     """
     ratio = positive("snr", snr)
+    check_one(acquisition)
     once = Acquisition([s.replace(scans=1) for s in acquisition.schedules], sigma=1.0)
     problem = bind(model, once)
     # The signal is separable, so its energy is the information about a factor common to it all.
@@ -72,6 +73,7 @@ def peak_heights(model: Peaks | EchoTrain, acquisition: Acquisition) -> Floats:
     """Return each peak's height, alone, in the spectrum that `sigma_from_peak_snr` describes."""
     if not isinstance(model, Peaks | EchoTrain):
         raise TypeError(f"only Peaks and EchoTrain have peak heights, not {type(model).__name__}")
+    check_one(acquisition)
     heights = model.amplitude.copy()
     axes = bind(model, acquisition).experiments[0].axes
     for axis, schedule in zip(axes, acquisition.schedules, strict=True):

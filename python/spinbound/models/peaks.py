@@ -68,7 +68,9 @@ class Peaks(Model):
             arrays.append(floats("indirect_phase", indirect_phase))
         if labels is not None:
             labels = as_labels(labels, len(np.atleast_1d(positions)))
-        self._knowledge, shapes, decays = _structure(positions.shape, names, labels)
+        # A subclass may have other terms, so it shares no compiled problem with other objects.
+        structure = _structure if type(self) is Peaks else _structure.__wrapped__
+        self._knowledge, shapes, decays = structure(positions.shape, names, labels)
         for i, shape in enumerate(shapes):
             if arrays[i].shape != shape:
                 peaks, ndim = shapes[2]

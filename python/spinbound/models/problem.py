@@ -76,7 +76,8 @@ class Problem:
         acts = np.zeros(knowledge.layout.size + 1, bool)  # ABSENT lands on the last entry
         for part in components:
             acts[np.concatenate([part.amplitude, part.phase, *(t.source for t in part.terms)])] = 1
-        moves = acts[:-1] & (knowledge.leader != FIXED)
+        self.acts = acts[:-1]
+        moves = self.acts & (knowledge.leader != FIXED)
         heads = np.array([knowledge.layout.groups[name].start for name in knowledge.links], int)
         moves[heads] = np.isin(knowledge.leader[heads], knowledge.leader[moves])
 

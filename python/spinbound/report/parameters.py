@@ -131,7 +131,7 @@ def _family(groups: list[Group], names: tuple[str, ...]) -> Iterator[Entry]:
 def _ppm_scales(model: Model, acquisitions: Sequence[Acquisition]) -> tuple[Floats, Floats]:
     """Hz per ppm and the ppm of 0 Hz for each parameter; NaN where it has no one ppm scale."""
     if isinstance(model, Joint):
-        pairs = zip(model.models.values(), acquisitions, strict=True)
+        pairs = zip(model._parts(), acquisitions, strict=True)
         parts = [np.array(_ppm_scales(part, [acquisition])) for part, acquisition in pairs]
         links = len(model._values) - sum(part.shape[1] for part in parts)
         mhz, origin = np.hstack([*parts, np.full((2, links), np.nan)])

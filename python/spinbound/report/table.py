@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from spinbound._files import PathLike, write_whole
+from spinbound._immutable import Immutable
 from spinbound.report import display, export
 
 Cell = str | float | int | bool | None
@@ -129,7 +130,7 @@ class Table:
         return _deliver(export.as_json(self), path)
 
 
-class Tabular:
+class Tabular(Immutable):
     """A result that prints and exports as the `Table` that its `table` method returns."""
 
     __slots__ = ()

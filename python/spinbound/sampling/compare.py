@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, count, listing, plural
+from spinbound._immutable import cached
 from spinbound._tasks import ProgressOption
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
@@ -222,7 +222,7 @@ class Comparison(Tabular):
         """The experiment with each schedule."""
         return {name: entry.acquisition for name, entry in self._entries.items()}
 
-    @cached_property
+    @cached
     def bounds(self) -> Mapping[str, Bound]:
         """The first model's bounds with each schedule."""
         return {

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from spinbound._checks import Floats, Ints, frozen, listing, plural
+from spinbound._immutable import cached
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound
@@ -104,7 +104,7 @@ class Plan(Tabular):
         """The factor by which `max_sidelobe` raised the criterion; None without it."""
         return self._cost
 
-    @cached_property
+    @cached
     def bound(self) -> Bound:
         """The bounds of the first model in `acquisition`."""
         return Bound(self._model, bind(self._model, self._acquisition))

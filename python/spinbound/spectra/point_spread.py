@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Bools, Complexes, Floats, Ints, frozen, reals, refuse, spread
+from spinbound._immutable import Immutable
 from spinbound.acquisition.grid import grid_step, off_grid
 from spinbound.acquisition.schedule import Schedule
 
@@ -20,7 +21,7 @@ _BAND_VALUES = 1 << 20  # phasors held at once, off grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PointSpread:
+class PointSpread(Immutable):
     """What `point_spread` returns.
 
     Attributes

@@ -23,6 +23,7 @@ def to_cells(peaks: Peaks) -> list[str]:
     """Spell what is known of each peak. A link is kept as the tie that it amounts to."""
     known = peaks._knowledge
     members = np.bincount(known.leader[known.leader != FIXED], minlength=len(known.leader))
+    sloped = set(known.leader[known.slope != 1].tolist())
     ties: dict[int, int] = {}
     words: list[list[str]] = [[] for _ in range(len(peaks))]
     for column, row, i in _parameters(peaks, {r: r for r in range(peaks.frequency.shape[1])}):
@@ -31,7 +32,9 @@ def to_cells(peaks: Peaks) -> list[str]:
             words[row].append(f"{column}:fixed")
         elif members[leader] > 1:
             tie = ties.setdefault(leader, len(ties) + 1)
-            words[row].append(f"{column}:tie:{tie}" + ("" if slope == 1 else f":{slope}"))
+            # A stated slope marks a ratio, so equal ones state their slope of 1.
+            stated = slope != 1 or (known.rigid[i] and leader not in sloped)
+            words[row].append(f"{column}:tie:{tie}" + (f":{slope}" if stated else ""))
         if known.prior_weight[i]:
             words[row].append(
                 f"{column}:prior:{known.prior_mean[i]}:{known.prior_weight[i] ** -0.5}"
@@ -47,7 +50,7 @@ def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) ->
     names = {name for name, group in peaks._layout.groups.items() if group.shape}
     known = peaks._knowledge
     ties: dict[float, dict[int, float]] = {}
-    fixed = []
+    fixed, ratios = [], set()
     for row, cell in enumerate(source.knowledge):
         for word in cell.lower().split():
             column, verb, numbers = _parse(word, source, row)
@@ -61,6 +64,7 @@ def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) ->
                 fixed.append(place)
             elif verb == "tie":
                 ties.setdefault(numbers[0], {})[place] = numbers[1] if numbers[1:] else 1.0
+                ratios.update(numbers[:-1])  # the ties that state a slope
             elif verb == "prior":
                 known = known.with_prior(index, pair[0], pair[1])
             else:
@@ -68,8 +72,8 @@ def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) ->
                 value = peaks._values[index]
                 near = np.isclose(pair, value, rtol=1e-6, atol=0)
                 known = known.limited(index, *np.where(near, value, pair))
-    for tie in ties.values():
-        known = known.tied(np.array(list(tie)), np.array(list(tie.values())))
+    for number, tie in ties.items():
+        known = known.tied(np.array(list(tie)), np.array(list(tie.values())), number in ratios)
     if fixed:
         known = known.fixed(np.array(fixed))
     try:
