@@ -5,6 +5,12 @@
 #include <complex>
 #include <vector>
 
+// These options let the compiler drop the checks for NaN and the exact products of the phases.
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "spinbound needs IEEE arithmetic: remove -ffast-math, -Ofast, /fp:fast and their kind"
+#endif
+
 #if defined(_MSC_VER)
 #define SPINBOUND_INLINE __forceinline
 #else
