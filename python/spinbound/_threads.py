@@ -16,6 +16,7 @@ from spinbound import _core
 
 _BLAS_FLOPS = 2e10  # above it, BLAS calls are long enough to use their threads well
 _THREADED_BLAS_FLOPS = 1e6  # below it, BLAS mostly stays on one thread by itself
+_BLAS_OWNER = threading.Lock()
 
 
 @contextmanager
@@ -24,7 +25,7 @@ def one_pool(flops: float) -> Iterator[None]:
     if flops > _BLAS_FLOPS:
         yield
     elif _blas() is not None:
-        with _SERIAL_BLAS:
+        with _serial_blas():
             yield
     else:
         with serial_core(flops > _THREADED_BLAS_FLOPS):
@@ -35,11 +36,11 @@ def one_pool(flops: float) -> Iterator[None]:
 def serial_core(wanted: bool) -> Iterator[None]:
     """Run the core on one thread if `wanted`. The limit is the calling thread's own."""
     before = _core.max_threads()
-    _core.set_max_threads(1 if wanted else before)
-    try:
+    with ExitStack() as undo:
+        if wanted and before > 1:  # with MSVC it is the process's, and this 1 may be another's
+            undo.callback(_core.set_max_threads, before)
+            _core.set_max_threads(1)
         yield
-    finally:
-        _core.set_max_threads(before)
 
 
 @cache
@@ -52,23 +53,22 @@ def _blas() -> Any:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
-class _SerialBlas:
-    """BLAS's limit is the whole process's: the first to enter sets it, and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(_blas().limit(limits=1))
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.close()
+def _blas_threads() -> int:
+    return max((library["num_threads"] or 1 for library in _blas().info()), default=1)
 
 
-_SERIAL_BLAS = _SerialBlas()
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """The first thread to enter sets the limit, and lifts it as it leaves; others do nothing.
+
+    No other thread can lift it. In some builds it is that thread's own, and where it is the
+    process's, threadpoolctl 3.8 ignores every thread but the one that set it.
+    """
+    with ExitStack() as undo:
+        if _BLAS_OWNER.acquire(blocking=False):
+            undo.callback(_BLAS_OWNER.release)
+            if _blas_threads() > 1:
+                undo.enter_context(_blas().limit(limits=1))
+                if _blas_threads() > 1:  # another thread's limit holds: never "restore" it later
+                    undo.close()
+        yield

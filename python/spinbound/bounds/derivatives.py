@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spinbound._checks import Floats, reals
+from spinbound._filters import local_filter
 from spinbound.models.problem import Problem
 
 Function = Callable[[Mapping[str, NDArray[Any]]], ArrayLike]
@@ -61,8 +61,7 @@ def linearise(function: Function, problem: Problem, theta: Floats, std: Floats) 
             raise ValueError(_NOT_SMOOTH)
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # a cast to real would drop the step
+        with local_filter("error"):  # a cast to real would drop the step
             rows = [at(along(i, 2.0**-60 * 1j * h)).imag * 2.0**60 / h for i, h in enumerate(steps)]
         gradients = np.reshape(rows, shape).T
     except Exception:  # whatever the function cannot do with complex numbers

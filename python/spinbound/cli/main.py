@@ -6,6 +6,7 @@ import argparse
 import io
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -27,6 +28,8 @@ _COMMANDS = {
 }
 # As a shell reports a process that these signals ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
+# A command takes over the process's warnings and streams, so two threads must take turns.
+_ONE_COMMAND = threading.RLock()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with _ONE_COMMAND, warnings.catch_warnings():
             warnings.simplefilter("default", SpinboundWarning)
             warnings.showwarning = _show_warning
             _run(argv)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from spinbound._checks import Floats
+from spinbound._filters import local_filter
 from spinbound._optional import require
 from spinbound.io.spectrometer.bruker import direct_axis, filter_delay, scaling_exponent
 from spinbound.io.spectrometer.parameters import Parameters, Records
@@ -102,7 +102,7 @@ def _page(records: Records, symbol: str, column: Parameters, points: int) -> Flo
 
     jcampdx = require("nmrglue", "reading JCAMP-DX").jcampdx
     try:
-        with warnings.catch_warnings(action="error"):  # nmrglue warns of what it cannot parse
+        with local_filter("error"):  # nmrglue warns of what it cannot parse
             values = jcampdx.getdataarray({"XYDATA": [f"{heading}\n{body.strip()}"]})
     except (AttributeError, IndexError, TypeError, UserWarning):
         values = None

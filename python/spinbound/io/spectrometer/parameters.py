@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from spinbound._checks import Ints, SpinboundWarning, plural
+from spinbound._filters import local_filter
 from spinbound.io.text import read_numbers, read_text
 
 
@@ -95,7 +95,7 @@ class Records(Parameters):
 
 def read_program_text(path: Path) -> str:
     """Decode a file that a program wrote. Only its titles and comments depend on the code page."""
-    with warnings.catch_warnings(action="ignore", category=SpinboundWarning):
+    with local_filter("ignore", SpinboundWarning):
         return read_text(path)
 
 
