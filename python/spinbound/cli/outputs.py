@@ -16,7 +16,7 @@ from spinbound._checks import listing
 from spinbound._files import write_whole
 from spinbound._optional import require
 from spinbound.acquisition.schedule import Schedule
-from spinbound.io.schedules import schedule_format, schedule_text
+from spinbound.io.schedules import VARIAN_NOTE, schedule_format, schedule_text
 from spinbound.report.table import Table
 
 if TYPE_CHECKING:
@@ -108,6 +108,8 @@ def deliver_schedule(
         files[path] = schedule_text(schedule, kind)
         if np.ptp(schedule.scans[schedule.scans > 0]) and kind != "vclist" and not arguments.vclist:
             raise ValueError(f"{path} cannot hold the differing scans: give --vclist FILE too")
+        if kind == "varian":
+            parts = [*parts, VARIAN_NOTE]
     if arguments.vclist:
         files[arguments.vclist] = schedule_text(schedule, "vclist")
     if as_table:

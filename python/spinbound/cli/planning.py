@@ -9,9 +9,10 @@ from typing import Any
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.experiment.expression import Expression
-from spinbound.io.experiment.grids import joined, like
+from spinbound.io.experiment.grids import joined
 from spinbound.io.experiment.reader import Experiment
-from spinbound.io.schedules import read_schedule
+from spinbound.io.schedule_lists import list_points
+from spinbound.io.schedules import chosen_from
 from spinbound.models.problem import Acquisitions, as_acquisitions
 from spinbound.sampling.requirement import Requirement, scans_needed
 
@@ -54,7 +55,7 @@ def add_planning(parser: ArgumentParser) -> None:
     group.add_argument(
         "--measured",
         metavar="FILE",
-        help="a schedule that has been measured, with the stated scans",
+        help="a schedule that has been measured, with its own scans or else the stated ones",
     )
     group.add_argument(
         "--dimensions",
@@ -116,18 +117,8 @@ def point_count(text: str, available: int) -> int:
 
 
 def schedule_file(path: str, full: Schedule, arguments: Namespace) -> Schedule:
-    """Read a list of increments on the grid of `full`, with its scans at each."""
-    if full.dwell is None:
-        raise ValueError(f"{path} lists increments, but the experiment's times are on no grid")
-    listed = read_schedule(
-        path,
-        full.dwell,
-        base=arguments.base,
-        grid=full.grid,
-        start=full.start,
-        scans=full.scans.max(),
-    )
-    return like(listed, full)
+    """Read a schedule in the dimensions of `full`, whose scans serve where the file has none."""
+    return chosen_from(list_points(path, full.ndim), full, arguments.base)
 
 
 def add_precision(parser: ArgumentParser, what: str) -> None:

@@ -13,7 +13,8 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import KINDS, filled, generate, joined
 from spinbound.io.experiment.reader import is_experiment_file, read_experiment
-from spinbound.io.schedules import read_schedule
+from spinbound.io.schedule_lists import list_points
+from spinbound.io.schedules import placed
 from spinbound.io.spectrometer.reader import read
 from spinbound.report.points import point_columns
 from spinbound.report.table import Column, Table
@@ -26,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        help="poisson-gap, exponential or uniform; or a list of increments; or an experiment file",
+        help="poisson-gap, exponential or uniform; or a file of points; or an experiment file",
     )
     grid = parser.add_mutually_exclusive_group()
     grid.add_argument("--grid", type=int, nargs="+", metavar="N", help="increments in F1, F2, ...")
@@ -42,25 +43,25 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments, suffixes=None)
-    schedule = _schedule(arguments)
+    schedule, timed = _schedule(arguments)
     if arguments.scans is not None:
         schedule = schedule.replace(scans=positive("--scans", arguments.scans))
-    timed = bool(arguments.dwell or arguments.template) or is_experiment_file(arguments.source)
     table = _table(schedule[schedule.scans > 0], timed)
     shown = table.replace(columns=[], rows=[]) if arguments.output else table
     outputs.deliver_schedule(arguments, schedule, table, [shown])
 
 
-def _schedule(arguments: Namespace) -> Schedule:
+def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
+    """The schedule, and whether its dwell is known rather than a placeholder."""
     source = arguments.source
     kind = source.lower().replace("-", "_")
     if is_experiment_file(source):
         _only(arguments, "an experiment file")
-        return joined(inputs.single(read_experiment(source), "a schedule")).schedules[0]
+        return joined(inputs.single(read_experiment(source), "a schedule")).schedules[0], True
     if arguments.template and arguments.dwell:
         raise ValueError("--template gives the dwell, so leave out --dwell")
     dwell = np.squeeze(arguments.dwell or 1.0)
-    full = None
+    full, timed = None, bool(arguments.dwell or arguments.template)
     if arguments.template:
         full = joined(filled(read(arguments.template).acquisition)).schedules[0]
     if kind not in KINDS:
@@ -68,8 +69,11 @@ def _schedule(arguments: Namespace) -> Schedule:
             raise ValueError(f"{source} is no file, and not poisson-gap, exponential or uniform")
         _only(arguments, "a list of increments", "grid", "template", "dwell", "base")
         if full is not None:
-            return planning.schedule_file(source, full, arguments)
-        return read_schedule(source, dwell, base=arguments.base, grid=arguments.grid)
+            return planning.schedule_file(source, full, arguments), True
+        sized = arguments.grid or (arguments.dwell if dwell.ndim else None)
+        listed = list_points(source, len(sized) if sized else None)
+        step = dwell if timed or listed.times is None else None
+        return placed(listed, step, arguments.base, arguments.grid), timed or step is None
     _only(arguments, source, "grid", "template", "dwell", *KINDS[kind])
     if full is None:
         if not arguments.grid:
@@ -79,7 +83,7 @@ def _schedule(arguments: Namespace) -> Schedule:
         full = uniform(arguments.grid, dwell)
     points = arguments.points and planning.point_count(arguments.points, len(full))
     chosen = generate(full, kind, points, arguments.seed or 0, arguments.rate)
-    return chosen.replace(scans=full.scans.max())
+    return chosen.replace(scans=full.scans.max()), timed
 
 
 def _only(arguments: Namespace, what: str, *used: str) -> None:

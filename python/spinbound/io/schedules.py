@@ -1,7 +1,8 @@
 """Sampling schedules as spectrometers list them: Bruker nuslist and vclist, Varian sampling.sch.
 
 In these files column 1 is the dimension next to the direct one. A `Schedule` has its dimensions in
-array order, where that one is last, so the columns are reversed on the way in and out.
+array order, where that one is last, so the columns are reversed on the way in and out. A header
+overrules that; see `schedule_lists`.
 """
 
 from __future__ import annotations
@@ -17,17 +18,23 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, reals
 from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.generators import on_grid
+from spinbound.acquisition.grid import off_grid
 from spinbound.acquisition.schedule import Schedule
-from spinbound.io.text import Numbers, read_numbers
+from spinbound.io.schedule_lists import Listed, list_points
 
 FORMATS = ("nuslist", "vclist", "varian")
-_LARGEST_INCREMENT = 10**9
+# OpenVnmrJ's CSgetSched, in CSfuncs.c, makes and writes its own schedule for the default CStype.
+VARIAN_NOTE = (
+    "Set sampling='sparse' and CStype='i' in VnmrJ: otherwise it overwrites sampling.sch with a "
+    "schedule of its own."
+)
 _VARIAN_SECONDS = 3  # a sampling.sch with no larger value after its first row is read as seconds
+_ROUNDING = 0.02  # dwells by which a printed time may miss its increment
 
 
 def read_schedule(
     path: PathLike,
-    dwell: ArrayLike,
+    dwell: ArrayLike | None,
     *,
     base: int | None = None,
     grid: int | Sequence[int] | None = None,
@@ -35,57 +42,122 @@ def read_schedule(
     scans: ArrayLike | PathLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
 ) -> Schedule:
-    """Read a list of increments, such as a Bruker nuslist or a Varian sampling.sch.
+    """Read a Bruker nuslist, a Varian sampling.sch, or a table such as `Plan.to_csv` writes.
 
-    The rows keep their order. The file's first column is the dimension next to the direct one, and
-    so the last of the schedule; `dwell`, `grid` and `start` are in the schedule's order.
+    The rows keep their order. Headings such as ``increment_f1``, ``time_f1`` and ``scans`` say what
+    the columns are. Without any, the first column is the dimension next to the direct one, and so
+    the last of the schedule. `dwell`, `grid` and `start` are in the schedule's order.
 
     Parameters
     ----------
     dwell, start, hypercomplex
-        As for `uniform`: one value, or one per dimension.
+        As for `uniform`: one value, or one per dimension. A table with times gives its own start,
+        and with ``dwell=None`` its own dwell.
     base
         The number of the first increment, 0 or 1. It is needed only where the file does not show
-        it, by holding a 0 or by reaching the size of `grid`.
+        it, by its format, by holding a 0 or by reaching the size of `grid`.
     grid
         The number of increments in each dimension; by default just enough.
     scans
-        One number, one per row, or the path of a vclist with one per row.
+        One number, one per row, or the path of a vclist with one per row. Leave it out for a table
+        with scans.
     """
-    table = read_numbers(path, "an increment")
-    values = _whole(path, table, "increment")[:, ::-1]
-    columns = values.shape[1]
-    if len(values) == 1 and columns > 3:
-        raise ValueError(f"{path}: it has {columns} numbers on one line; put each point on its own")
+    shapes = [shape for value in (dwell, grid) if (shape := np.asarray(value).shape)]
+    listed = list_points(path, shapes[0][0] if shapes else None)
+    schedule = placed(listed, dwell, base, grid, start if reals("start", start).any() else None)
+    if not (isinstance(scans, int) and scans == 1):
+        schedule = with_stated_scans(schedule, listed, scans)
+    return schedule.replace(hypercomplex=hypercomplex)
+
+
+def placed(
+    listed: Listed,
+    dwell: ArrayLike | None,
+    base: int | None = None,
+    grid: int | Sequence[int] | None = None,
+    start: ArrayLike | None = None,
+    scans: float = 1,
+) -> Schedule:
+    """Put a file's points on a grid. Its times supply what is None, and its scans replace these."""
+    path, times = listed.path, listed.times
+    points = times if listed.increments is None else listed.increments
+    if points is None:
+        raise ValueError(f"{path}: it lists scans and no points; give it as a schedule's scans")
+    ndim = points.shape[1]
     for name, value in (("dwell", dwell), ("grid", grid)):
-        if (shape := np.asarray(value).shape) not in ((), (columns,)):
+        if (shape := np.asarray(value).shape) not in ((), (ndim,)):
             raise ValueError(
-                f"{path}: it has {plural(columns, 'column')}, but {name} is for "
-                f"{plural(shape[0], 'dimension')}"
+                f"{path}: it has {plural(ndim, 'dimension' if listed.headed else 'column')}, but "
+                f"{name} is for {plural(shape[0], 'dimension')}"
             )
     sizes = None
     if grid is not None:
-        sizes = [count("grid", n) for n in np.broadcast_to(grid, (columns,)).tolist()]
-    increments = values - _base(path, table, values, base, sizes)
+        sizes = [count("grid", n) for n in np.broadcast_to(grid, (ndim,)).tolist()]
+    counts = scans if listed.scans is None else listed.scans
+    increments = None
+    if listed.increments is not None:
+        increments = listed.increments - _base(listed, listed.increments, base, sizes)
+    if times is not None:
+        increments, dwell, start = _grid_of_times(listed, times, increments, dwell, start)
+    for caution in listed.cautions:
+        warnings.warn(f"{path}: {caution}", SpinboundWarning, stacklevel=3)
+    if times is not None and increments is None:
+        return Schedule(times, counts)
+    if dwell is None or increments is None:
+        raise ValueError(f"{path}: it lists increments and no times, so give the dwell")
     if sizes is not None and (beyond := (increments >= sizes).any(axis=1)).any():
+        shown = " x ".join(map(str, sizes if listed.headed else sizes[::-1]))
+        order = "" if listed.headed else ", in the order of the file's columns"
         raise ValueError(
-            f"{path}, line {table.lines[np.argmax(beyond)]}: this point lies beyond the grid of "
-            f"{' x '.join(map(str, sizes[::-1]))} increments, in the order of the file's columns"
+            f"{path}, {listed.lines[np.argmax(beyond)]}: this point lies beyond the grid of "
+            f"{shown} increments{order}"
         )
+    return on_grid(increments, dwell, sizes, 0.0 if start is None else start, counts)
+
+
+def chosen_from(listed: Listed, full: Schedule, base: int | None) -> Schedule:
+    """A file's points in the dimensions of `full`, with its scans unless the file has its own."""
+    if full.dwell is None and listed.times is None:
+        raise ValueError(
+            f"{listed.path} lists increments, but the experiment's times are on no grid"
+        )
+    start = None if full.dwell is None else full.start
+    schedule = placed(listed, full.dwell, base, full.grid, start, full.scans.max())
+    if schedule.ndim != full.ndim:
+        raise ValueError(
+            f"{listed.path}: it has {plural(schedule.ndim, 'dimension')}, but the experiment's "
+            f"schedule has {full.ndim}"
+        )
+    return schedule.replace(hypercomplex=full.hypercomplex, pseudo=full.pseudo)
+
+
+def with_stated_scans(schedule: Schedule, listed: Listed, scans: ArrayLike | PathLike) -> Schedule:
+    """Give a file's points some scans, or those of a vclist, unless the file says otherwise."""
     counts = read_vclist(scans) if isinstance(scans, str | os.PathLike) else reals("scans", scans)
-    if counts.shape not in ((), (len(values),)):
+    if counts.shape not in ((), (len(schedule),)):
         raise ValueError(
-            f"scans has {plural(counts.size, 'value')}, but {path} has {plural(len(values), 'row')}"
+            f"scans has {plural(counts.size, 'value')}, but {listed.path} has "
+            f"{plural(len(schedule), 'row')}"
         )
-    return on_grid(increments, dwell, sizes, start, counts, hypercomplex)
+    # Ones are what a table holds where no scans were chosen.
+    if listed.scans is not None and (listed.scans != 1).any() and (listed.scans != counts).any():
+        raise ValueError(
+            f"{listed.path}: its column of scans differs from the scans given; leave one out"
+        )
+    return schedule.replace(scans=counts)
 
 
 def read_vclist(path: PathLike) -> Floats:
-    """Read one number of scans per line."""
-    table = read_numbers(path, "a number of scans")
-    if table.values.shape[1] != 1:
-        raise ValueError(f"{path}: it has {table.values.shape[1]} columns, and a vclist has one")
-    return _whole(path, table, "number of scans")[:, 0].astype(np.float64)
+    """Read one number of scans per line, or the scans of a table of points."""
+    listed = list_points(path, noun="number of scans")
+    if listed.scans is not None:
+        return listed.scans
+    name = Path(path).name.lower()
+    if listed.headed or listed.increments is None or name in ("nuslist", "sampling.sch"):
+        raise ValueError(f"{path}: it lists the points of a schedule, and not their scans")
+    if (columns := listed.increments.shape[1] + len(listed.cautions)) != 1:
+        raise ValueError(f"{path}: it has {columns} columns, and a vclist has one")
+    return listed.increments[:, 0].astype(np.float64)
 
 
 def write_schedule(path: PathLike, schedule: Schedule, *, format: str | None = None) -> None:
@@ -96,7 +168,8 @@ def write_schedule(path: PathLike, schedule: Schedule, *, format: str | None = N
     format
         "nuslist" (Bruker) or "varian" (sampling.sch) for the increments, counted from 0.
         "vclist" (Bruker) for the scans of the same points, one per line. By default a file named
-        like vclist or *.sch gets that format, and any other is a nuslist.
+        like vclist or *.sch gets that format, and any other is a nuslist. VnmrJ overwrites a
+        sampling.sch unless ``CStype='i'``.
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(
@@ -147,27 +220,64 @@ def schedule_text(schedule: Schedule, kind: str) -> str:
     return "".join(" ".join(map(str, row)) + "\n" for row in rows.tolist())
 
 
-def _whole(path: PathLike, table: Numbers, noun: str) -> Ints:
-    values = table.values
-    bad = (values != np.rint(values)) | (values < 0) | (values > _LARGEST_INCREMENT)
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        raise ValueError(
-            f"{path}, line {table.lines[row]}: {values[row, column]:g} is no {noun}, which is a "
-            f"whole number from 0 to {_LARGEST_INCREMENT:,}"
+def _grid_of_times(
+    listed: Listed,
+    times: Floats,
+    increments: Ints | None,
+    dwell: ArrayLike | None,
+    start: ArrayLike | None,
+) -> tuple[Ints | None, ArrayLike | None, ArrayLike | None]:
+    """The increments, dwell and start of a table with times; no increments if it is on no grid."""
+    step = None if dwell is None else reals("dwell", dwell)
+    if step is not None and (step <= 0).any():
+        raise ValueError("dwell must be positive")
+    if increments is None:
+        if step is None:
+            return None, None, None
+        steps = (times - reals("start", 0.0 if start is None else start)) / step
+        aligned = not off_grid(steps).any() and steps.min() > -0.5 and steps.max() < 2**53
+        return np.rint(steps).astype(np.int64) if aligned else None, dwell, start
+    columns = np.arange(times.shape[1])
+    low, high = (increments.argmin(axis=0), columns), (increments.argmax(axis=0), columns)
+    if step is None:
+        if not ((spans := increments[high] - increments[low]) > 0).all():
+            return None, None, None  # one increment does not show the dwell
+        step = (times[high] - times[low]) / spans
+    origin = times[low] - increments[low] * step
+    origin = np.where(np.abs(origin) < 1e-9 * step, 0.0, origin)
+    first = origin if start is None else reals("start", start)
+    if (wrong := (np.abs(first + increments * step - times) > _ROUNDING * step).any(axis=1)).any():
+        where = listed.lines[np.argmax(wrong)]
+        if dwell is None:
+            raise ValueError(
+                f"{listed.path}, {where}: its times and increments disagree; remove one of the two"
+            )
+        listed.cautions.append(
+            f"its times are for another dwell or start ({where}), so took its increments only"
         )
-    return values.astype(np.int64)
+        return increments, dwell, start
+    return increments, step, first
 
 
-def _base(
-    path: PathLike, table: Numbers, values: Ints, base: int | None, sizes: list[int] | None
-) -> int:
-    zeros = (values == 0).any(axis=1)
+def _base(listed: Listed, values: Ints, base: int | None, sizes: list[int] | None) -> int:
+    path, zeros = listed.path, (values == 0).any(axis=1)
+    name = "" if listed.headed else Path(path).name.lower()
+    # Some pulse programs take their increments from a vclist, so the name alone does not decide.
+    repeated = len(np.unique(values)) < len(values)
+    if "vclist" in name and values.shape[1] == 1 and not zeros.any() and (base is None or repeated):
+        raise ValueError(
+            f"{path}: a vclist holds the scans of each point, and not the points; give it as the "
+            "scans of its nuslist, or rename it if it does list increments"
+        )
     if base is None:
+        if listed.base is not None:
+            return listed.base
         if zeros.any():
             return 0
         if sizes is not None and (values == sizes).any():
             return 1
+        if name == "sampling.sch":
+            return 0
         raise ValueError(
             f"{path}: no increment is 0, so it is unclear whether the list counts from 0 or "
             "from 1; set base to 0 or 1"
@@ -176,6 +286,8 @@ def _base(
         raise ValueError(f"base is {base}: give 0 or 1")
     if base == 1 and zeros.any():
         raise ValueError(
-            f"{path}, line {table.lines[np.argmax(zeros)]}: base is 1, but this row holds a 0"
+            f"{path}, {listed.lines[np.argmax(zeros)]}: base is 1, but this row holds a 0"
         )
+    if base == 1 and listed.base == 0:
+        raise ValueError(f"{path}: base is 1, but spinbound's tables count from 0")
     return base

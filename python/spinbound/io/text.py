@@ -18,6 +18,7 @@ import numpy as np
 
 from spinbound._checks import Floats, SpinboundWarning, plural
 from spinbound._files import PathLike
+from spinbound.io.exports import is_export
 
 _MARKS = (  # UTF-32 first, since its mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -123,6 +124,14 @@ class Sheet:
             text, delimiter = text[declared.end() :], declared[1]
         self.delimiter = delimiter or _delimiter(text)
         self.rows = [row for row in self._split(text) if any(row.cells)]
+        self._counted = "line"
+
+    @classmethod
+    def of(cls, path: PathLike, rows: Iterable[list[str]]) -> Sheet:
+        """A header and rows that have no lines of their own, as in JSON."""
+        sheet = cls(path, "", ",")
+        sheet.rows, sheet._counted = [Row(*pair) for pair in enumerate(rows)], "row"
+        return sheet
 
     def _split(self, text: str) -> Iterable[Row]:
         if self.delimiter == " ":
@@ -143,9 +152,24 @@ class Sheet:
         except csv.Error as error:
             raise ValueError(f"{self.path}, line {line}: {error}") from None
 
+    def place(self, row: Row) -> str:
+        """Where a row is, for messages: "line 14"."""
+        return f"{self._counted} {row.line}"
+
     def error(self, row: Row, message: str) -> ValueError:
         """An error to raise, which names the file and the line."""
-        return ValueError(f"{self.path}, line {row.line}: {message}")
+        return ValueError(f"{self.path}, {self.place(row)}: {message}")
+
+    def check_widths(self, body: Sequence[Row], what: str) -> None:
+        """Refuse a row of numbers that has more or fewer of them than most rows."""
+        filled = Counter(place for row in body for place, cell in enumerate(row.cells) if cell)
+        usual = sum(2 * number > len(body) for number in filled.values()) or len(filled)
+        for row in body:
+            if (found := sum(map(bool, row.cells))) != usual:
+                for place in np.flatnonzero(row.cells).tolist():
+                    self.number(row, place, what)
+                values = plural(found, "value")
+                raise self.error(row, f"it has {values}, but other rows have {usual}")
 
     def number(self, row: Row, place: int, what: str) -> float:
         """Read one cell as a finite number; `what` names it, as in "a 15N position"."""
@@ -225,26 +249,27 @@ class Numbers(NamedTuple):
 def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
     """Read columns of numbers below any title rows and header. A # starts a comment."""
     text = read_text(path)
-    sheet = Sheet(path, re.sub(r"(?m)(?<=[0-9.])[ \t]+#.*$", "", text))
+    is_export(path, text, "columns of numbers")
+    sheet = number_sheet(path, text)
     rows = sheet.rows
-    if sheet.delimiter == "\t":  # tabs and blanks are often mixed
-        rows = [Row(line, _at_blanks(cells)) for line, cells in rows]
-        sheet.rows = rows
-    first = next((i for i, row in enumerate(rows) if _starts_data(row.cells)), None)
+    first = next((i for i, row in enumerate(rows) if starts_data(row.cells)), None)
     if first is None:
         raise ValueError(f"{path}: it has no row of numbers")
     body = [row for row in rows[first:] if not is_comment(row.cells)]
-    filled = Counter(place for row in body for place, cell in enumerate(row.cells) if cell)
-    places = sorted(filled)  # a spreadsheet may add empty columns
-    usual = sum(2 * number > len(body) for number in filled.values()) or len(places)
-    for row in body:
-        if (found := sum(map(bool, row.cells))) != usual:
-            for place in np.flatnonzero(row.cells).tolist():
-                sheet.number(row, place, what)
-            raise sheet.error(row, f"it has {plural(found, 'value')}, but other rows have {usual}")
+    sheet.check_widths(body, what)
+    # A spreadsheet may add empty columns.
+    places = sorted({place for row in body for place, cell in enumerate(row.cells) if cell})
     values = np.array([[sheet.number(row, place, what) for place in places] for row in body])
     header = _header(rows[first - 1], places) if first else []
     return Numbers(values, [row.line for row in body], header)
+
+
+def number_sheet(path: PathLike, text: str) -> Sheet:
+    """Split a file that holds numbers, which may be followed by comments."""
+    sheet = Sheet(path, re.sub(r"(?m)(?<=[0-9.])[ \t]+#.*$", "", text))
+    if sheet.delimiter == "\t":  # tabs and blanks are often mixed
+        sheet.rows = [Row(line, _at_blanks(cells)) for line, cells in sheet.rows]
+    return sheet
 
 
 def _at_blanks(cells: list[str]) -> list[str]:
@@ -252,7 +277,7 @@ def _at_blanks(cells: list[str]) -> list[str]:
     return words if all(is_number(word) for word in words if word) else cells
 
 
-def _starts_data(cells: Sequence[str]) -> bool:
+def starts_data(cells: Sequence[str]) -> bool:
     """Tell a row of data, even a damaged one, from a title or a header."""
     filled = [cell for cell in cells if cell]
     numeric = [is_number(cell) or bool(_NOT_FINITE.fullmatch(cell)) for cell in filled]

@@ -21,7 +21,8 @@ from spinbound.io.experiment.grids import (
     with_scans,
 )
 from spinbound.io.experiment.section import Section
-from spinbound.io.schedules import read_schedule
+from spinbound.io.schedule_lists import list_points
+from spinbound.io.schedules import chosen_from, with_stated_scans
 from spinbound.io.spectrometer.reader import read
 
 KEYS = ("template", "dimension", "schedule", "scans")
@@ -125,22 +126,26 @@ def _schedule(section: Section, full: Schedule) -> Schedule:
         section.allow("kind", "dimensions", "scans", *KINDS[kind])
         chosen = generate(full, kind, **section.pick(*KINDS[kind]))
         return chosen.replace(scans=scans)
-    dwell, grid = grid_of(full)
     if source == "file":
-        section.allow("file", "base", "dimensions", "scans")
-        chosen = read_schedule(
-            section.file("file"),
-            dwell,
-            base=section.get("base"),
-            grid=grid,
-            start=full.start,
-            scans=section.beside(scans) if isinstance(scans, str) else scans,
-        )
-    else:
-        section.allow("increments", "dimensions", "scans")
-        rows = np.atleast_1d(reals("increments", section.get("increments")))
-        rows = rows.reshape(len(rows), math.prod(rows.shape[1:]))
-        if rows.shape[1] != full.ndim or (rows != np.rint(rows)).any() or (rows < 0).any():
-            raise ValueError(f"increments must be whole numbers from 0, {full.ndim} for each point")
-        chosen = on_grid(rows.astype(np.int64), dwell, grid, full.start, scans)
-    return like(chosen, full)
+        return _listed(section.allow("file", "base", "dimensions", "scans"), full)
+    dwell, grid = grid_of(full)
+    section.allow("increments", "dimensions", "scans")
+    rows = np.atleast_1d(reals("increments", section.get("increments")))
+    rows = rows.reshape(len(rows), math.prod(rows.shape[1:]))
+    if rows.shape[1] != full.ndim or (rows != np.rint(rows)).any() or (rows < 0).any():
+        raise ValueError(f"increments must be whole numbers from 0, {full.ndim} for each point")
+    return like(on_grid(rows.astype(np.int64), dwell, grid, full.start, scans), full)
+
+
+def _listed(section: Section, full: Schedule) -> Schedule:
+    listed = list_points(section.file("file"), full.ndim)
+    if listed.times is None:
+        grid_of(full)
+    usual, scans = full.scans.max(), section.get("scans")
+    if scans is None and usual != 1 and listed.scans is not None and (listed.scans != usual).any():
+        listed.cautions.append(f"took its column of scans in place of the experiment's {usual:g}")
+    chosen = chosen_from(listed, full, section.get("base"))
+    if scans is None:
+        return chosen
+    stated = section.beside(scans) if isinstance(scans, str) else scans
+    return with_stated_scans(chosen, listed, stated)
