@@ -37,7 +37,8 @@ class Acquisition:
         Bounds need it; fits estimate it when it is None.
     mhz, carrier_ppm
         For each dimension, the frequency of 0 ppm (so the Hz per ppm) and the shift at 0 Hz.
-        A pseudo dimension ignores its entries.
+        A pseudo dimension ignores its entries. In a complex indirect dimension a negative `mhz`
+        says that higher ppm is lower frequency, as after N-type selection.
     nuclei
         For each dimension a name such as ``"15N"``, or None.
     noise_ar
@@ -65,7 +66,9 @@ class Acquisition:
         if mhz is not None:
             field = spread("mhz", reals("mhz", mhz), shape, reason)
             field[list(self.pseudo)] = 1.0
-            refuse("mhz", field, field <= 0, "it must be positive")
+            # No change to the data can mirror one complex dimension alone, so its scale does it.
+            signed = ~np.array([*self.hypercomplex[:-1], True])
+            refuse("mhz", field, (field == 0) | ((field < 0) & ~signed), "it must be positive")
             self._mhz = frozen(field)
         elif carrier_ppm is not None:
             raise ValueError("carrier_ppm needs mhz too, to convert between ppm and Hz")

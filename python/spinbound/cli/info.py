@@ -86,7 +86,7 @@ def _dimensions(acquisition: Acquisition) -> Table:
                 field,
                 None if pseudo or carrier is None else carrier[r],
                 width,
-                width / field if width and field else None,
+                width / abs(field) if width and field else None,
             )
         )
     columns = [

@@ -178,7 +178,7 @@ def _span(hz: Floats, acquisition: Acquisition, model: Model | None, r: int) -> 
             margin = max(0.06 * np.ptp(centres), 8 * np.median(widths), 24 * (hz[1] - hz[0]))
             low, high = max(low, centres.min() - margin), min(high, centres.max() + margin)
     left, right = _scaled(np.array([high, low]), acquisition, r)
-    return float(left), float(right)
+    return float(max(left, right)), float(min(left, right))
 
 
 def _scaled(hz: Floats, acquisition: Acquisition, r: int) -> Floats:

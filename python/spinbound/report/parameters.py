@@ -56,7 +56,7 @@ def parameter_table(
     for entry in entries(model):
         value, error = float(model._values[entry.place]), float(std[entry.place])
         scale, shift = float(mhz[entry.place]), float(origin[entry.place])
-        ppm = (None, None) if math.isnan(scale) else (value / scale + shift, error / scale)
+        ppm = (None, None) if math.isnan(scale) else (value / scale + shift, error / abs(scale))
         cells = _estimate(value, error, entry.unit, reach)
         rows.append((entry.name, entry.label, entry.parameter, *cells, *ppm))
     columns = (

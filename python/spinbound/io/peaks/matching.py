@@ -119,7 +119,7 @@ def window(acquisition: Acquisition, r: int) -> str:
     half = spectral_widths(acquisition)[r] / 2
     if acquisition.mhz is None or acquisition.carrier_ppm is None:
         return f"the window of F{r + 1}, {-half:.5g} to {half:.5g} Hz"
-    centre, half = acquisition.carrier_ppm[r], half / acquisition.mhz[r]
+    centre, half = acquisition.carrier_ppm[r], half / abs(acquisition.mhz[r])
     return f"the window of F{r + 1}, {centre - half:.5g} to {centre + half:.5g} ppm"
 
 

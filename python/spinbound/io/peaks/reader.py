@@ -193,7 +193,7 @@ def _decay(source: PeakList, axis: Axis, acquisition: Acquisition, r: int) -> Fl
     if "linewidth" not in axis.values and "linewidth_ppm" in axis.values:
         if acquisition.mhz is None:
             raise ValueError(f"{source.path}: its widths are in ppm, so the acquisition needs mhz")
-        width = axis.values["linewidth_ppm"] * acquisition.mhz[r]
+        width = axis.values["linewidth_ppm"] * abs(acquisition.mhz[r])
     decay = axis.values.get("decay", absent)
     differ = np.abs(decay / np.pi - width) > _AGREEMENT_WIDTH * (1 + np.abs(width))
     _check_agreement(source, differ, axis, "linewidth", "decay")

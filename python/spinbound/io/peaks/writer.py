@@ -84,7 +84,7 @@ def peak_table(
         cells.append(values[group][pick] / unit + at)
         if error:
             columns.append(Column(error, "+/-", style="error", words=ERROR_WORDS, shown=shown))
-            cells.append(errors[group][pick] / unit)
+            cells.append(errors[group][pick] / abs(unit))
 
     add("amplitude", "amplitude", "amplitude", None)
     add("phase", "phase", "phase", None)
