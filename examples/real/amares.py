@@ -36,16 +36,22 @@ def start_values(table, names, acquisition):
     return amplitude, acquisition.hz(ppm), np.pi * width
 
 
-def fit_xenon(folder, keep=None, widest=200):
+def fit_xenon(folder, padded=True, widest=200):
     """Three lines; the two dissolved ones share a phase and are at most `widest` Hz wide."""
-    measured = sb.read(folder / "mrs/amares_xe129/a_voxel_Xe.txt", keep=keep, **XENON)
+    path = folder / "mrs/amares_xe129/a_voxel_Xe.txt"
+    measured = sb.read(path, **XENON)
+    data, acquisition = measured.data, measured.acquisition
+    if padded:  # `read` leaves the padding out, but the published fit includes it
+        data = np.loadtxt(path) @ [1, 1j]
+        whole = sb.uniform(len(data), XENON["dwell"], start=XENON["start"])
+        acquisition = acquisition.replace(schedules=whole)
     table = prior_table(folder / "mrs/amares_xe129/FigS2A.csv")
-    acquisition, names = measured.acquisition, list(table)
+    names = list(table)
     amplitude, frequency, decay = start_values(table, names, acquisition)
     peaks = sb.Peaks(amplitude, frequency, decay, labels=names).tie("phase[1:]")
     peaks = peaks.limit("frequency", *acquisition.hz([[-25, 192, 200], [25, 205, 215]]))
     peaks = peaks.limit("amplitude", low=0).limit("decay[1:]", 0, np.pi * widest)
-    return sb.fit(peaks, acquisition, measured.data)
+    return sb.fit(peaks, acquisition, data)
 
 
 def fit_phosphorus(folder):
@@ -104,6 +110,6 @@ def show(title, result, theirs):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     show("129Xe", fit_xenon(folder), published(folder / XENON_RESULT))
-    free = fit_xenon(folder, keep=85, widest=np.inf)
+    free = fit_xenon(folder, padded=False, widest=np.inf)
     show("129Xe without padding and width limits", free, published(folder / XENON_RESULT))
     show("31P", fit_phosphorus(folder), published(folder / PHOSPHORUS_RESULT))

@@ -18,7 +18,8 @@ def transform(values, acquisition, r, size, window=True):
 
 def magnitude(data, acquisition, fill=4):
     """Return the ppm scales and the magnitude spectrum of one FID or a hypercomplex plane."""
-    direct, rows = transform(data.T, acquisition, -1, fill * data.shape[-1])
+    long = data.shape[-1] > 128  # a window would blur the lines of a shorter FID
+    direct, rows = transform(data.T, acquisition, -1, max(fill * data.shape[-1], 1024), long)
     if data.ndim == 1:
         return [direct], np.abs(rows)
     cos, sin = rows.T[::2], rows.T[1::2]

@@ -24,7 +24,7 @@ PLANE = {"ni": 5, "phase": [1, 2], "array": "phase"} | varian_scale(-2, "1", "df
 CUBE = PLANE | {"ni2": 3, "phase2": [1, 2]} | varian_scale(-3, "2", "dfrq2", "dn2")
 
 
-def plane(mode="States", start=0.0):
+def plane(mode="States-N", start=0.0):
     return [fid([mode], *row, TIMES, start) for row in grid_order([mode], [5])]
 
 
@@ -40,9 +40,9 @@ def test_varian_fid_is_conjugated_scaled_and_averaged(tmp_path, kind, scale):
 @pytest.mark.parametrize(
     ("coefficients", "mode", "scale"),
     [
-        ("", "States", 1),
-        ("1 0 0 0 0 0 -1 0", "States", 1),
-        ("1 0 0 0 0 0 1 0", "States-N", 1),
+        ("", "States-N", 1),
+        ("1 0 0 0 0 0 -1 0", "States-N", 1),
+        ("1 0 0 0 0 0 1 0", "States", 1),
         ("1 0 1 0 0 -1 0 1", "antiecho-echo", 2**0.5),
         ("1 0 1 0 0 1 0 -1", "echo-antiecho", 2**0.5),
     ],
@@ -62,7 +62,7 @@ def test_varian_half_dwell_flag_goes_into_start(tmp_path):
 def test_varian_3d_runs_its_array_inside_the_increments(tmp_path, array):
     turn = 1 if array == "phase2,phase" else -1
     rows = itertools.product(np.ndindex(3, 5), np.ndindex(2, 2))
-    fids = [fid(["States"] * 2, steps, parts[::turn], TIMES) for steps, parts in rows]
+    fids = [fid(["States-N"] * 2, steps, parts[::turn], TIMES) for steps, parts in rows]
     measured = sb.read(write_varian(tmp_path, fids, CUBE | {"array": array}))
     assert measured.data.shape == (6, 10, 48)
     assert_holds(measured, peaks(3))
@@ -70,7 +70,7 @@ def test_varian_3d_runs_its_array_inside_the_increments(tmp_path, array):
 
 
 def test_varian_sparse_sampling_follows_its_list(tmp_path):
-    modes, points = ["States"] * 2, [(0, 0), (2, 1), (1, 4)]
+    modes, points = ["States-N"] * 2, [(0, 0), (2, 1), (1, 4)]
     fids = [fid(modes, steps, parts[::-1], TIMES) for steps, parts in nus_order(modes, points)]
     write_varian(tmp_path, fids, CUBE | {"array": "phase,phase2", "sampling": "sparse"})
     write_increments(tmp_path / "sampling.sch", points)
@@ -89,7 +89,7 @@ def test_varian_arrayed_delay_is_a_pseudo_schedule_with_its_own_scans(tmp_path):
 
 
 def test_varian_interleaved_planes_are_sorted_out(tmp_path):
-    delays, modes = [0.01, 0.05, 0.02], ["States", "delay"]
+    delays, modes = [0.01, 0.05, 0.02], ["States-N", "delay"]
     rows = np.ndindex(5, 3, 2)
     fids = [fid(modes, [k, d], [part, 0], TIMES, delays=delays) for k, d, part in rows]
     parameters = PLANE | varian_scale(-3, "1", "dfrq", "dn")

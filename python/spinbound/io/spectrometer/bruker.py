@@ -3,35 +3,21 @@
 from __future__ import annotations
 
 import math
-import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, plural
-from spinbound._optional import require
+from spinbound._checks import Complexes, Ints, plural
+from spinbound.io.spectrometer.bruker_axes import direct_axis, filter_delay, indirect_axis
+from spinbound.io.spectrometer.bruker_lists import mark_series
 from spinbound.io.spectrometer.parameters import Records, read_increments, read_program_text
-from spinbound.io.spectrometer.recording import (
-    ECHO_ANTIECHO,
-    MAX_POINTS,
-    STATES,
-    Axis,
-    Recording,
-    check_size,
-    nucleus_name,
-)
-from spinbound.io.text import read_text
+from spinbound.io.spectrometer.recording import STATES, Axis, Loop, Recording, check_size
 
-_MODES = {1: "QF", 2: "QSEC", 3: "TPPI", 4: "States", 5: "States-TPPI", 6: "echo-antiecho"}
-_QUADRATURE = {"QF": None, "States": STATES, "States-TPPI": STATES, "echo-antiecho": ECHO_ANTIECHO}
-_REAL_DETECTION = {0: "qf, one channel", 2: "qseq, sequential"}
-_SERIES = ("vdlist", "vclist", "vplist", "valist", "difflist", "fq1list")
-_SECONDS = {"": 1.0, "s": 1.0, "m": 1e-3, "ms": 1e-3, "u": 1e-6, "us": 1e-6, "n": 1e-9}
+_BY_POINTS, _SPARSE = 1, 2  # values of FnTYPE; 0 is by planes
 _BLOCK = 1024  # bytes; each FID starts on a new block
 
 
-def read_bruker(folder: Path) -> Recording:
+def read_bruker(folder: Path, ignore_lists: bool) -> Recording:
     """Read the experiment in the folder that holds acqus."""
     acqus = _records(folder / "acqus")
     ndim = acqus.whole("PARMODE", 0) + 1
@@ -49,7 +35,7 @@ def read_bruker(folder: Path) -> Recording:
         raise ValueError(f"{absent[0]}: the file is missing, and a {ndim}-D experiment needs it")
     indirect = [_records(path) if path.is_file() else None for path in files]
     axes = [
-        _indirect_axis(acqus, own, _processing(folder, ndim - r), f"F{r + 1}", notes)
+        indirect_axis(acqus, own, _processing(folder, ndim - r))
         if own
         else _undescribed_axis(acqus, files[r], r, notes)
         for r, own in enumerate(indirect)
@@ -62,29 +48,35 @@ def read_bruker(folder: Path) -> Recording:
         raise acqus.error("AQSEQ", "only the order 4321 is supported in four dimensions")
     if increments is None:
         axes = _full_grid(axes, stored, files, order, notes)
-        _mark_series(folder, axes, notes)
+        if not ignore_lists:
+            mark_series(folder, axes)
     else:
-        _size_nus_grid(axes, indirect, increments, notes)
+        increments = _size_nus_grid(axes, indirect, increments, order, notes)
     if axes and (folder / "vclist").is_file() and not any(axis.pseudo for axis in axes):
         notes.append("vclist is not applied: if it counts each increment's scans, give it as scans")
     scans = acqus.positive("NS")
     source = data if data.is_file() else acqus.path
     recording = Recording("Bruker", source, [*axes, direct], None, scans, increments, notes=notes)
-    if order and increments is None:  # "312": F1 runs faster than F2
-        recording.loops.sort(key=lambda loop: -loop.axis)
+    recording.loops = _in_order(recording, acqus.whole("FnTYPE", 0) == _BY_POINTS, bool(order))
     if data.is_file():
         recording.fids = _read_fids(recording, acqus, math.prod(stored))
-    recording.remove_filter_delay(filter_delay(acqus))
+    elif increments is not None:
+        _check_nuslist_length(recording, math.prod(filter(None, stored)))
+    recording.filter_delay = filter_delay(acqus)
     return recording
 
 
-def direct_axis(acqus: Records, processing: Records | None) -> Axis:
-    """Describe the direct dimension, refusing detection without quadrature."""
-    if mode := _REAL_DETECTION.get(acqus.whole("AQ_mod", 3)):
-        raise acqus.error("AQ_mod", f"the detection mode ({mode}) is not supported")
-    axis = Axis(acqus.whole("TD") // 2, 1 / acqus.positive("SW_h"))
-    _set_ppm_scale(axis, acqus, processing)
-    return axis
+def _in_order(recording: Recording, by_points: bool, swapped: bool) -> list[Loop]:
+    """The loops, slowest first. Under AQSEQ 312, F1 runs faster than F2.
+
+    By points, as in NUS, the increments are the outer loops and quadrature the inner ones, both in
+    the order of AQSEQ. So in Najbauer and Andreas's AU program lindriftcomp, as openNMR ports it.
+    """
+    by_points |= recording.increments is not None
+    return sorted(
+        recording.loops,
+        key=lambda loop: (by_points and loop.quadrature, -loop.axis if swapped else loop.axis),
+    )
 
 
 def scaling_exponent(acqus: Records) -> int:
@@ -95,25 +87,6 @@ def scaling_exponent(acqus: Records) -> int:
     return exponent
 
 
-def filter_delay(acqus: Records) -> float:
-    """The digital filter's group delay in points."""
-    stated, firmware = acqus.number("GRPDLY", -1), acqus.whole("DSPFVS", 0)
-    decimation = acqus.number("DECIM", 1)
-    if acqus.whole("DIGMOD", 1) == 0:  # analogue
-        return 0.0
-    if stated > 0 or (stated == 0 and firmware >= 20):
-        return stated
-    if decimation <= 1:
-        return 0.0
-    table = require("nmrglue", "the filter delay of older Bruker data").bruker.bruker_dsp_table
-    if decimation not in table.get(firmware, ()):
-        raise ValueError(
-            f"{acqus.path}: there is no GRPDLY, and the digital filter's delay is not known for "
-            f"DSPFVS {firmware} with DECIM {decimation:g}"
-        )
-    return float(table[firmware][decimation])
-
-
 def _records(path: Path) -> Records:
     return Records(path, read_program_text(path))
 
@@ -122,60 +95,6 @@ def _processing(folder: Path, k: int) -> Records | None:
     """The first processing parameters of the dimension that acqu<k>s describes."""
     path = folder / "pdata" / "1" / ("procs" if k == 1 else f"proc{k}s")
     return _records(path) if path.is_file() and path.stat().st_size else None
-
-
-def _set_ppm_scale(axis: Axis, own: Records, processing: Records | None) -> None:
-    """Take 0 ppm from the calibrated SF, unless that belongs to another nucleus or magnet."""
-    carrier = own.positive("SFO1")
-    calibrated = processing.number("SF", 0) if processing else 0
-    axis.mhz = calibrated if abs(calibrated / carrier - 1) < 2e-3 else own.positive("BF1", carrier)
-    axis.carrier_ppm = (carrier / axis.mhz - 1) * 1e6
-    axis.nucleus = nucleus_name(own.text("NUC1"))
-
-
-def _indirect_axis(
-    acqus: Records, own: Records, processing: Records | None, name: str, notes: list[str]
-) -> Axis:
-    code = own.whole("FnMODE", 0)
-    if code == 0:  # older programs leave the mode to the processing parameter MC2
-        if processing is None or "MC2" not in processing:
-            if not any((own.path.parent / series).is_file() for series in _SERIES):
-                raise own.error("FnMODE", "the quadrature mode is undefined, and pdata has no MC2")
-            code = 1
-        else:
-            code = processing.whole("MC2") + 1
-    mode = _MODES.get(code, f"number {code}")
-    if mode not in _QUADRATURE:
-        raise ValueError(
-            f"{own.path}: the quadrature mode {mode} is not supported; "
-            "QF, States, States-TPPI and echo-antiecho are"
-        )
-    width = own.positive("SW") * own.positive("SFO1")
-    axis = Axis(1, 1 / width, quadrature=_QUADRATURE[mode], alternating=mode == "States-TPPI")
-    _set_ppm_scale(axis, own, processing)
-    if mode != "QF":
-        if not math.isclose(own.number("SW_h", width), width, rel_tol=1e-4):
-            notes.append(f"{name}: SW_h is stale, so the width is SW × SFO1 = {width:.7g} Hz")
-        axis.start = _initial_delay(acqus, 1 / width)
-        axis.start_dwells = axis.start * width
-        if not axis.start:
-            notes.append(f"{name}: the first increment is taken to be at time zero")
-    return axis
-
-
-def _initial_delay(acqus: Records, dwell: float) -> float:
-    """Recognise an evolution time that starts at half a dwell or a whole one.
-
-    Only the pulse program knows how a delay's few microseconds are compensated, so anything else
-    counts as zero.
-    """
-    pulse = 4 / math.pi * 1e-6 * sum(acqus.numbers("P")[1:2])  # evolution in two 90° pulses
-    fractions = set()
-    for delay, step in zip(acqus.numbers("D"), acqus.numbers("IN"), strict=False):
-        if any(math.isclose(step * parts, dwell, rel_tol=1e-3) for parts in (1, 2)):
-            ratios = (delay / step, (delay + pulse) / step)
-            fractions.add(next((f for f in (0.5, 1) for r in ratios if abs(r - f) < 0.005), 0))
-    return dwell * fractions.pop() if len(fractions) == 1 else 0.0
 
 
 def _undescribed_axis(acqus: Records, path: Path, r: int, notes: list[str]) -> Axis:
@@ -192,8 +111,8 @@ def _undescribed_axis(acqus: Records, path: Path, r: int, notes: list[str]) -> A
 
 
 def _nuslist(acqus: Records, axes: list[Axis], stored: int, notes: list[str]) -> Ints | None:
-    path, sparse = acqus.path.with_name("nuslist"), acqus.whole("FnTYPE", 0) == 2
-    if acqus.whole("FnTYPE", 0) > 2:
+    path, sparse = acqus.path.with_name("nuslist"), acqus.whole("FnTYPE", 0) == _SPARSE
+    if acqus.whole("FnTYPE", 0) > _SPARSE:
         raise acqus.error("FnTYPE", "projection experiments are not supported")
     if not axes or not (sparse or path.is_file()):
         return None
@@ -203,8 +122,28 @@ def _nuslist(acqus: Records, axes: list[Axis], stored: int, notes: list[str]) ->
     # Sequences that step through a list by themselves leave FnTYPE alone, but TD counts its FIDs.
     if sparse or len(increments) << sum(axis.quadrature is not None for axis in axes) == stored:
         return increments
-    notes.append("ignored nuslist: acqus does not say NUS, and the list's length does not match TD")
+    text = "ignored nuslist: acqus does not say NUS, and the list's length does not match TD"
+    if "FnTYPE" in acqus:
+        notes.append(text)
+    else:  # older programs cannot say NUS
+        axes[0].doubt(f"{text}, which is wrong if the list has been cut short", warn=True)
     return None
+
+
+def _check_nuslist_length(recording: Recording, stored: int) -> None:
+    """Without data, only TD tells whether the list is whole: it counts the FIDs measured."""
+    axes, planned = recording.axes[:-1], recording.planned
+    grid = math.prod(axis.size * (1 if axis.quadrature is None else 2) for axis in axes)
+    counts = f"nuslist has rows for {planned:,} FIDs, but TD counts {stored:,}"
+    if planned < stored == grid:
+        axes[0].doubt(f"{counts}, the whole grid: check that the list is complete", warn=True)
+    elif planned < stored:
+        raise ValueError(
+            f"{recording.source.with_name('nuslist')}: {counts}: the list is truncated, or "
+            "belongs to another experiment"
+        )
+    elif planned > stored > 1:
+        recording.notes.append(f"{counts}, as after a stopped run: the whole list is used")
 
 
 def _full_grid(
@@ -223,53 +162,32 @@ def _full_grid(
 
 
 def _size_nus_grid(
-    axes: list[Axis], indirect: list[Records | None], increments: Ints, notes: list[str]
-) -> None:
-    for r, (axis, own) in enumerate(zip(axes, indirect, strict=True)):
-        stated = (own.whole("NusTD", 0) if own else 0) // (1 if axis.quadrature is None else 2)
+    axes: list[Axis], indirect: list[Records | None], increments: Ints, order: int, notes: list[str]
+) -> Ints:
+    """Size each axis by its NusTD, and return the increments with a column for each axis."""
+    sizes = [
+        (own.whole("NusTD", 0) if own else 0) // (1 if axis.quadrature is None else 2)
+        for axis, own in zip(axes, indirect, strict=True)
+    ]
+    if order:
+        usual, swapped = ((columns < sizes).all() for columns in (increments, increments[:, ::-1]))
+        if swapped and not usual:
+            increments = increments[:, ::-1]
+            notes.append("column 1 of nuslist is F1: AQSEQ is 312, and only so does it fit NusTD")
+        elif usual == swapped:
+            axes[0].doubt(
+                "AQSEQ is 312, and NusTD does not show which column of nuslist is which: column 1 "
+                "is taken as F2. Check a known peak, and swap the columns if it is not there",
+                warn=True,
+            )
+    for r, (axis, stated) in enumerate(zip(axes, sizes, strict=True)):
         axis.size = max(stated, int(increments[:, r].max()) + 1)
         if axis.size > stated:
             cause = f"NusTD allows only {stated}" if stated else "there is no NusTD"
             notes.append(f"F{r + 1}: nuslist needs a grid of {axis.size} increments; {cause}")
     if len(np.unique(increments, axis=0)) < len(increments):
         notes.append("nuslist repeats some points: each repeat is kept as a point of its own")
-
-
-def _mark_series(folder: Path, axes: list[Axis], notes: list[str]) -> None:
-    """Take the only QF dimension as the one that steps through a list in the folder."""
-    single = [axis for axis in axes if axis.quadrature is None]
-    series = next((name for name in _SERIES if (folder / name).is_file()), None)
-    if len(single) != 1 or series is None:
-        return
-    axis = single[0]
-    axis.pseudo = f"it has a {series}"
-    if series == "vdlist":
-        delays = _read_delays(folder / series)
-        if len(delays) != axis.size:
-            use = "the first are used" if len(delays) > axis.size else "they repeat in turn"
-            notes.append(f"vdlist has {plural(len(delays), 'delay')} for {axis.size} rows: {use}")
-            if len(delays) < axis.size and axis.size % len(delays):
-                doubt = f"{folder}: {notes[-1]}, which is wrong if the list has been cut short"
-                warnings.warn(doubt, SpinboundWarning, stacklevel=6)
-        axis.times = np.resize(delays, min(axis.size, MAX_POINTS))
-
-
-def _read_delays(path: Path) -> Floats:
-    delays = []
-    for line, content in enumerate(read_text(path).split("\n"), 1):
-        entry = content.partition(";")[0].strip().lower()
-        if not entry or entry.startswith("#"):
-            continue
-        found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d\d?)?)\s*([a-z]*)", entry)
-        if not found or found[2] not in _SECONDS:
-            raise ValueError(
-                f'{path}, line {line}: cannot read "{content.strip():.40}" as a delay '
-                "such as 0.5s, 20m or 300u"
-            )
-        delays.append(float(found[1]) * _SECONDS[found[2]])
-    if not delays:
-        raise ValueError(f"{path}: it has no delays")
-    return np.array(delays)
+    return increments
 
 
 def _read_fids(recording: Recording, acqus: Records, stored: int) -> Complexes:

@@ -11,7 +11,8 @@ import numpy as np
 from spinbound._checks import Floats
 from spinbound._filters import local_filter
 from spinbound._optional import require
-from spinbound.io.spectrometer.bruker import direct_axis, filter_delay, scaling_exponent
+from spinbound.io.spectrometer.bruker import scaling_exponent
+from spinbound.io.spectrometer.bruker_axes import direct_axis, filter_delay
 from spinbound.io.spectrometer.parameters import Parameters, Records
 from spinbound.io.spectrometer.recording import Axis, Recording, nucleus_name, processed
 
@@ -50,7 +51,7 @@ def read_jcamp(path: Path, text: str) -> Recording:
     exponent = scaling_exponent(records) if bruker else 0
     recording.fids = np.column_stack(pages).view(np.complex128).T * (2.0**exponent / scans)
     if bruker:
-        recording.remove_filter_delay(filter_delay(records))
+        recording.filter_delay = filter_delay(records)
     else:
         recording.notes.append(
             "higher ppm is taken to be positive frequency, with no filter delay; give reverse if "

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import textwrap
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, plural
+from spinbound._checks import Bools, Complexes, Floats, Ints, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.spectrometer.recording import Axis, Recording
-
-_LEAST_PADDING = 8  # equal points in a row, which noise does not produce
+from spinbound.io.spectrometer.unmeasured import measured_part
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +49,16 @@ class Measurement:
         return "\n".join([f"{self.format}: {content}", repr(self.acquisition), *notes])
 
 
-def assemble(recording: Recording, reverse: list[bool]) -> Measurement:
-    """Sort the FIDs into schedules, and mirror the dimensions that `reverse` flags."""
+def assemble(recording: Recording, reverse: list[bool], *, whole: bool) -> Measurement:
+    """Sort the FIDs into schedules, and mirror the dimensions that `reverse` flags.
+
+    Unless `whole`, points that were not measured are left out.
+    """
     _check_axes(recording, reverse)
     if recording.fids is not None:
         _keep_finished(recording, recording.fids)
-        _note_padding(recording, recording.fids)
+        _blank_incomplete(recording, recording.fids)
+    signs = _signs(recording, reverse)
     scans = _scans(recording)
     axes, increments = recording.axes, recording.increments
     if increments is None:
@@ -64,35 +68,30 @@ def assemble(recording: Recording, reverse: list[bool]) -> Measurement:
         schedules = [_schedule(axes[:-1], increments), _schedule(axes[-1:], direct)]
     schedules[0] = schedules[0].replace(scans=scans)
 
-    mhz, carrier_ppm = _scale(recording, "mhz"), None
-    if mhz is not None:
-        carrier_ppm = _scale(recording, "carrier_ppm")
     nuclei = [None if axis.pseudo else axis.nucleus for axis in axes]
-    acquisition = Acquisition(schedules, mhz=mhz, carrier_ppm=carrier_ppm, nuclei=nuclei)
-    data = None
+    data, acquisition = None, Acquisition(schedules, nuclei=nuclei)
     if recording.fids is not None:
         data = _cos_and_sin(recording, recording.fids, reverse)
         data = np.ascontiguousarray(data.reshape(acquisition.shape))
-    return Measurement(data, acquisition, recording.format, tuple(recording.notes))
-
-
-def warn_of_sign(recording: Recording, r: int) -> None:
-    """Say that an indirect axis with one FID per increment may be mirrored."""
-    note = (
-        f"F{r + 1} has one FID per increment (QF) and is read as a complex dimension. With echo "
-        "(N-type) selection its frequencies are mirrored about the carrier. If it is a list of "
-        "delays, give delays"
-    )
-    recording.notes.append(note)
-    warnings.warn(f"{recording.source}: {note}", SpinboundWarning, stacklevel=3)
+        if not whole:
+            data, acquisition, left_out = measured_part(data, acquisition)
+            recording.notes += left_out
+    if (mhz := _scale(recording, "mhz")) is not None:
+        carrier_ppm = _scale(recording, "carrier_ppm")
+        acquisition = acquisition.replace(mhz=np.multiply(signs, mhz), carrier_ppm=carrier_ppm)
+    notes = (*recording.notes, *(doubt.text for doubt in recording.doubts()))
+    return Measurement(data, acquisition, recording.format, notes)
 
 
 def _check_axes(recording: Recording, reverse: list[bool]) -> None:
     for r, axis in enumerate(recording.axes):
         if axis.pseudo and axis.times is None:
+            other = "" if axis.counts is None else ", or count_time, the seconds of one count"
+            if recording.format == "Bruker":
+                other += "; or ignore_lists, if the list is not what this dimension steps through"
             raise ValueError(
                 f"{recording.source}: F{r + 1} is a series ({axis.pseudo}), but the files do not "
-                f"give its times: give delays, {plural(axis.size, 'value')} in seconds"
+                f"give its times: give delays, {plural(axis.size, 'value')} in seconds{other}"
             )
         if axis.pseudo and recording.increments is not None:
             raise ValueError(
@@ -105,11 +104,25 @@ def _check_axes(recording: Recording, reverse: list[bool]) -> None:
             )
         if axis.pseudo and reverse[r]:
             raise ValueError(f"cannot reverse F{r + 1}: it is a list of delays")
-        if not axis.pseudo and axis.quadrature is None and reverse[r] != reverse[-1]:
-            raise ValueError(
-                f"F{r + 1} is complex, not hypercomplex, so it can only be reversed together with "
-                "the direct dimension"
-            )
+
+
+def _signs(recording: Recording, reverse: list[bool]) -> list[int]:
+    """-1 for each complex dimension in which higher ppm is lower frequency.
+
+    Conjugation mirrors all complex dimensions at once, so no change to the data can set one right.
+    """
+    signs = [
+        -1
+        if axis.quadrature is None and not axis.pseudo and axis.mirrored ^ flag ^ reverse[-1]
+        else 1
+        for axis, flag in zip(recording.axes, reverse, strict=True)
+    ]
+    if -1 in signs and any(axis.mhz is None and not axis.pseudo for axis in recording.axes):
+        raise ValueError(
+            f"F{signs.index(-1) + 1} is complex, not hypercomplex, so it can only be reversed "
+            "together with the direct dimension, or on a ppm scale: give mhz and carrier_ppm"
+        )
+    return signs
 
 
 def _keep_finished(recording: Recording, fids: Complexes) -> None:
@@ -117,10 +130,13 @@ def _keep_finished(recording: Recording, fids: Complexes) -> None:
     if not np.isfinite(fids).all():
         fid, point = np.argwhere(~np.isfinite(fids))[0]
         raise ValueError(f"{recording.source}: point {point} of FID {fid + 1} is not finite")
-    filled = np.flatnonzero(fids.any(axis=1))
+    blank = np.asarray(~fids.any(axis=1))
+    filled = np.flatnonzero(~blank)
     if not filled.size:
         raise ValueError(f"{recording.source}: it holds only zeros, so nothing was measured")
     measured, planned = int(filled[-1]) + 1, recording.planned
+    if len(fids) == planned and _by_point(recording, blank, np.all)[:measured].any():
+        return  # gaps before the end: not stopped, but sampled sparsely and expanded to the grid
     if measured < planned:
         turn = math.prod(recording.loop_sizes()[1:])
         turns, slowest = measured // turn, recording.loops[0]
@@ -139,21 +155,43 @@ def _keep_finished(recording: Recording, fids: Complexes) -> None:
             f"the run stopped after {measured} of {planned} FIDs: kept the first {turns * turn}"
         )
     recording.fids = fids[: recording.planned]
-    if blank := recording.planned - np.count_nonzero(filled < recording.planned):
-        recording.notes.append(
-            f"{blank} of the FIDs hold only zeros: if they were skipped, a fit must leave them out"
-        )
 
 
-def _note_padding(recording: Recording, fids: Complexes) -> None:
-    """Notice FIDs that end in a constant, as after zero-filling. Such points have no noise."""
-    constant = np.isclose(fids[0], fids[0, -1], rtol=1e-9, atol=0)
-    padding = int(constant[::-1].cumprod().sum())
-    if _LEAST_PADDING <= padding < len(constant):
-        recording.notes.append(
-            f"the last {padding} points are constant, so they look like padding, which makes a "
-            f"fit's errors too small: give keep={len(constant) - padding} (--keep-points) to leave "
-            "them out"
+def _by_point(recording: Recording, flags: Bools, combine: Callable[..., Any]) -> Bools:
+    """Give each FID `np.all` or `np.any` of the flags of the FIDs of its increment."""
+    shaped = flags.reshape(recording.loop_sizes() or 1)
+    within = tuple(k for k, loop in enumerate(recording.loops) if loop.quadrature)
+    return np.broadcast_to(combine(shaped, axis=within, keepdims=True), shaped.shape).ravel()
+
+
+def _blank_incomplete(recording: Recording, fids: Complexes) -> None:
+    """Count an increment as unmeasured if one of its FIDs is.
+
+    A simulation without noise has sin rows of zeros too: at time zero, or all of them.
+    """
+    blank = np.asarray(~fids.any(axis=1))
+    if not blank.any():
+        return
+    loops, places = recording.loops, np.unravel_index(np.arange(len(fids)), recording.loop_sizes())
+    turns = [place for loop, place in zip(loops, places, strict=True) if not loop.quadrature]
+    own = [loop.axis for loop in loops if not loop.quadrature]
+    for loop, part in zip(loops, places, strict=True):
+        if loop.quadrature:
+            increments = recording.increments
+            step = (
+                turns[own.index(loop.axis)]
+                if increments is None
+                else increments[turns[0], loop.axis]
+            )
+            blank &= (part == 0) | (step > 0)
+    incomplete = _by_point(recording, blank, np.any)
+    if fids[~incomplete].any() and np.count_nonzero(~incomplete) > 2 ** (len(loops) - len(own)):
+        recording.fids = np.where(incomplete[:, None], 0, fids)
+    elif (incomplete & fids.any(axis=1)).any():
+        recording.axes[-1].doubt(
+            "nearly every increment has an FID of only zeros: if those were not measured, a fit "
+            "is wrong",
+            warn=True,
         )
 
 

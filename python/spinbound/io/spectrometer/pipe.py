@@ -72,7 +72,7 @@ def read_pipe(path: Path, kind: str) -> Recording:
     recording.fids = fids
     recording.notes.append(UNCOUNTED)
     if header.number("FDDMXFLAG", 0) >= 0:
-        recording.remove_filter_delay(header.number("FDDMXVAL", 0))
+        recording.filter_delay = header.number("FDDMXVAL", 0)
     return recording
 
 
@@ -99,6 +99,7 @@ def _axis(header: Parameters, code: int, size: str, ndim: int) -> Axis:
         if not (magnitude and header.number(name + "SW") > 0 and header.number(name + "OBS") > 1):
             axis.pseudo = "it is real"
             return axis
+        axis.set_pathway(mirrored=False, sure=False)
     elif code != 2:
         if axis.size % 2:
             raise header.error(size, "a complex dimension needs an even number of rows")
@@ -106,6 +107,14 @@ def _axis(header: Parameters, code: int, size: str, ndim: int) -> Axis:
         axis.size //= 2
         axis.quadrature = STATES * [[1], [-1 if signs & _NEGATE else 1]]
         axis.alternating = bool(signs & _ALTERNATE)
+        if not signs:
+            axis.doubt(
+                '{F}: the header says only "Complex", and cannot show whether the data need FT '
+                "-alt or -neg, as States-TPPI data do. If your NMRPipe script has -alt, give "
+                "alternate, or peaks are half the width off; for -neg, give reverse",
+                "alternate",
+            )
+        axis.doubt("{F}: the first increment is taken to be at time zero", "start")
     axis.dwell = 1 / header.positive(name + "SW")
     axis.mhz = header.positive(name + "OBS")
     axis.carrier_ppm = header.number(name + "CAR")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +30,14 @@ UNCOUNTED = "the file does not count scans, so each FID stands for one"
 _PROTEIN_LABELS = {"H": "1H", "HN": "1H", "N": "15N", "C": "13C", "CO": "13C", "CA": "13C"}
 
 
+class Doubt(NamedTuple):
+    """What a reader had to assume of one dimension."""
+
+    text: str  # a note, in which {F} stands for the dimension's name
+    option: str = ""  # the option of `read` that settles it
+    warn: bool = False  # whether it is likely enough to be wrong to deserve a warning
+
+
 @dataclass
 class Axis:
     """One dimension. What the file does not say is None."""
@@ -44,6 +53,41 @@ class Axis:
     times: Floats | None = None  # (size,), in place of dwell and start
     pseudo: str | None = None  # what says that this is a list of delays, for messages
     start_dwells: float = 0.0  # the part of `start` that is counted in dwells
+    mirrored: bool = False  # without quadrature: higher ppm is lower frequency (N-type)
+    counts: Callable[[], Floats] | None = None  # reads the loop counts of a series, (size,)
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def doubt(self, text: str, option: str = "", *, warn: bool = False) -> None:
+        """Record an assumption; see `Doubt`."""
+        self.doubts.append(Doubt(text, option, warn))
+
+    def settle(self, option: str) -> None:
+        """Forget the assumptions that a given option replaces."""
+        self.doubts = [doubt for doubt in self.doubts if doubt.option != option]
+
+    def set_start(self, dwells: float) -> None:
+        """Put the first point so many dwells after time zero."""
+        self.start, self.start_dwells = dwells * (self.dwell or 0.0), dwells
+
+    def set_pathway(self, *, mirrored: bool, sure: bool) -> None:
+        """Say which way a dimension with one FID per increment turns."""
+        self.mirrored = mirrored
+        kind = "N-type (echo), so its mhz is negative" if mirrored else "P-type (antiecho)"
+        self.doubt(
+            f"{{F}} has one FID per increment (QF) and is read as complex and {kind}. Give "
+            "reverse if it is mirrored, or delays if it is a list of delays",
+            "reverse",
+            warn=not sure,
+        )
+
+    def note_dead_time(self, name: str, microseconds: float) -> None:
+        """Mention a delay before the receiver opens, which a pulse program may have made up for."""
+        if microseconds > 0:
+            self.doubt(
+                f"the dead time ({name}, {microseconds:.4g} µs) is not counted in the times: give "
+                "dead_time, unless the pulse program refocuses it",
+                "dead_time",
+            )
 
 
 class Loop(NamedTuple):
@@ -66,6 +110,8 @@ class Recording:
     loops: list[Loop] = field(default_factory=list)  # slowest first; by default `nested`
     notes: list[str] = field(default_factory=list)
     averaged: int = 1  # how many stored FIDs each of `fids` is the mean of
+    filter_delay: float | str = 0.0  # in points; or, as text, why it is not known
+    dropped: int = 0  # points removed from the start of each FID
 
     def __post_init__(self) -> None:
         for r, axis in enumerate(self.axes):
@@ -87,6 +133,15 @@ class Recording:
         """The number of FIDs in a finished experiment."""
         return math.prod(self.loop_sizes())
 
+    def doubts(self) -> list[Doubt]:
+        """The assumptions that stand, each naming its dimension. A series has no sign or scale."""
+        return [
+            doubt._replace(text=doubt.text.replace("{F}", f"F{r + 1}"))
+            for r, axis in enumerate(self.axes)
+            for doubt in axis.doubts
+            if not axis.pseudo or doubt.option in ("", "delays")
+        ]
+
     def drop(self, points: int, what: str) -> None:
         """Remove the first points of every FID, keeping the times of the rest."""
         direct = self.axes[-1]
@@ -96,6 +151,7 @@ class Recording:
                 f"so nothing is left after the {points} of {what}"
             )
         direct.size -= points
+        self.dropped += points
         if direct.times is not None:
             direct.times = direct.times[points:]
         elif direct.dwell is not None:
@@ -118,12 +174,29 @@ class Recording:
         if delay > 0 and direct.dwell is not None:
             points = round(delay) + _SETTLING_POINTS
             direct.start -= delay * direct.dwell
-            direct.start_dwells += points - delay
             self.drop(points, "the digital filter's delay")
             self.notes.append(
                 f"dropped the first {points} points, which hold the digital filter's transient; "
                 f"time zero is at point {delay:.6g}"
             )
+
+    def drop_halved_point(self) -> None:
+        """Remove a first point that the receiver's filter or software leaves at half its height."""
+        self.drop(1, "the halved first point")
+        self.axes[-1].start_dwells += 1
+        self.notes.append("dropped the first point, which this spectrometer stores at half height")
+
+
+def numbered(size: int, what: str) -> Axis:
+    """A series of FIDs of which a file says nothing but their order."""
+    axis = Axis(size, times=np.arange(min(size, MAX_POINTS), dtype=np.float64), pseudo=what)
+    axis.doubt(
+        f"{{F}} is a series of {size} FIDs ({what}) whose times are not known, so they are "
+        "numbered from 0 and a decay along it is per FID, not per second: give delays",
+        "delays",
+        warn=True,
+    )
+    return axis
 
 
 def nested(indirect: list[Axis], *, together: bool) -> list[Loop]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from pathlib import Path
 
@@ -11,7 +12,6 @@ from spinbound._checks import Complexes, plural
 from spinbound._optional import require
 from spinbound.io.spectrometer.parameters import Parameters, read_increments
 from spinbound.io.spectrometer.recording import (
-    STATES,
     Axis,
     Loop,
     Recording,
@@ -24,6 +24,9 @@ _SUFFIXES = {1: "", 2: "2", 3: "3"}  # of ni and phase, in each indirect dimensi
 _CHANNELS = {"sfrq": "tn", "dfrq": "dn", "dfrq2": "dn2", "dfrq3": "dn3"}
 _AXIS_LETTERS = {"d": "dfrq", "1": "dfrq", "2": "dfrq2", "3": "dfrq3"}
 _SECONDS = {"3": 1.0, "6": 1e-6}  # the parameter subtypes delay and pulse
+_STATES_COEFFICIENTS = [1.0, 0, 0, 0, 0, 0, -1, 0]  # VnmrJ's default
+# With one FID per increment, as the comments of its pulse sequences give them.
+_COMPLEX_COEFFICIENTS: dict[tuple[int, ...], str] = {(1, 0, 0, 1): "N", (1, 0, 0, -1): "P"}
 _FILE_HEADER, _BLOCK_HEADER = 32, 28  # bytes
 
 
@@ -36,13 +39,13 @@ class _Procpar(Parameters):
 def read_varian(folder: Path) -> Recording:
     """Read the experiment in the folder that holds procpar."""
     procpar, subtypes = _read_procpar(folder / "procpar")
-    notes: list[str] = []
     direct = Axis(procpar.whole("np") // 2, 1 / procpar.positive("sw"))
     _set_ppm_scale(direct, procpar, "", "sfrq")
+    _note_shifts(direct, procpar, "")
 
     # ni3 is the slowest loop, then ni2, ni, and the entries of `array` from left to right.
     numbers = [k for k in (3, 2, 1) if procpar.number("ni" + _SUFFIXES[k], 0) > 1]
-    axes = [_indirect_axis(procpar, k, f"F{r + 1}", notes) for r, k in enumerate(numbers)]
+    axes = [_indirect_axis(procpar, k) for k in numbers]
     increments = None
     if axes and (procpar.text("sampling") == "sparse" or procpar.text("SPARSE") == "y"):
         increments = read_increments(folder / "sampling.sch", len(axes))
@@ -68,11 +71,19 @@ def read_varian(folder: Path) -> Recording:
     fid = folder / "fid"
     source = fid if fid.is_file() else procpar.path
     scans = min(procpar.numbers("nt"), default=1)
-    recording = Recording(
-        "Varian", source, [*axes, direct], None, scans, increments, loops, notes=notes
-    )
+    recording = Recording("Varian", source, [*axes, direct], None, scans, increments, loops)
     if fid.is_file():
         _read_fids(recording)
+    elif increments is not None:
+        whole = (
+            recording.planned // len(increments) * math.prod(axes[r].size for r in phases.values())
+        )
+        if recording.planned < (stated := procpar.whole("arraydim", 0)) != whole:
+            axes[0].doubt(
+                f"sampling.sch has rows for {recording.planned:,} FIDs, but arraydim counts "
+                f"{stated:,}: check that the list is complete",
+                warn=True,
+            )
     return recording
 
 
@@ -85,7 +96,11 @@ def _read_procpar(path: Path) -> tuple[Parameters, dict[str, str]]:
         entries = nmrglue.varian.read_procpar(str(path))
     except (IndexError, ValueError):
         raise ValueError(f"{path}: it is truncated, or not a Varian parameter file") from None
-    values = {name: " ".join(entry["values"]) for name, entry in entries.items()}
+    values = {
+        name: " ".join(entry["values"])
+        for name, entry in entries.items()
+        if entry["active"] != "0" or not name.startswith(("lsfid", "lsfrq"))  # set to "not used"
+    }
     return _Procpar(path, values), {name: entry["subtype"] for name, entry in entries.items()}
 
 
@@ -121,7 +136,26 @@ def _set_ppm_scale(axis: Axis, procpar: Parameters, suffix: str, channel: str) -
     axis.nucleus = nucleus_name(procpar.text(_CHANNELS[channel]))
 
 
-def _indirect_axis(procpar: Parameters, k: int, name: str, notes: list[str]) -> Axis:
+def _note_shifts(axis: Axis, procpar: Parameters, suffix: str) -> None:
+    """VnmrJ may shift an FID in time or frequency before it transforms it."""
+    if points := procpar.number("lsfid" + suffix, 0):
+        start = axis.start - points / procpar.positive("sw" + suffix)
+        axis.doubt(
+            f"{{F}}: lsfid{suffix} is {points:g}, but no point is dropped and time zero is not "
+            f"moved: to time it as VnmrJ does, give start={start:.6g}"
+            + (f" and skip={points:g}" if points > 0 and not suffix else ""),
+            "start",
+        )
+    if hz := procpar.number("lsfrq" + suffix, 0):
+        axis.doubt(
+            f"{{F}}: lsfrq{suffix} makes VnmrJ move the spectrum {hz:g} Hz to higher ppm, which is "
+            "not done here: give carrier_ppm",
+            "carrier_ppm",
+            warn=True,
+        )
+
+
+def _indirect_axis(procpar: Parameters, k: int) -> Axis:
     dwell = 1 / procpar.positive(f"sw{k}")
     axis = Axis(procpar.whole("ni" + _SUFFIXES[k]), dwell, procpar.number(f"d{k + 1}", 0))
     if procpar.text(f"f{k}180") == "y":
@@ -131,7 +165,10 @@ def _indirect_axis(procpar: Parameters, k: int, name: str, notes: list[str]) -> 
         channel = _AXIS_LETTERS.get(procpar.text("axis")[k : k + 1], "sfrq")
     _set_ppm_scale(axis, procpar, str(k), channel)
     if not (procpar.number(f"rfl{k}", 0) or procpar.number(f"rfp{k}", 0)):
-        notes.append(f"{name} is not referenced, so 0 ppm is at its edge: give carrier_ppm")
+        axis.doubt(
+            "{F} is not referenced, so 0 ppm is at its edge: give carrier_ppm", "carrier_ppm"
+        )
+    _note_shifts(axis, procpar, str(k))
 
     phase = "phase" + _SUFFIXES[k]
     values = procpar.numbers(phase)
@@ -142,7 +179,10 @@ def _indirect_axis(procpar: Parameters, k: int, name: str, notes: list[str]) -> 
     if len(values) == 2:
         axis.quadrature = _quadrature(procpar, f"f{k}coef")
         if f"f{k}coef" not in procpar:
-            notes.append(f"{name}: there is no f{k}coef, so States quadrature is assumed")
+            axis.doubt(f"{{F}}: there is no f{k}coef, so States quadrature is assumed", "reverse")
+    else:
+        kind = _COMPLEX_COEFFICIENTS.get(tuple(map(round, procpar.numbers(f"f{k}coef"))))
+        axis.set_pathway(mirrored=kind != "P", sure=kind is not None)
     return axis
 
 
@@ -150,13 +190,12 @@ def _quadrature(procpar: Parameters, name: str) -> Complexes:
     """Turn VnmrJ's eight coefficients into the matrix that gives cos and sin.
 
     They weigh the real and imaginary parts of the two spectra, first for the real and then for the
-    imaginary part of the interferogram. That turns the other way from ours, as the FIDs do.
+    imaginary part of the interferogram. A pair (a, b) takes the real part of (a - ib) times a
+    spectrum, which is that of (a + ib) times our conjugate of it.
     """
-    if name not in procpar:
-        return STATES
-    values = procpar.numbers(name)
+    values = procpar.numbers(name) or _STATES_COEFFICIENTS
     if len(values) == 8:
-        mixing = np.array(values).view(np.complex128).reshape(2, 2).conj() * [[1], [-1]]
+        mixing = np.array(values).view(np.complex128).reshape(2, 2)
         gram = mixing @ mixing.conj().T
         if gram[0, 0].real > 0 and np.allclose(gram, gram[0, 0] * np.eye(2)):
             unitary: Complexes = mixing / np.sqrt(gram[0, 0].real)
