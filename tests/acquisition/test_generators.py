@@ -96,7 +96,7 @@ def test_poisson_gap_ends_on_large_grids_and_at_extreme_counts(n, grid):
         (lambda: sb.uniform(2.5, 1.0), TypeError, "whole number"),
         (lambda: sb.uniform(4, -1.0), ValueError, "dwell is -1"),
         (lambda: sb.uniform((4, 4), (1, 2, 3)), ValueError, "dwell has shape"),
-        (lambda: sb.uniform((10**5, 10**5), 1.0), ValueError, "grid points"),
+        (lambda: sb.uniform((10**5, 10**5), 1.0), ValueError, "the limit is 33,554,432"),
         (lambda: sb.exponential(1, 1.0, 1.0), ValueError, "at least 2"),
         (lambda: sb.exponential(8, 1.0, -1.0), ValueError, "positive number"),
         (lambda: sb.exponential(8, 1.0, 1.0, dwell=0.25), ValueError, "only 5 increments"),

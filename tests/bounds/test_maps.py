@@ -173,7 +173,7 @@ def test_progress_and_exports():
         ({"points": [4]}, "must name a schedule"),
         ({"points[0]": [4.5]}, "whole number"),
         ({"amplitude[0]": [1e200]}, "overflow"),
-        ({name: np.ones(2000) for name in ("phase", "decay", "sigma")}, "GiB"),
+        ({name: np.ones(2000) for name in ("phase", "decay", "sigma")}, "the limit is"),
     ],
 )
 def test_bad_sweeps_are_named(sweeps, message):

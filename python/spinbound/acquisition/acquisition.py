@@ -46,7 +46,7 @@ class Acquisition:
         ``e[n] = a[0]*e[n-1] + a[1]*e[n-2] + ... + white[n]``. `sigma` is still that of e.
     """
 
-    __slots__ = (*(f"_{name}" for name in _ARGUMENTS), "_problems", "_whitening")
+    __slots__ = (*(f"_{name}" for name in _ARGUMENTS), "_problems", "_shape", "_whitening")
 
     def __init__(
         self,
@@ -59,6 +59,7 @@ class Acquisition:
         noise_ar: ArrayLike | None = None,
     ) -> None:
         self._schedules = _as_schedules(schedules)
+        self._shape = tuple(schedule.rows for schedule in self._schedules)
         self._sigma = None if sigma is None else positive("sigma", sigma)
         shape, reason = (self.ndim,), f"the acquisition has {plural(self.ndim, 'dimension')}"
 
@@ -132,7 +133,7 @@ class Acquisition:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the data."""
-        return tuple(schedule.rows for schedule in self._schedules)
+        return self._shape
 
     @property
     def hypercomplex(self) -> tuple[bool, ...]:

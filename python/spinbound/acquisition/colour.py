@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spinbound._checks import Complexes, Floats, Ints
+from spinbound._limits import DATA_POINTS, check_array
 from spinbound.acquisition.grid import even_step
 from spinbound.acquisition.schedule import Schedule
 
@@ -25,6 +26,10 @@ def whitening_matrix(coefficients: Complexes, direct: Schedule) -> csr_array[np.
 
     order = len(coefficients)
     places = _grid_places(direct)
+    DATA_POINTS.check("noise_ar acts along", int(places[-1]) + 1)
+    check_array(
+        f"a noise_ar of {order:,} coefficients", 16 * order * max(order, len(places)), "use fewer"
+    )
     correlation = _autocorrelation(coefficients, int(places[-1]) + 1)
     known: dict[bytes, Complexes] = {}
     rows, firsts, first = [], [], 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +22,9 @@ from spinbound._checks import (
     refuse,
     spread,
 )
+from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.schedule import Schedule
 
-_MAX_GRID = 100_000_000
 _PATIENCE = 200_000  # Poisson draws
 
 
@@ -62,6 +63,7 @@ def exponential(
     than the grid has, the grid is filled and the rest are spread by the same density.
     """
     n = count("n", n, least=2)
+    SCHEDULE_POINTS.check("n asks for", n)
     t_max, rate = positive("t_max", t_max), real("rate", rate)
     if rate < 0:
         raise ValueError(f"rate is {rate:g}: give the decay as a positive number, in 1/s")
@@ -105,15 +107,16 @@ def poisson_gap(
     if n > total:
         raise ValueError(f"n is {n}, but the grid has only {total} points")
     rng = generator(seed)
-    points = np.indices(sizes).reshape(len(sizes), -1).T
     progress = (np.arange(total) + 1.5) / (total + 1)
     walk = np.arange(total)
     if len(sizes) > 1:
-        shell = np.rint((points / sizes).sum(axis=1) * max(sizes))
+        fractions = [np.arange(size) / size for size in sizes]
+        shell = np.rint(reduce(np.add.outer, fractions).ravel() * max(sizes))
         walk = np.lexsort((rng.random(total), shell))
         progress = (shell[walk] + 1.5) / (shell.max() + 2)
     chosen = np.sort(walk[_gap_walk(n, np.sin(np.pi / 2 * progress), rng)])
-    return on_grid(points[chosen], dwell, sizes, start, scans, hypercomplex)
+    points = np.column_stack(np.unravel_index(chosen, sizes))
+    return on_grid(points, dwell, sizes, start, scans, hypercomplex)
 
 
 def on_grid(
@@ -136,8 +139,9 @@ def on_grid(
 
 def _sizes(name: str, value: int | Sequence[int]) -> tuple[int, ...]:
     sizes = tuple(count(name, size) for size in np.atleast_1d(value).tolist())
-    if not sizes or math.prod(sizes) > _MAX_GRID:
-        raise ValueError(f"{name} is {value}: a schedule takes 1 to {_MAX_GRID:,} grid points")
+    if not sizes:
+        raise ValueError(f"{name} is empty: give the number of points in each dimension")
+    SCHEDULE_POINTS.check(f"{name} asks for", math.prod(sizes))
     return sizes
 
 

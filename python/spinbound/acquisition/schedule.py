@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, count, frozen, plural, reals, refuse, spread
 from spinbound._immutable import Immutable
+from spinbound._limits import SCHEDULE_POINTS, length
 from spinbound.acquisition.grid import off_grid
 
 
@@ -45,6 +46,7 @@ class Schedule(Immutable):
         start: ArrayLike = 0.0,
         grid: int | Sequence[int] | None = None,
     ) -> None:
+        SCHEDULE_POINTS.check("times has", length(times))
         points = reals("times", times)
         if points.ndim not in (1, 2) or points.size == 0:
             raise ValueError(

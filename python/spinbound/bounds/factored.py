@@ -28,6 +28,7 @@ class FactoredJacobian:
     """
 
     def __init__(self, problem: Problem, theta: Floats, experiment: int, noise: float) -> None:
+        problem.check_tables(derivatives=True)
         self._size = problem.size
         self._tables, self._variants, self._free, coefficients = problem.kernel.columns(
             theta, experiment

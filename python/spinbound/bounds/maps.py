@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, SpinboundWarning, listing
+from spinbound._limits import MAP_POINTS, TABLE_CELLS, check_array, length
 from spinbound._optional import require
 from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
 from spinbound.acquisition.acquisition import Acquisition
@@ -25,7 +26,6 @@ from spinbound.report.table import Column, Table, Tabular
 
 _CHUNK_VALUES = 1 << 18  # parameters in one chunk: 2 MB
 _CHUNK_FLOPS = 5e10  # a fraction of a second, so that Ctrl-C is soon heard
-_MAX_VALUES = 2**31  # in the result: 16 GiB
 
 
 def crlb_map(
@@ -62,6 +62,7 @@ def crlb_map(
     problem = bind(model, acquisitions)
     problem.check_sigma()
     problem.check_size()
+    check_map([length(values) for values in sweeps.values()], together, model)
     parsed = [parse_sweep(key, values, model, problem) for key, values in sweeps.items()]
     grid = _Grid(model, acquisitions, parsed, together)
 
@@ -89,6 +90,14 @@ def crlb_map(
     return BoundMap(model, parsed, together, grid.arrange(stds))
 
 
+def check_map(lengths: list[int], together: bool, model: Model, columns: int = 0) -> None:
+    """Refuse sweeps of these lengths, if their map or its table of some columns is too large."""
+    points = max(lengths) if together else math.prod(max(n, 1) for n in lengths)
+    MAP_POINTS.check("the map has", points)
+    check_array(f"a map of {points:,} points", 8 * points * len(model._values), MAP_POINTS.remedy)
+    TABLE_CELLS.check("the map's table has", points * columns)
+
+
 class _Grid:
     """The points of a map, numbered with the sweeps that reshape the acquisition slowest."""
 
@@ -108,9 +117,6 @@ class _Grid:
             raise ValueError(f"sweeps that go together need equally many values, but {sizes}")
         self._shape = lengths[:1] if together else lengths
         self.points = math.prod(self._shape)
-        if self.points * len(model._values) > _MAX_VALUES:
-            gib = self.points * len(model._values) / 2**27
-            raise ValueError(f"a map of {self.points:,} points would take {gib:,.0f} GiB: split it")
 
         swept = [sweep.indices for sweep in self._sweeps if sweep.indices is not None]
         self._indices: Ints = np.concatenate([np.empty(0, np.int64), *swept])
@@ -203,6 +209,8 @@ class BoundMap(Tabular):
 
     def table(self) -> Table:
         """Return a row per point. A sweep over whole arrays shows its index."""
+        moving = np.flatnonzero(self._std[(0,) * len(self.shape)]).tolist()
+        check_map([*self.shape], False, self._model, len(self._sweeps) + len(moving))
         places = np.indices(self.shape).reshape(len(self.shape), -1)
         columns, cells = [], []
         for i, sweep in enumerate(self._sweeps):
@@ -210,7 +218,7 @@ class BoundMap(Tabular):
             plain = sweep.values.ndim == 1
             columns.append(Column(sweep.key if plain else f"{sweep.key} index", digits=6))
             cells.append((sweep.values[place] if plain else place).tolist())
-        for i in np.flatnonzero(self._std[(0,) * len(self.shape)]).tolist():
+        for i in moving:
             name = f"std {self._model._layout.names[i]}"
             columns.append(Column(name, style="error", words={math.inf: "undetermined"}))
             cells.append(self._std[..., i].ravel().tolist())

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, Ints, reals, refuse
+from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
@@ -65,6 +66,7 @@ def parse_sweep(key: str, given: ArrayLike, model: Model, problem: Problem) -> S
         raise ValueError(f"cannot sweep {key}: the model's basis is sampled on that schedule")
     if kind == "points":
         refuse(key, values, values % 1 != 0, "it must be a whole number")
+        SCHEDULE_POINTS.check(f"the sweep of {key} asks for", int(values.max()))
     sweep = Sweep(key, kind, values, "s" if kind == "dwell" else "", schedule=index % len(axes))
     sweep.apply(problem.acquisitions[0], int(values.argmax()))  # fail now rather than midway
     return sweep

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
 import numpy as np
 
 from spinbound import plot
 from spinbound._checks import Floats
-from spinbound.bounds.maps import crlb_map
+from spinbound.bounds.maps import check_map, crlb_map
 from spinbound.cli import inputs, outputs
+from spinbound.models.problem import bind
 from spinbound.report.table import Table
 
 SUMMARY = "Map the bounds over parameter values, noise, points or dwell."
-_MOST_VALUES = 10_000_000
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -35,17 +36,21 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
-    sweeps = dict(map(_sweep, arguments.sweep))
-    experiment = inputs.load(arguments, needs_noise="sigma" not in sweeps)
-    if len(sweeps) < len(arguments.sweep):
+    keys, lengths, makers = zip(*map(_sweep, arguments.sweep), strict=True)
+    experiment = inputs.load(arguments, needs_noise="sigma" not in keys)
+    if len(set(keys)) < len(keys):
         raise ValueError("--sweep names the same key twice")
-    if arguments.plot and len(sweeps) > 2 and not arguments.together:
-        raise ValueError(f"--plot draws one or two sweeps, not {len(sweeps)}")
+    if arguments.plot and len(keys) > 2 and not arguments.together:
+        raise ValueError(f"--plot draws one or two sweeps, not {len(keys)}")
     layout = experiment.model._layout
     chosen = layout.select_all(arguments.only) if arguments.only else range(layout.size)
+    tabled = arguments.output or not arguments.plot
+    columns = len(keys) + bind(experiment.model, experiment.acquisition).size
+    check_map([*lengths], arguments.together, experiment.model, columns if tabled else 0)
+    sweeps = {key: make() for key, make in zip(keys, makers, strict=True)}
     grid = crlb_map(experiment.model, experiment.acquisition, sweeps, together=arguments.together)
     text: object = repr(grid)
-    if arguments.output or not arguments.plot:
+    if tabled:
         table = _only(grid.table(), len(sweeps), {f"std {layout.names[i]}" for i in chosen})
         if arguments.output:
             outputs.save_table(table, arguments.output)
@@ -54,16 +59,18 @@ def run(arguments: Namespace) -> None:
     outputs.show(arguments, text, lambda: plot.bound_map(grid, *arguments.only or ()))
 
 
-def _sweep(text: str) -> tuple[str, Floats]:
+def _sweep(text: str) -> tuple[str, int, Callable[[], Floats]]:
+    """Return the key, the number of values, and a function that makes them."""
     key, _, spelled = (part.strip() for part in text.rpartition("="))
     parts = spelled.lower().split(":")
     logarithmic = len(parts) == 4 and parts.pop() == "log"
     try:
         if key and len(parts) == 1:
-            return key, np.array([float(word) for word in spelled.split(",")])
-        low, high, number = float(parts[0]), float(parts[1]), int(parts[2])
-        valid = spelled.count(":") == 2 + logarithmic and 1 <= number <= _MOST_VALUES
-    except (IndexError, ValueError):
+            listed = np.array([float(word) for word in spelled.split(",")])
+            return key, len(listed), listed.copy
+        low, high, number = map(float, parts[:3])
+        valid = spelled.count(":") == 2 + logarithmic and number >= 1 and number.is_integer()
+    except ValueError:
         valid = False
     if not (key and valid and np.isfinite([low, high]).all()):
         raise ValueError(
@@ -72,8 +79,12 @@ def _sweep(text: str) -> tuple[str, Floats]:
         )
     if logarithmic and low * high <= 0:
         raise ValueError(f"--sweep {text}: a logarithmic sweep cannot reach or cross zero")
-    values = np.geomspace(low, high, number) if logarithmic else np.linspace(low, high, number)
-    return key, np.rint(values) if key.partition("[")[0] == "points" else values
+
+    def make() -> Floats:
+        values: Floats = (np.geomspace if logarithmic else np.linspace)(low, high, int(number))
+        return np.rint(values) if key.partition("[")[0] == "points" else values
+
+    return key, int(number), make
 
 
 def _only(table: Table, sweeps: int, names: set[str]) -> Table:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from spinbound._checks import Complexes, Floats, complexes, frozen, listing, reals
 from spinbound._immutable import Immutable
+from spinbound._limits import check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import as_labels
 
@@ -49,6 +50,7 @@ class Basis(Immutable):
                     f"the lines of {name} have shape {table.shape}: "
                     "give rows of (amplitude, phase, frequency)"
                 )
+            check_array(f"the lines of {name}", 16 * len(table) * len(times), "use fewer points")
             amplitude, phase, frequency = table.T
             signals.append(
                 np.exp(1j * (phase + 2 * np.pi * np.outer(times, frequency))) @ amplitude

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence, Sized
 from functools import lru_cache
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spinbound import _core
 from spinbound._checks import Floats, floats, frozen, plural, reals, refuse, spread
+from spinbound._limits import CROSS_PEAKS
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components, Kind, Term, check_ndim
 from spinbound.models.knowledge import Knowledge
@@ -167,6 +169,7 @@ def cross_peaks(
         )
     positions = [reals(f"frequency[{r}]", f).ravel() for r, f in enumerate(frequency)]
     shape = tuple(len(f) for f in positions)
+    CROSS_PEAKS.check("the resonances cross in", math.prod(shape))
     reason = f"frequency gives {' x '.join(map(str, shape))} resonances"
     rates = [
         spread(f"decay[{r}]", reals(f"decay[{r}]", d), (shape[r],), reason)

@@ -11,6 +11,7 @@ import numpy as np
 
 from spinbound import _core
 from spinbound._checks import Complexes, Floats, Ints
+from spinbound._limits import UNKNOWNS, check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.grid import even_step
 from spinbound.models.components import ABSENT, Components
@@ -20,8 +21,6 @@ from spinbound.models.model import Model
 
 Acquisitions = Acquisition | Sequence[Acquisition]
 
-# At this size the dense Fisher matrix takes 3.2 GB, and its inverse some minutes.
-MAX_UNKNOWNS = 20_000
 _MAX_SIGMA = 1e130  # beyond it, or below its inverse, variances leave the range of doubles
 _CACHED = 16  # problems per acquisition
 
@@ -92,7 +91,8 @@ class Problem:
         self.slope[members] = knowledge.slope[members] / knowledge.slope[self.leaders[free]]
         self.size = len(self.leaders)
         self.prior_weight = self.collect(knowledge.prior_weight * self.slope)
-        self.can_bound = self.size <= MAX_UNKNOWNS and all(a.sigma for a in acquisitions)
+        self.check_tables(derivatives=False)
+        self.can_bound = self.size <= UNKNOWNS.most and all(a.sigma for a in acquisitions)
 
     @cached_property
     def kernel(self) -> _core.Kernel:
@@ -116,11 +116,22 @@ class Problem:
 
     def check_size(self) -> None:
         """Refuse a problem whose Fisher matrix is too large."""
-        if self.size > MAX_UNKNOWNS:
-            raise ValueError(
-                f"the model has {self.size:,} free parameters, and the limit is {MAX_UNKNOWNS:,}: "
-                "fix or tie some, or take separate regions of the spectrum one at a time"
-            )
+        UNKNOWNS.check("the model has", self.size)
+
+    def check_tables(self, derivatives: bool) -> None:
+        """Refuse a problem if the core's tables of each line at each point are too large.
+
+        The Fisher matrix needs them off an even grid only. `derivatives` need them on every row.
+        """
+        for experiment in self.experiments:
+            lines = len(experiment.amplitude)
+            for axis in experiment.axes:
+                tables = 0 if axis.step else max(axis.hypercomplex, 1)
+                if derivatives:
+                    tables = (1 + len(axis.features)) << axis.hypercomplex
+                points = len(axis.root_scans)
+                what = f"the tables of {lines:,} lines at {points:,} points"
+                check_array(what, 16 * lines * points * tables, "use fewer lines or points")
 
     def check_sigma(self) -> None:
         """Refuse acquisitions that do not state their noise."""

@@ -11,11 +11,12 @@ import numpy as np
 
 from spinbound._checks import Complexes, Floats, generator
 from spinbound._checks import Seed as Seed
+from spinbound._limits import DATA_POINTS, check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import Model
-from spinbound.models.problem import Acquisitions, bind, overflow_error
+from spinbound.models.problem import Acquisitions, Problem, as_acquisitions, bind, overflow_error
 
-_MAX_VALUES = 2**31  # complex numbers in one result: 32 GiB
+_PIECE = 1 << 21  # lines times rows of a schedule; the core takes about 100 bytes for each
 
 
 @overload
@@ -24,11 +25,10 @@ def signal(model: Model, acquisition: Acquisition) -> Complexes: ...
 def signal(model: Model, acquisition: Sequence[Acquisition]) -> list[Complexes]: ...
 def signal(model: Model, acquisition: Acquisitions) -> Complexes | list[Complexes]:
     """Return the noise-free data, of shape ``acquisition.shape``; a list for several."""
+    _check_size("signal", acquisition)
     problem = bind(model, acquisition)
-    signals = []
-    for i, each in enumerate(problem.acquisitions):
-        _check_size("signal", each.shape)
-        signals.append(_finite("signal", problem.kernel.signal(model._values, i)))
+    parts = range(len(problem.acquisitions))
+    signals = [_finite("signal", _in_pieces(problem, model._values, i)) for i in parts]
     return signals[0] if isinstance(acquisition, Acquisition) else signals
 
 
@@ -45,6 +45,7 @@ def simulate(
 
     A point with no scans is zero.
     """
+    _check_size("signal", acquisition)
     problem = bind(model, acquisition)
     problem.check_sigma()
     rng = generator(seed)
@@ -53,7 +54,9 @@ def simulate(
         noise = rng.standard_normal(2 * values.size).view(np.complex128).reshape(values.shape)
         scans = scans_of_data(each)
         measured = scans > 0
-        values += _coloured(noise, each) * ((each.sigma or 0) / np.sqrt(scans + ~measured))
+        noise = _coloured(noise, each)
+        noise *= (each.sigma or 0) / np.sqrt(scans + ~measured)
+        values += noise
         values *= measured
     return data[0] if isinstance(acquisition, Acquisition) else data
 
@@ -67,11 +70,12 @@ def jacobian(model: Model, acquisition: Acquisitions) -> Complexes | list[Comple
 
     The order is that of `Bound.names`. This is for other solvers: ours never form it.
     """
+    _check_size("Jacobian", acquisition)
     problem = bind(model, acquisition)
-    parts = []
-    for i, each in enumerate(problem.acquisitions):
-        _check_size("Jacobian", (*each.shape, problem.size))
-        parts.append(_finite("Jacobian", problem.kernel.jacobian(model._values, i)))
+    _check_size("Jacobian", acquisition, problem.size)
+    problem.check_tables(derivatives=True)
+    each = range(len(problem.acquisitions))
+    parts = [_finite("Jacobian", problem.kernel.jacobian(model._values, i)) for i in each]
     return parts[0] if isinstance(acquisition, Acquisition) else parts
 
 
@@ -101,12 +105,31 @@ def _coloured(noise: Complexes, acquisition: Acquisition) -> Complexes:
     return np.asarray(spsolve_triangular(acquisition._whitening, rows.T)).T.reshape(noise.shape)
 
 
-def _check_size(what: str, shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > _MAX_VALUES:
-        raise ValueError(
-            f"the {what} would have shape {shape} and take {math.prod(shape) / 2**26:,.0f} GiB: "
-            "use fewer points (bounds and designs never need the whole signal)"
-        )
+def _in_pieces(problem: Problem, theta: Floats, index: int) -> Complexes:
+    """One experiment's signal, made for a part of a long schedule at a time to save memory."""
+    experiment, shape = problem.experiments[index], problem.acquisitions[index].shape
+    s = shape.index(max(shape))
+    axis, lines = experiment.axes[s], max(len(experiment.amplitude), 8)  # the widest vectors
+    step, points = max(_PIECE // lines >> axis.hypercomplex, 1), len(axis.root_scans)
+    if step >= points:
+        return problem.kernel.signal(theta, index)
+    data = np.empty(shape, np.complex128)
+    for first in range(0, points, step):
+        axes = [each._replace(whitening=None) for each in experiment.axes]
+        axes[s] = axes[s].at(np.arange(first, min(first + step, points)))._replace(step=0.0)
+        piece = problem.with_experiments([experiment._replace(axes=axes)]).kernel.signal(theta, 0)
+        rows = slice(first << axis.hypercomplex, (first + step) << axis.hypercomplex)
+        data[(slice(None),) * s + (rows,)] = piece
+    return data
+
+
+def _check_size(what: str, acquisition: Acquisitions, columns: int = 1) -> None:
+    values = 0
+    for each in [acquisition] if type(acquisition) is Acquisition else as_acquisitions(acquisition):
+        values += columns * math.prod(each.shape)
+        for schedule in each.schedules if values > DATA_POINTS.most else ():
+            DATA_POINTS.check(f"a schedule of the {what} has", len(schedule))
+    check_array(f"the {what}", 16 * values, DATA_POINTS.remedy)
 
 
 def _finite(what: str, values: Complexes) -> Complexes:

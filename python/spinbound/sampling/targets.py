@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, count, entry_name, listing, reals, refuse
+from spinbound._limits import DRAWS
 from spinbound.bounds.derivatives import Function, linearise
 from spinbound.bounds.inverse import Inverse
 from spinbound.models.knowledge import FIXED
@@ -95,6 +96,7 @@ def scenarios(
             f"model must be a signal model such as Peaks, or a list of them, not {model!r:.60}"
         )
     draws = count("draws", draws)
+    DRAWS.check("the spread has", draws if spread else 0)
     if spread is None:
         return models
     if not isinstance(spread, Mapping):

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Bools, Complexes, Floats, Ints, frozen, reals, refuse, spread
 from spinbound._immutable import Immutable
+from spinbound._limits import SPREAD_FREQUENCIES
 from spinbound.acquisition.grid import grid_step, off_grid
 from spinbound.acquisition.schedule import Schedule
 
 _MOST_ZERO_FILLING = 16
 _USUAL_SIZE = 1 << 18  # frequencies; a large grid is zero-filled less, but at least twofold
-_MAX_SIZE = 1 << 27
 _BAND_VALUES = 1 << 20  # phasors held at once, off grid
 
 
@@ -88,11 +88,7 @@ class PointSpreadGrid:
         room = (_USUAL_SIZE / sizes.prod()) ** (1 / len(sizes))
         filling = int(np.clip(room, 2, _MOST_ZERO_FILLING))
         self.shape = tuple(1 if size == 1 else filling * int(size) for size in sizes)
-        if math.prod(self.shape) > _MAX_SIZE:
-            raise ValueError(
-                f"the point spread would take {math.prod(self.shape):,} frequencies, and the "
-                f"limit is {_MAX_SIZE:,}: use a smaller grid or a longer dwell"
-            )
+        SPREAD_FREQUENCIES.check("the point spread would take", math.prod(self.shape))
         self.offsets = [
             np.asarray(np.fft.fftfreq(size, step), np.float64)
             for size, step in zip(self.shape, steps, strict=True)

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from spinbound._checks import Floats, count, listing
+from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
 from spinbound.acquisition.schedule import Schedule
@@ -18,7 +19,6 @@ KINDS = {
     "poisson_gap": ("points", "seed"),
     "exponential": ("points", "rate", "on_grid"),
 }
-_MOST_POINTS = 10_000_000
 
 
 def with_scans(acquisition: Acquisition, scans: float) -> Acquisition:
@@ -55,9 +55,7 @@ def joined(acquisition: Acquisition, dimensions: int | None = None) -> Acquisiti
 
 
 def _product(parts: tuple[Schedule, ...]) -> Schedule:
-    total = math.prod(map(len, parts))
-    if total > _MOST_POINTS:
-        raise ValueError(f"the joint grid has {total:,} points, and the limit is {_MOST_POINTS:,}")
+    SCHEDULE_POINTS.check("the joint grid has", math.prod(map(len, parts)))
     places = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
     pairs = list(zip(parts, places, strict=True))
     schedule = Schedule(
