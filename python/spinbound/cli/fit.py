@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zipfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from spinbound import plot
-from spinbound._checks import Complexes, complexes, plural
+from spinbound._checks import Complexes, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
+from spinbound.cli.described import PLAIN, described_data
 from spinbound.estimation.fitting import MAX_ITERATIONS, fit
 from spinbound.estimation.relax import relax
 from spinbound.estimation.result import Fit
 from spinbound.io.experiment.reader import (
     Experiment,
-    experiment_from,
+    acquisitions_from,
     is_experiment_file,
     open_experiment,
 )
@@ -26,7 +26,6 @@ from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_dimensions, spectral_widths
 from spinbound.io.peaks.writer import peak_table, warn_of_links
-from spinbound.io.spectrometer.reader import read
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
@@ -134,10 +133,11 @@ def _load(
     else:
         root = inputs.description(described, arguments)
         is_model = described == arguments.model
-        stated = inputs.build(root, None, arguments) if is_model else experiment_from(root)
-        acquisitions = list(as_acquisitions(stated.acquisition))
-        data = _arrays(arguments.data, acquisitions, described)
-        if is_model:
+        stated = inputs.build(root, None, arguments) if is_model else None
+        planned = as_acquisitions(stated.acquisition) if stated else acquisitions_from(root)
+        data, acquisitions, notes = described_data(arguments.data, root, planned)
+        # Where points were left out, one experiment's model is built anew on the others.
+        if stated and (len(data) > 1 or data[0].shape == planned[0].shape):
             return data, acquisitions, stated, notes
     if arguments.model is None:
         return data, acquisitions, None, notes
@@ -152,33 +152,12 @@ def _load(
 
 def _follows_model(arguments: Namespace) -> bool:
     """Whether the data are plain arrays, which the experiment file of --model describes."""
-    plain = Path(arguments.data).suffix.lower() in (".npy", ".npz", ".txt")
+    plain = Path(arguments.data).suffix.lower() in PLAIN
     if not (plain and arguments.model and is_experiment_file(arguments.model)):
         return False
     root = Section.load(arguments.model)
     stated = any(key in root for key in ("dimension", "template", "experiment"))
     return stated and not inputs.reading_options(arguments)
-
-
-def _arrays(path: str, acquisitions: list[Acquisition], described: str) -> list[Complexes]:
-    if Path(path).suffix.lower() == ".npz":
-        try:
-            with np.load(path) as archive:
-                data = [complexes(name, archive[name]) for name in archive.files]
-        except (EOFError, MemoryError, TypeError, ValueError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{path}: cannot read it as an archive of arrays: {error}") from None
-    else:  # Only the values are wanted, so the scale that `read` asks for is a placeholder.
-        data = [np.asarray(_values(path, acquisitions[0]))]
-    shapes, wanted = [d.shape for d in data], [a.shape for a in acquisitions]
-    if shapes != wanted:
-        raise ValueError(f"{path} holds the shapes {shapes}, but {described} states {wanted}")
-    return data
-
-
-def _values(path: str, acquisition: Acquisition) -> Complexes | None:
-    if Path(path).suffix.lower() != ".npy":
-        return read(path, dwell=1.0).data
-    return read(path, dwell=[1.0] * len(acquisition.shape), hypercomplex=False).data
 
 
 def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, Any]:

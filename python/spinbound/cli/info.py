@@ -13,8 +13,15 @@ from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
 from spinbound.estimation.noise import estimate_noise
-from spinbound.io.experiment.reader import is_experiment_file, read_experiment
+from spinbound.io.experiment.reader import (
+    acquisitions_from,
+    experiment_from,
+    has_model,
+    is_experiment_file,
+)
+from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_widths
+from spinbound.report.display import printable
 from spinbound.report.table import Column, Table
 
 SUMMARY = "Show what spinbound reads in spectrometer files or an experiment file."
@@ -40,7 +47,7 @@ def run(arguments: Namespace) -> None:
             or inputs.reading_options(arguments)
         ):
             raise ValueError("the options of info are for spectrometer files")
-        print(_installation() if path is None else read_experiment(path))
+        print(_installation() if path is None else _described(Section.load(path)))
         return
     found = inputs.measurement(path, arguments)
     data, acquisition = found.data, found.acquisition
@@ -55,6 +62,12 @@ def run(arguments: Namespace) -> None:
         title=f"{path}: {found.format}, {content}", notes=notes, facts={"sigma": sigma}
     )
     outputs.deliver(arguments, table, lambda: plot.spectrum(np.asarray(data), acquisition))
+
+
+def _described(root: Section) -> str:
+    if has_model(root):
+        return repr(experiment_from(root))
+    return "\n".join(map(printable, "\n".join(map(repr, acquisitions_from(root))).split("\n")))
 
 
 def _installation() -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from spinbound.io.experiment.knowledge import is_half_a_tie
 from spinbound.io.experiment.noise import LEVELS
 from spinbound.io.experiment.reader import (
     Experiment,
+    acquisitions_from,
     experiment_from,
     is_experiment_file,
     open_experiment,
 )
+from spinbound.io.experiment.sampling import template_files
 from spinbound.io.experiment.section import Section
 from spinbound.io.schedules import read_vclist
 from spinbound.io.spectrometer.measurement import Measurement
@@ -27,6 +30,11 @@ from spinbound.models.model import Model
 from spinbound.models.problem import as_acquisitions
 
 _PER_DIMENSION = ("dwell", "start", "mhz", "carrier_ppm", "nuclei")
+_READING = (
+    *_PER_DIMENSION,
+    *("delays", "count_time", "dead_time", "filter_delay", "reverse", "alternate"),
+    *("skip", "keep_points", "stored_scans", "quadrature", "ignore_lists"),
+)
 _LIST_OPTIONS = ("order", "linewidth", "pseudo_decay", "spectrum")
 
 
@@ -77,20 +85,31 @@ def add_model_options(parser: ArgumentParser) -> None:
 def add_reading(parser: ArgumentParser) -> None:
     """Add the options of `read`."""
     group = parser.add_argument_group(
-        "what spectrometer files leave out (one value for the direct dimension, or one for each)"
+        "what spectrometer files leave out (one value for the direct dimension, one for each, or "
+        "some as F1=VALUE)"
     )
-    for flag, unit, meaning in (
+    for name, unit, meaning in (
         ("--dwell", "S", "seconds between points"),
         ("--start", "S", "the time of the first point"),
         ("--mhz", "MHZ", "the frequency of 0 ppm"),
         ("--carrier-ppm", "PPM", "the shift at the centre of the spectrum"),
-        ("--delays", "S", "the seconds of a series with one FID per entry"),
     ):
-        group.add_argument(flag, type=float, nargs="+", metavar=unit, help=meaning)
+        group.add_argument(name, type=number, nargs="+", metavar=unit, help=meaning)
     group.add_argument("--nuclei", nargs="+", metavar="NAME", help="such as 15N 1H")
     group.add_argument(
-        "--reverse", type=int, nargs="+", metavar="N", help="mirror these dimensions: 1 for F1"
+        "--delays", type=float, nargs="+", metavar="S", help="of a series with one FID per entry"
     )
+    for name, unit, meaning in (
+        ("--count-time", "S", "of one count of a Bruker series' vclist"),
+        ("--dead-time", "S", "to add to the times of each FID"),
+        ("--filter-delay", "POINTS", "of the digital filter"),
+    ):
+        group.add_argument(name, type=float, metavar=unit, help=meaning)
+    for name, meaning in (
+        ("--reverse", "mirror these dimensions, as FT -neg: 1 for F1"),
+        ("--alternate", "negate every other increment of these, as FT -alt"),
+    ):
+        group.add_argument(name, type=int, nargs="+", metavar="N", help=meaning)
     group.add_argument("--skip", type=int, metavar="N", help="drop the first points of each FID")
     group.add_argument("--keep-points", type=int, metavar="N", help="of each FID, after --skip")
     group.add_argument(
@@ -103,41 +122,52 @@ def add_reading(parser: ArgumentParser) -> None:
         choices=("complex", "hypercomplex"),
         help="of the indirect dimensions of a .npy file",
     )
+    group.add_argument(
+        "--ignore-lists",
+        action="store_true",
+        default=None,
+        help="a Bruker QF dimension is no series, though the folder has a list",
+    )
+
+
+def number(word: str) -> float | str:
+    """A number, or one after a dimension's name, as in F1=2e-4, which stays text."""
+    value = float(word.rpartition("=")[2])
+    return word if "=" in word else value
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Those options of `add_reading` that were given."""
-    names = (
-        *_PER_DIMENSION,
-        "delays",
-        "reverse",
-        "skip",
-        "keep_points",
-        "stored_scans",
-        "quadrature",
-    )
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return {name: value for name in _READING if (value := getattr(arguments, name)) is not None}
 
 
 def measurement(path: str, arguments: Namespace) -> Measurement:
     """Read spectrometer files with the options of `add_reading`."""
-    options = reading_options(arguments)
-    for name in _PER_DIMENSION:
-        if len(options.get(name, ())) == 1:
-            options[name] = options[name][0]
+    options, model = reading_options(arguments), getattr(arguments, "model", None)
+    if not options and model and is_experiment_file(model):
+        root = Section.load(model)  # it may say how to read these very files
+        template, stated = template_files(root) if "template" in root else (None, {})
+        if template is not None and template.resolve() == Path(path).resolve():
+            return read(path, **stated)
+    for name in options.keys() & _PER_DIMENSION:
+        options[name] = _per_dimension(name, options[name])
+    for name in options.keys() & {"reverse", "alternate"}:
+        options[name] = {f"F{dimension}": True for dimension in options[name]}
     if "quadrature" in options:
         options["hypercomplex"] = options.pop("quadrature") == "hypercomplex"
     options["keep"] = options.pop("keep_points", None)
     if (scans := options.pop("stored_scans", None)) is not None:
         options["scans"] = int(scans) if scans.isdecimal() else read_vclist(scans)
-    mirrored = options.pop("reverse", None)
-    found = read(path, **options)
-    if mirrored is None:
-        return found
-    numbers = range(1, found.acquisition.ndim + 1)
-    if not set(mirrored) <= set(numbers):
-        raise ValueError(f"--reverse counts the dimensions of {path} from 1 to {numbers[-1]}")
-    return read(path, **options, reverse=[number in mirrored for number in numbers])
+    return read(path, **options)
+
+
+def _per_dimension(name: str, words: list[Any]) -> Any:
+    pairs = [word.rsplit("=", 1) for word in words if "=" in str(word)]
+    if not pairs:
+        return words[0] if len(words) == 1 else words
+    if len(pairs) < len(words):
+        raise ValueError(f"{flag(name)} names the dimension of some values: name all or none")
+    return {key: value if name == "nuclei" else float(value) for key, value in pairs}
 
 
 def description(path: str, arguments: Namespace) -> Section:
@@ -147,12 +177,19 @@ def description(path: str, arguments: Namespace) -> Section:
     return Section.load(path)
 
 
+def acquisition_of(path: str) -> Acquisition:
+    """The acquisition of an experiment file, with or without a model, or of spectrometer files."""
+    if not is_experiment_file(path):
+        return read(path).acquisition
+    return _only_one(acquisitions_from(Section.load(path)), "a template")
+
+
 def _template(arguments: Namespace) -> Acquisition:
     """The acquisition of spectrometer files, or of an experiment file without its noise level."""
     if not is_experiment_file(arguments.template):
         return measurement(arguments.template, arguments).acquisition
-    stated = experiment_from(description(arguments.template, arguments))
-    return single(stated, "--template").replace(sigma=None)
+    stated = acquisitions_from(description(arguments.template, arguments))
+    return _only_one(stated, "--template").replace(sigma=None)
 
 
 def load(arguments: Namespace, *, needs_noise: bool = True) -> Experiment:
@@ -223,7 +260,11 @@ def constrained(model: Model, arguments: Namespace) -> Model:
 
 def single(experiment: Experiment, purpose: str) -> Acquisition:
     """The acquisition of an experiment that must have only one."""
-    first, *others = as_acquisitions(experiment.acquisition)
+    return _only_one(as_acquisitions(experiment.acquisition), purpose)
+
+
+def _only_one(acquisitions: Sequence[Acquisition], purpose: str) -> Acquisition:
+    first, *others = acquisitions
     if others:
         raise ValueError(f"{purpose} needs one experiment, and this file joins {len(others) + 1}")
     return first

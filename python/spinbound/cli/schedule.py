@@ -12,10 +12,9 @@ from spinbound.acquisition.generators import uniform
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import KINDS, filled, generate, joined
-from spinbound.io.experiment.reader import is_experiment_file, read_experiment
+from spinbound.io.experiment.reader import is_experiment_file
 from spinbound.io.schedule_lists import list_points
 from spinbound.io.schedules import placed
-from spinbound.io.spectrometer.reader import read
 from spinbound.report.points import point_columns
 from spinbound.report.table import Column, Table
 from spinbound.spectra.point_spread import point_spread
@@ -57,13 +56,13 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
     kind = source.lower().replace("-", "_")
     if is_experiment_file(source):
         _only(arguments, "an experiment file")
-        return joined(inputs.single(read_experiment(source), "a schedule")).schedules[0], True
+        return joined(inputs.acquisition_of(source)).schedules[0], True
     if arguments.template and arguments.dwell:
         raise ValueError("--template gives the dwell, so leave out --dwell")
     dwell = np.squeeze(arguments.dwell or 1.0)
     full, timed = None, bool(arguments.dwell or arguments.template)
     if arguments.template:
-        full = joined(filled(read(arguments.template).acquisition)).schedules[0]
+        full = joined(filled(inputs.acquisition_of(arguments.template))).schedules[0]
     if kind not in KINDS:
         if not Path(source).exists():
             raise ValueError(f"{source} is no file, and not poisson-gap, exponential or uniform")

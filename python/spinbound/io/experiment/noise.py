@@ -59,6 +59,14 @@ def noise_from(section: Section, stated: Stated, sampling: Sampling) -> tuple[Ac
     )
 
 
+def noise_alone(section: Section, planned: Acquisition) -> Acquisition:
+    """Add the noise of a file without a model, where a ratio has no signal to refer to."""
+    level = section.allow(*LEVELS, "peak", "pilot_scans", "ar").one_of(*LEVELS)
+    with section.blame():
+        sigma = sigma_from_db(section.get("db")) if level == "db" else section.get("sigma")
+        return planned.replace(sigma=sigma, noise_ar=_taps(section) if "ar" in section else None)
+
+
 def _taps(section: Section) -> Complexes:
     """TOML has no complex numbers, so a coefficient is a number or a pair [real, imaginary]."""
     given = section.get("ar")

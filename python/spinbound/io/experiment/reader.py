@@ -15,12 +15,12 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.experiment.expression import Expression
 from spinbound.io.experiment.knowledge import bias_from, derived_from, with_knowledge
 from spinbound.io.experiment.models import MODELS, Stated, model_from
-from spinbound.io.experiment.noise import noise_from
+from spinbound.io.experiment.noise import noise_alone, noise_from
 from spinbound.io.experiment.sampling import KEYS, Sampling, sampling_from
 from spinbound.io.experiment.section import Section
 from spinbound.models.joint import Joint
 from spinbound.models.model import Model
-from spinbound.models.problem import bind
+from spinbound.models.problem import as_acquisitions, bind
 from spinbound.report.display import printable
 
 VERSION = 1
@@ -92,11 +92,38 @@ def open_experiment(path: PathLike, template: Acquisition | None) -> Section:
     return Section(Path(path), "", {"peaks": {"file": f"./{Path(path).name}"}}, written=False)
 
 
-def experiment_from(root: Section, template: Acquisition | None = None) -> Experiment:
-    """Build what a parsed file states."""
+def has_model(root: Section) -> bool:
+    """Whether a parsed file states a model, and not only how its data are sampled."""
+    return any(name in part for part in (root, *_parts(root)) for name in MODELS)
+
+
+def acquisitions_from(root: Section) -> list[Acquisition]:
+    """Build the acquisition of each experiment in a parsed file, which needs no model."""
+    if has_model(root):
+        return list(as_acquisitions(experiment_from(root).acquisition))
+    _check_version(root)
+    parts = [part.allow(*KEYS, "noise") for part in _parts(root)]
+    root.allow(*_OF_THE_FILE, *(("experiment", "share") if parts else KEYS))
+    return [
+        noise_alone((part if "noise" in part else root).table("noise"), sampling_from(part).planned)
+        for part in parts or [root]
+    ]
+
+
+def _parts(root: Section) -> list[Section]:
+    table = root.table("experiment")
+    return [table.child(name, content) for name, content in table.content.items()]
+
+
+def _check_version(root: Section) -> None:
     version = root.typed("version", int, VERSION)
     if not 1 <= version <= VERSION:
         raise root.error(f"it has version {version}, and this spinbound reads up to {VERSION}")
+
+
+def experiment_from(root: Section, template: Acquisition | None = None) -> Experiment:
+    """Build what a parsed file states."""
+    _check_version(root)
     acquisition: Acquisition | tuple[Acquisition, ...]
     if "experiment" in root:
         if template is not None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,13 +24,14 @@ from spinbound.io.experiment.grids import (
 )
 from spinbound.io.experiment.section import Section
 from spinbound.io.schedule_lists import list_points
-from spinbound.io.schedules import chosen_from, with_stated_scans
+from spinbound.io.schedules import chosen_from, read_vclist, with_stated_scans
+from spinbound.io.spectrometer.options import Options
 from spinbound.io.spectrometer.reader import read
 
 KEYS = ("template", "dimension", "schedule", "scans")
 _STEPS = ("dwell", "width_hz", "width_ppm")
 _FLAGS = ("hypercomplex", "pseudo")
-_READ_OPTIONS = ("dwell", "start", "mhz", "carrier_ppm", "nuclei", "delays", "skip", "keep")
+_READ_OPTIONS = tuple(option.name for option in fields(Options))
 
 
 class Sampling(NamedTuple):
@@ -59,11 +62,19 @@ def sampling_from(parent: Section, template: Acquisition | None = None) -> Sampl
     return Sampling(planned, full)
 
 
-def _template(parent: Section) -> Acquisition:
+def template_files(parent: Section) -> tuple[Path, dict[str, Any]]:
+    """The path of the key `template`, and the options of `read` that go with it."""
     given = parent.get("template")
     section = parent.child("template", given if isinstance(given, dict) else {"path": given})
-    section.allow("path", *_READ_OPTIONS)
-    return read(section.file("path"), **section.pick(*_READ_OPTIONS)).acquisition
+    options = section.allow("path", *_READ_OPTIONS).pick(*_READ_OPTIONS)
+    if isinstance(options.get("scans"), str):
+        options["scans"] = read_vclist(section.file("scans"))
+    return section.file("path"), options
+
+
+def _template(parent: Section) -> Acquisition:
+    path, options = template_files(parent)
+    return read(path, **options).acquisition
 
 
 def _dimensions(parent: Section) -> Acquisition:

@@ -8,10 +8,10 @@ from tokenize import TokenError
 
 import numpy as np
 
-from spinbound._checks import plural
+from spinbound._checks import Complexes, plural
 from spinbound.acquisition.grid import even_step
 from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed
-from spinbound.io.text import Numbers, read_numbers
+from spinbound.io.text import Numbers, key, number_sheet, read_numbers
 
 _PREFIXES = {1.0: [""], 1e-3: ["m", "milli"], 1e-6: ["u", "μ", "micro"], 1e-9: ["n", "nano"]}
 _SECONDS = {
@@ -28,10 +28,12 @@ _SIGN = "higher ppm is taken to be positive frequency; give reverse if the spect
 _ROUNDING = 0.02
 
 
-def read_columns(path: Path) -> Recording:
+def read_columns(path: Path, text: str) -> Recording:
     """Read real and imaginary parts, after any column of times or point numbers."""
     table = _in_order(read_numbers(path, "a number"))
     count, columns = table.values.shape
+    if not table.header:
+        _refuse_empty_column(path, text, table)
     headings = [set(heading.split()) for heading in table.header] or [set()] * columns
     if spectral := headings[0] & _SPECTRAL:
         raise processed(path, f"its first column is in {spectral.pop()}")
@@ -48,15 +50,23 @@ def read_columns(path: Path) -> Recording:
             "imaginary part is missing: give real and imaginary parts"
         )
     recording = Recording("text", path, [Axis(count)], (real + 1j * imaginary)[None], notes=[_SIGN])
+    if real.any() != imaginary.any():
+        recording.axes[0].doubt(
+            f"its {'imaginary' if real.any() else 'real'} part is all zeros: if that was not "
+            "measured, a fit finds each line twice, and too little noise",
+            warn=True,
+        )
     if columns == 3:
         _set_times(recording, table, headings[0])
     return recording
 
 
-def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
-    """Read a complex array, whose last axis is the direct dimension."""
+def load_npy(path: Path) -> Complexes:
+    """Map a complex array, without reading it yet."""
     try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        array: Complexes = np.load(path, mmap_mode="r", allow_pickle=False)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"{path}: there is no such file") from None
     except (EOFError, OSError, OverflowError, TokenError, ValueError):
         raise ValueError(
             f"{path}: it is truncated, holds Python objects, or claims more data than it has"
@@ -66,6 +76,12 @@ def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
             f"{path}: it holds {array.dtype.name} values of shape {array.shape}: "
             "save the FID as a complex array"
         )
+    return array
+
+
+def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
+    """Read a complex array, whose last axis is the direct dimension."""
+    array = load_npy(path)
     if array.ndim > 1 and hypercomplex is None:
         raise ValueError(
             f"{path}: the array has shape {array.shape}: give hypercomplex, to say whether its "
@@ -79,6 +95,21 @@ def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
     ]
     fids = np.array(array, np.complex128).reshape(-1, array.shape[-1])
     return Recording("NumPy", path, [*axes, Axis(array.shape[-1])], fids, notes=[_SIGN])
+
+
+def _refuse_empty_column(path: Path, text: str, table: Numbers) -> None:
+    """A header that names more columns than have values must not pass for a title."""
+    head = "\n".join(text.split("\n")[: table.lines[0] + 50])
+    above = [row for row in number_sheet(path, head).rows if row.line < table.lines[0]]
+    cells = above[-1].cells if above else []
+    names = [key(cell).split()[0] for cell in cells if key(cell) and cell[0] not in "(["]
+    columns = table.values.shape[1]
+    if len(names) > columns and sum(name not in _RANKS for name in names) == len(names) - 2 <= 1:
+        raise ValueError(
+            f"{path}, line {above[-1].line}: the header names {len(names)} columns "
+            f"({', '.join(names)}), but only {columns} have values, so a column is empty: an FID "
+            "needs its real and its imaginary part"
+        )
 
 
 def _in_order(table: Numbers) -> Numbers:

@@ -54,7 +54,7 @@ def open_recording(path: Path, options: Options) -> Recording:
         raise ValueError(
             f"{path}: this is JSON, but read takes {_FORMATS}; for a basis set use read_basis"
         )
-    return read_columns(path)
+    return read_columns(path, text)
 
 
 def _open_folder(folder: Path, options: Options) -> Recording:
