@@ -1,4 +1,5 @@
-// The diagonal of the inverse of a positive definite matrix, real or complex, by Cholesky.
+// A positive definite matrix, real or complex: its Cholesky factor, and the diagonal of its
+// inverse.
 //
 // The matrix is stored in strips of rows, a column of a strip being two vectors. Sweeping the
 // columns of [A; I] turns it into [L; L^-H], so one routine both factors and inverts, and the
@@ -59,17 +60,72 @@ class StripMatrix {
 
   // The lower triangle is filled through these, up to the end of each strip's diagonal block.
   Column* strip(Index s) { return columns_.data() + s * (size_ + kRows); }
+  const Column* strip(Index s) const { return columns_.data() + s * (size_ + kRows); }
   double& real(Index row, Index column) { return doubles(strip(row / kRows)[column])[row % kRows]; }
+
+  // Becomes the real matrix of this size whose lower triangle is entry(row, column).
+  template <class Entry>
+  void assign(Index size, Entry&& entry) {
+    resize(size);
+    parallel_for(strips_, 4.0 * size * size, [&](Index s) {
+      const Index top = s * kRows, end = std::min(top + kRows, size);
+      std::fill_n(strip(s), top + kRows, Column{0.0, 0.0});
+      for (Index j = 0; j < end; ++j) {
+        for (Index i = std::max(top, j); i < end; ++i) real(i, j) = entry(i, j);
+      }
+      for (Index i = end; i < top + kRows; ++i) real(i, i) = 1;
+    });
+  }
+
+  // Replaces the matrix by L. One that is not positive definite gives NaN.
+  void factor() { sweep(false); }
+
+  // For a real matrix that is factored: replaces x, (size), by its product with the inverse.
+  void solve(double* x) const {
+    for (Index s = 0, top = 0; s < strips_; ++s, top += kRows) {
+      const Column* row = strip(s);
+      Pack a = Pack::load(x + top), b = Pack::load(x + top + kLanes);
+      for (Index c = 0; c < top; ++c) a = a - row[c].a * x[c], b = b - row[c].b * x[c];
+      a.store(x + top), b.store(x + top + kLanes);
+      for (Index c = top; c < top + kRows; ++c) {
+        x[c] *= inverse_root_[c];
+        for (Index i = c + 1; i < top + kRows; ++i) x[i] -= row[c].total(i - top) * x[c];
+      }
+    }
+    for (Index s = strips_ - 1, top = size_ - kRows; s >= 0; --s, top -= kRows) {
+      const Column* row = strip(s);
+      for (Index c = top + kRows - 1; c >= top; --c) {
+        for (Index i = c + 1; i < top + kRows; ++i) x[c] -= row[c].total(i - top) * x[i];
+        x[c] *= inverse_root_[c];
+      }
+      const Pack a = Pack::load(x + top), b = Pack::load(x + top + kLanes);
+      for (Index c = 0; c < top; ++c) x[c] -= (row[c].a * a + row[c].b * b).sum();
+    }
+  }
+
+  // For a real matrix that is not factored: its product with x, (size).
+  void multiply(const double* x, double* out) const {
+    for (Index s = 0, top = 0; s < strips_; ++s, top += kRows) {
+      const Column* row = strip(s);
+      const Pack upper = Pack::load(x + top), lower = Pack::load(x + top + kLanes);
+      Pack a = 0.0, b = 0.0;
+      for (Index c = 0; c < top; ++c) {
+        a += row[c].a * x[c], b += row[c].b * x[c];
+        out[c] += (row[c].a * upper + row[c].b * lower).sum();
+      }
+      a.store(out + top), b.store(out + top + kLanes);
+      for (Index c = top; c < top + kRows; ++c) {
+        for (Index i = top; i < top + kRows; ++i) {
+          out[i] += row[std::min(i, c)].total(std::max(i, c) - top) * x[c];
+        }
+      }
+    }
+  }
 
   // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances.
   void invert() {
     for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
-    if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < 4 * kSerialFlops) {
-      for (Index s = 0; s < strips_; ++s) finish_strip(s, 0);
-      for (Index s = 0; s < strips_; ++s) advance_inverse(s, 0, size_);
-    } else {
-      invert_by_panels();
-    }
+    sweep(true);
     for (Index s = 0; s < strips_; ++s) {
       Column squares{0.0, 0.0};
       const Column* row = inverse(s);
@@ -91,7 +147,7 @@ class StripMatrix {
   // Takes the finished columns [from, c) of the rows `x` out of their columns from c. With `own`,
   // those columns cross the diagonal of x, and are factored; else they are solved for.
   template <bool kOwn>
-  SPINBOUND_INLINE void solve(Column* x, Index from, Index c) {
+  SPINBOUND_INLINE void eliminate(Column* x, Index from, Index c) {
     const Column* pivots = strip(c / kRows);
     const Index row = c % kRows;
     Column sum[kWidth];
@@ -113,12 +169,12 @@ class StripMatrix {
   }
 
   void advance(Column* x, Index from, Index begin, Index end) {
-    for (Index c = begin; c < end; c += kWidth) solve<false>(x, from, c);
+    for (Index c = begin; c < end; c += kWidth) eliminate<false>(x, from, c);
   }
 
   void finish_strip(Index s, Index begin) {
     advance(strip(s), 0, begin, s * kRows);
-    for (Index c = s * kRows; c < (s + 1) * kRows; c += kWidth) solve<true>(strip(s), 0, c);
+    for (Index c = s * kRows; c < (s + 1) * kRows; c += kWidth) eliminate<true>(strip(s), 0, c);
   }
 
   void advance_inverse(Index s, Index begin, Index end) {
@@ -132,15 +188,20 @@ class StripMatrix {
     advance(x, from, begin, end);
   }
 
-  // Sweeps all strips through one panel of columns at a time. The first task of each sweep also
-  // factors the next panel, so that no thread waits for that.
-  void invert_by_panels() {
+  // A large matrix sweeps all strips through one panel of columns at a time. The first task of each
+  // sweep also factors the next panel, so that no thread waits for that.
+  void sweep(bool inverts) {
+    if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < 4 * kSerialFlops) {
+      for (Index s = 0; s < strips_; ++s) finish_strip(s, 0);
+      for (Index s = 0; s < strips_ && inverts; ++s) advance_inverse(s, 0, size_);
+      return;
+    }
     const double flops = Column::kFlops * 0.5 * kPanel * kRows * size_ * size_;
     for (Index s = 0; s < std::min(kPanel, strips_); ++s) finish_strip(s, 0);
     for (Index top = 0; top < strips_; top += kPanel) {
       const Index next = std::min(top + kPanel, strips_), below = std::min(next + kPanel, strips_);
       const Index begin = top * kRows, end = next * kRows;
-      parallel_for(1 + (strips_ - below) + next, flops, [&](Index task) {
+      parallel_for(1 + (strips_ - below) + (inverts ? next : 0), flops, [&](Index task) {
         if (task == 0) {
           for (Index s = next; s < below; ++s) finish_strip(s, begin);
         } else if (task <= strips_ - below) {

@@ -61,6 +61,36 @@ void apply_filter(const Axis& axis, CPack* rows) {
   }
 }
 
+// The bins of each variant, (count, bins), where the factor is a geometric series.
+void fill_geometric(const Axis& axis, const Lines& lines, Index block, bool weighted, int count,
+                    CPack* bins) {
+  const auto at = [&](double constant, double time) {
+    return factor_at(axis, lines, 0, block,
+                     [&](int row) { return row == kNone ? constant : time; });
+  };
+  const CPack first = at(1, axis.start) * Pack(weighted ? axis.root_scans[0] : 1.0);
+  CPack ratio = at(0, axis.step), last = at(0, axis.step * axis.points());
+  for (Index lane = lines.components - block * kLanes; lane < kLanes; ++lane) {
+    ratio.re[lane] = last.re[lane] = 0;
+  }
+  const Index size = axis.band->size();
+  CPack *plain = bins, *sloped = bins + size;  // the only feature is the time
+  axis.band->transform_geometric(ratio, last, plain, sloped);
+  for (Index i = 0; i < size; ++i) {
+    if (count > 1) sloped[i] = (plain[i] * Pack(axis.start) + sloped[i] * Pack(axis.step)) * first;
+    plain[i] = plain[i] * first;
+  }
+}
+
+void pool(const Axis& axis, const CPack* bins, CPack* rows) {
+  if (axis.pools.empty()) std::copy_n(bins, axis.band->size(), rows);
+  for (std::size_t j = 1; j < axis.pools.size(); ++j) {
+    CPack sum{0.0, 0.0};
+    for (int i = axis.pools[j - 1]; i < axis.pools[j]; ++i) sum = sum + bins[i];
+    rows[j - 1] = sum * Pack(1 / std::sqrt(double(axis.pools[j] - axis.pools[j - 1])));
+  }
+}
+
 }  // namespace
 
 void Lines::gather(const Experiment& experiment, const double* theta, Index first_block) {
@@ -117,21 +147,36 @@ void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& f
   });
 }
 
-void fill_variants(const Axis& axis, const Lines& lines, bool whitened, Tables& variants,
+void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants,
                    Index first_block) {
-  const int count = static_cast<int>(axis.variants.size());
-  variants.resize(count, lines.blocks, axis.rows());
+  const bool filtered = stage != Stage::kMeasured, weighted = stage == Stage::kWhitened;
+  const Band* band = filtered ? axis.band.get() : nullptr;
+  const bool geometric = band && axis.step > 0;
+  variants.resize(count, lines.blocks, band ? axis.filtered_rows() : axis.rows());
   const Index blocks = lines.blocks - first_block;
-  parallel_for(blocks, kFactorFlops * blocks * axis.rows(), [&](Index i) {
-    thread_local std::vector<CPack> factors;
-    factors.resize(axis.factors() * axis.points());
+  const Index length = geometric ? band->size() : axis.rows();
+  parallel_for(blocks, kFactorFlops * blocks * length, [&](Index i) {
+    thread_local std::vector<CPack> factors, samples, bins;
     const Index block = first_block + i;
-    for (int f = 0; f < axis.factors(); ++f) {
-      fill_block(axis, lines, f, block, whitened, &factors[f * axis.points()]);
+    if (band) bins.resize(std::max(count, 2) * band->size());
+    if (geometric) {
+      fill_geometric(axis, lines, block, weighted, count, bins.data());
+    } else {
+      factors.resize(axis.factors() * axis.points());
+      if (band) samples.resize(axis.rows());
+      for (int f = 0; f < axis.factors(); ++f) {
+        fill_block(axis, lines, f, block, weighted, &factors[f * axis.points()]);
+      }
+      for (int v = 0; v < count; ++v) {
+        CPack* rows = band ? samples.data() : variants.at(v, block);
+        expand(axis, axis.variants[v], factors.data(), rows);
+        if (filtered && !axis.filter_starts.empty()) apply_filter(axis, rows);
+        if (band) band->transform(rows, &bins[v * band->size()]);
+      }
     }
-    for (int v = 0; v < count; ++v) {
-      expand(axis, axis.variants[v], factors.data(), variants.at(v, block));
-      if (whitened && axis.filtered()) apply_filter(axis, variants.at(v, block));
+    for (int v = 0; v < count && band; ++v) {
+      band->remove_tails(&bins[v * band->size()]);
+      pool(axis, &bins[v * band->size()], variants.at(v, block));
     }
   });
 }

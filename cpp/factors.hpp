@@ -54,8 +54,12 @@ struct Tables {
 void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors,
                   Index first_block = 0);
 
-// Each of the axis's variants at each row. If `whitened`, they are weighted and filtered.
-void fill_variants(const Axis& axis, const Lines& lines, bool whitened, Tables& variants,
+// How far values are on the way to the terms of χ²: as measured; through the axis's filter and
+// band, as data are given to the core; or with √scans too.
+enum class Stage { kMeasured, kFiltered, kWhitened };
+
+// Each of the axis's first `count` variants at each row.
+void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants,
                    Index first_block = 0);
 
 }  // namespace spinbound

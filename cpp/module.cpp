@@ -6,6 +6,7 @@
 #include <pybind11/stl.h>
 
 #include "bounds.hpp"
+#include "clusters.hpp"
 #include "cpu.hpp"
 #include "fisher.hpp"
 #include "residual.hpp"
@@ -40,6 +41,20 @@ Shape shape_of(const Experiment& experiment) {
   return shape;
 }
 
+const Complex* data_of(const Experiment& experiment, const Array<Complex>& data) {
+  Shape shape = shape_of(experiment);
+  shape.back() = experiment.axes.back().filtered_rows();
+  check_shape(data, "data", shape);
+  return data.data();
+}
+
+std::vector<int> components_of(const Experiment& experiment, std::vector<int> components) {
+  for (int k : components) {
+    if (k < 0 || k >= experiment.components()) throw py::index_error("no such component");
+  }
+  return components;
+}
+
 template <class T>
 using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
@@ -72,6 +87,16 @@ Axis to_axis(const py::handle& from) {
     axis.filter_columns = to_vector<int>(filter.attr("indices"));
     axis.filter_values = to_vector<Complex>(filter.attr("data"));
   }
+  if (const py::object band = from.attr("band"); !band.is_none()) {
+    auto bins = to_vector<int>(band.attr("bins"));
+    auto tails = to_table<Complex>(band.attr("tails"));
+    if (bins.empty() || !std::is_sorted(bins.begin(), bins.end()) || bins.front() < 0 ||
+        bins.back() >= axis.points() || static_cast<Index>(bins.size()) > axis.points() ||
+        tails.cols() != static_cast<Index>(bins.size())) {
+      throw py::value_error("inconsistent problem: the band's bins or tails");
+    }
+    axis.band = std::make_shared<Band>(axis.points(), std::move(bins), std::move(tails));
+  }
   axis.start = from.attr("start").cast<double>();
   axis.step = from.attr("step").cast<double>();
   return axis;
@@ -100,6 +125,13 @@ Array<T> filled(const Shape& shape, Work&& work) {
     py::gil_scoped_release release;
     work(data);
   }
+  return out;
+}
+
+template <class T>
+Array<T> zeros(Index size) {
+  Array<T> out(size);
+  std::fill_n(out.mutable_data(), size, T{});
   return out;
 }
 
@@ -147,13 +179,23 @@ py::tuple call_misfit(const Problem& problem, const Array<double>& theta,
                       const Array<Complex>& data, std::size_t index) {
   const double* values = theta_of(problem, theta);
   const Experiment& experiment = problem.experiments.at(index);
-  check_shape(data, "data", shape_of(experiment));
+  const Complex* given = data_of(experiment, data);
   double squares;
   const auto score = filled<double>({problem.unknowns()}, [&](double* out) {
     std::fill_n(out, problem.unknowns(), 0.0);
-    squares = misfit(experiment, values, data.data(), out);
+    squares = misfit(experiment, values, given, out);
   });
   return py::make_tuple(squares, score);
+}
+
+Array<Complex> call_add_signal(const Problem& problem, const Array<double>& theta, double scale,
+                               const Array<Complex>& data, const py::object& components) {
+  const double* values = theta_of(problem, theta);
+  const Experiment& whole = problem.experiments.front();
+  const Complex* given = data_of(whole, data);
+  const Experiment part = whole.pick(components_of(whole, to_vector<int>(components)));
+  return filled<Complex>({data.shape(), data.shape() + data.ndim()},
+                         [&](Complex* out) { add_signal(part, values, scale, given, out); });
 }
 
 Array<Complex> call_jacobian(const Problem& problem, const Array<double>& theta,
@@ -169,7 +211,7 @@ Array<Complex> call_jacobian(const Problem& problem, const Array<double>& theta,
 py::tuple call_columns(const Problem& problem, const Array<double>& theta, std::size_t index) {
   const Experiment& experiment = problem.experiments.at(index);
   Columns columns;
-  columns.fill(experiment, theta_of(problem, theta), true);
+  columns.fill(experiment, theta_of(problem, theta), Stage::kWhitened, true);
   const Index components = experiment.components();
   const auto slots = static_cast<Index>(experiment.slots.size());
   const auto axes = static_cast<Index>(experiment.axes.size());
@@ -198,6 +240,98 @@ py::tuple call_columns(const Problem& problem, const Array<double>& theta, std::
     }
   }
   return py::make_tuple(tables, variants, free, coefficients);
+}
+
+// ---- Clusters. Results are written into the caller's arrays, for the active clusters only. ----
+
+Clusters whole_cluster(const Problem& problem, const py::tuple& data) {
+  if (data.size() != problem.experiments.size()) throw py::value_error("one array per experiment");
+  std::vector<const Complex*> arrays;
+  for (const Experiment& experiment : problem.experiments) {
+    const py::object array = data[arrays.size()];
+    if (!Array<Complex>::check_(array)) throw py::type_error("data must be complex, in C order");
+    arrays.push_back(data_of(experiment, py::reinterpret_borrow<Array<Complex>>(array)));
+  }
+  return {problem, std::move(arrays)};
+}
+
+Clusters local_clusters(const Problem& problem, std::vector<std::vector<int>> members,
+                        const Array<double>& theta, const Array<Complex>& residual,
+                        const Array<double>& places, const Array<double>& widths) {
+  if (problem.experiments.size() != 1) throw py::value_error("clusters need one experiment");
+  const Experiment& experiment = problem.experiments.front();
+  for (auto& own : members) own = components_of(experiment, std::move(own));
+  check_shape(places, "places", {experiment.components()});
+  check_shape(widths, "widths", {experiment.components()});
+  const double* values = theta_of(problem, theta);
+  const Complex* rest = data_of(experiment, residual);
+  py::gil_scoped_release release;
+  return {problem, members, values, rest, places.data(), widths.data()};
+}
+
+template <class T>
+const T* each_unknown(const Clusters& clusters, const Array<T>& values) {
+  check_shape(values, "a vector over the free parameters", {clusters.problem().unknowns()});
+  return values.data();
+}
+
+double* each_unknown_out(const Clusters& clusters, Array<double>& values) {
+  return each_unknown(clusters, values), values.mutable_data();
+}
+
+const bool* each_cluster(const Clusters& clusters, const Array<bool>& flags) {
+  check_shape(flags, "a vector over the clusters", {clusters.size()});
+  return flags.data();
+}
+
+// The arguments are checked and unpacked before the call, and so with the GIL.
+template <class Method, class... Arguments>
+void without_gil(Clusters& clusters, Method method, Arguments... arguments) {
+  py::gil_scoped_release release;
+  (clusters.*method)(arguments...);
+}
+
+void define_clusters(py::module_& module) {
+  using Reals = Array<double>;
+  using Flags = Array<bool>;
+  py::class_<Clusters>(module, "Clusters", py::module_local())
+      .def(py::init(&whole_cluster), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
+      .def(py::init(&local_clusters), py::keep_alive<1, 2>())
+      .def(
+          "misfit",
+          [](Clusters& self, const Reals& theta, const Flags& active, Reals squares, Reals score) {
+            const auto experiments = static_cast<Index>(self.problem().experiments.size());
+            check_shape(squares, "squares", {self.size(), experiments});
+            without_gil(self, &Clusters::misfit, theta_of(self.problem(), theta),
+                        each_cluster(self, active), squares.mutable_data(),
+                        each_unknown_out(self, score));
+          },
+          "theta"_a, "active"_a, "squares"_a.noconvert(), "score"_a.noconvert())
+      .def(
+          "linearise",
+          [](Clusters& self, const Reals& theta, const Flags& active, Reals diagonal) {
+            without_gil(self, &Clusters::linearise, theta_of(self.problem(), theta),
+                        each_cluster(self, active), each_unknown_out(self, diagonal));
+          },
+          "theta"_a, "active"_a, "diagonal"_a.noconvert())
+      .def("step",
+           [](Clusters& self, const Reals& score, const Reals& ridge, const Reals& down,
+              const Reals& up, const Flags& active) {
+             Reals step = zeros<double>(score.size()), curved = zeros<double>(score.size());
+             Flags clamped = zeros<bool>(self.size());
+             without_gil(self, &Clusters::step, each_unknown(self, score),
+                         each_unknown(self, ridge), each_unknown(self, down),
+                         each_unknown(self, up), each_cluster(self, active), step.mutable_data(),
+                         curved.mutable_data(), clamped.mutable_data());
+             return py::make_tuple(step, curved, clamped);
+           })
+      .def("variances", [](Clusters& self, const Reals& ridge, const Flags& movable,
+                           const Flags& active) {
+        Reals out = zeros<double>(ridge.size());
+        without_gil(self, &Clusters::variances, each_unknown(self, ridge),
+                    each_unknown(self, movable), each_cluster(self, active), out.mutable_data());
+        return out;
+      });
 }
 
 // NumPy takes 6 µs for this, which is most of the time of a small bound.
@@ -230,8 +364,10 @@ void define(py::module_& module) {
       .def("sensitivities", &call_sensitivities)
       .def("signal", &call_signal)
       .def("misfit", &call_misfit)
+      .def("add_signal", &call_add_signal)
       .def("jacobian", &call_jacobian)
       .def("columns", &call_columns);
+  define_clusters(module);
 }
 
 }  // namespace

@@ -36,9 +36,12 @@ void check(const Experiment& experiment, Index parameters) {
     require(axis.basis.size() == 0 || (axis.basis.rows() == experiment.components() &&
                                        axis.basis.cols() == axis.points()),
             "the basis's shape");
-    require(!axis.filtered() || (static_cast<Index>(axis.filter_starts.size()) == axis.rows() + 1 &&
-                                 all_below(axis.filter_columns, axis.points())),
+    require(axis.filter_starts.empty() ||
+                (static_cast<Index>(axis.filter_starts.size()) == axis.rows() + 1 &&
+                 all_below(axis.filter_columns, axis.points())),
             "the filter's shape");
+    require(!axis.band || (&axis == &experiment.axes.back() && axis.hypercomplex == 0),
+            "only a complex last axis can have a band");
     for (const Term& term : axis.terms) {
       check_source(term.source);
       require(term.factor >= 0 && term.factor <= axis.hypercomplex && term.feature >= kNone &&
@@ -70,9 +73,11 @@ void find_slots(Experiment& experiment, const Problem& problem) {
     axis.variants = {{kNone, kNone}};
     axis.first_term = static_cast<int>(experiment.terms.size());
     axis.has_complex_factor = axis.hypercomplex == 0 || axis.basis.size() > 0;
+    experiment.real_rows &= s + 1 == axes || axis.basis.size() == 0;
     for (const Term& term : axis.terms) {
       const bool complex = term.factor == axis.hypercomplex;
       axis.has_complex_factor |= complex;
+      experiment.real_rows &= s + 1 == axes || !(complex && term.oscillates());
       Complex unit = term.kind == Kind::kFrequency ? 2 * kPi : term.kind == Kind::kRate ? -1 : 1;
       if (term.oscillates() && complex) unit *= Complex(0, 1);
       if (add_slot(static_cast<int>(experiment.terms.size()), term.source, unit)) {
@@ -131,7 +136,8 @@ void plan_sums(Axis& axis, int& sums) {
     }
   }
 
-  plan.weights.setOnes(static_cast<Index>(products.size()), axis.points());
+  plan.weights.setOnes(static_cast<Index>(products.size()),
+                       axis.band ? axis.band->size() : axis.points());
   plan.orders.assign(products.size(), 0);
   for (std::size_t j = 0; j < products.size(); ++j) {
     for (int feature : products[j]) {
@@ -215,6 +221,34 @@ Index Experiment::size() const {
   Index size = 1;
   for (const Axis& axis : axes) size *= axis.rows();
   return size;
+}
+
+Experiment Experiment::pick(const std::vector<int>& picked) const {
+  const auto take = [&](auto& values) {
+    const auto all = std::move(values);
+    values.clear();
+    for (int k : picked) values.push_back(all[k]);
+  };
+  Experiment part = *this;
+  take(part.amplitude), take(part.phase);
+  for (Term& term : part.terms) take(term.source);
+  for (Slot& slot : part.slots) take(slot.free), take(slot.slope);
+  for (Axis& axis : part.axes) {
+    if (axis.basis.size() > 0) axis.basis = axis.basis(picked, Eigen::all).eval();
+  }
+  return part;
+}
+
+Problem Problem::select(const std::vector<int>& components, std::vector<int>& chosen) const {
+  Problem part;
+  Experiment& experiment = part.experiments.emplace_back(experiments.front().pick(components));
+  for (Slot& slot : experiment.slots) {
+    for (int& i : slot.free) i = i == kNone ? kNone : find_or_add(chosen, i);
+  }
+  part.prior_weight.assign(chosen.size(), 0.0);
+  experiment.reach.clear();
+  assign_positions(part);
+  return part;
 }
 
 Problem::Problem(std::vector<Experiment> experiments_, std::vector<int> free_,

@@ -7,14 +7,12 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <vector>
 
-#include "simd.hpp"
+#include "band.hpp"
 
 namespace spinbound {
-
-template <class T>
-using Table = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 constexpr int kNone = -1;
 
@@ -69,6 +67,9 @@ struct Axis {
   // A lower-triangular whitening filter in compressed rows, or empty.
   std::vector<int> filter_starts, filter_columns;
   std::vector<Complex> filter_values;
+  // After that filter the last axis may pass through a band, whose bins may then be pooled.
+  std::shared_ptr<const Band> band;
+  std::vector<int> pools;  // their edges, or empty
   // If positive: one dimension, equal scans, and the only feature is t = start + step·point.
   double start = 0, step = 0;
 
@@ -81,8 +82,11 @@ struct Axis {
   Index points() const { return static_cast<Index>(root_scans.size()); }
   Index rows() const { return points() << hypercomplex; }
   int factors() const { return hypercomplex + has_complex_factor; }
-  bool even() const { return step > 0; }
-  bool filtered() const { return !filter_starts.empty(); }
+  bool even() const { return step > 0 && !band; }
+  bool filtered() const { return !filter_starts.empty() || band; }
+  Index filtered_rows() const {
+    return !band ? rows() : pools.empty() ? band->size() : static_cast<Index>(pools.size()) - 1;
+  }
 };
 
 // One parameter of every component; only slots with a free entry exist.
@@ -109,6 +113,7 @@ struct Experiment {
       entries;               // (columns, columns, axes), with the whole sign in the first
   int sums = 1;              // of all axes; sum 0 is always zero
   std::vector<Index> reach;  // (blocks): the positions used up to this block, see below
+  bool real_rows = true;     // whether the factors of all axes but the last are real
 
   Index components() const { return static_cast<Index>(amplitude.size()); }
   Index blocks() const { return ceil_div(components(), kLanes); }
@@ -119,6 +124,8 @@ struct Experiment {
     return entries.data() + (a * columns + b) * axes.size();
   }
   Index size() const;  // of the data
+  // Only some components. `reach` is left to Problem.
+  Experiment pick(const std::vector<int>& picked) const;
 };
 
 struct Problem {
@@ -137,8 +144,15 @@ struct Problem {
   // matrix is then a complex matrix of half the size.
   bool analytic = false;
 
+  // Some components of the first experiment, for its misfit and Fisher matrix only. They read the
+  // same parameter vector, and their free parameter i is chosen[i] here.
+  Problem select(const std::vector<int>& components, std::vector<int>& chosen) const;
+
   Index parameters() const { return static_cast<Index>(free.size()); }
   Index unknowns() const { return static_cast<Index>(prior_weight.size()); }
+
+ private:
+  Problem() = default;
 };
 
 }  // namespace spinbound

@@ -29,24 +29,32 @@ CPack column_at(const Experiment& experiment, const Columns& columns, int column
 }
 
 // The signal as a real matrix product. The right factor has two rows per component, its last factor
-// and i times that, with real and imaginary parts interleaved as in the data.
+// with its amplitude and i times that, with real and imaginary parts interleaved as in the data.
+// Where the other factors are real, as hypercomplex and pseudo ones are, the first row suffices.
 class SignalProduct {
  public:
   SignalProduct(const Experiment& experiment, const Columns& columns, std::vector<Pack>& storage)
-      : experiment_(experiment), columns_(columns), depth_(2 * experiment.components()) {
+      : experiment_(experiment),
+        columns_(columns),
+        parts_(experiment.real_rows ? 1 : 2),
+        depth_(parts_ * experiment.components()) {
     const Tables& last = columns.axes.back();
-    width = last.length, height = experiment.size() / width;
+    width = last.length, height = experiment.size() / experiment.axes.back().rows();
     const Index groups = ceil_div(2 * width, kStride);
     storage.resize(groups * depth_ * kPacks);
     right_ = storage.data();
     parallel_for(groups, 20.0 * depth_ * width, [&](Index group) {
       double* out = reinterpret_cast<double*>(storage.data() + group * depth_ * kPacks);
-      for (Index k = 0; k < depth_ / 2; ++k, out += 2 * kStride) {
-        const CPack* factor = last.at(0, k / kLanes);
+      for (Index block = 0; block < columns.lines.blocks; ++block) {
+        const Index lanes = std::min<Index>(kLanes, experiment.components() - block * kLanes);
         for (Index i = 0, m = group * kStride / 2; i < kStride; i += 2, ++m) {
-          const Complex value = m < width ? factor[m][k % kLanes] : 0.0;
-          out[i] = out[kStride + i + 1] = value.real();
-          out[i + 1] = value.imag(), out[kStride + i] = -value.imag();
+          const CPack value =
+              m < width ? last.at(0, block)[m] * columns.lines.amplitudes[block] : CPack{0.0, 0.0};
+          for (Index lane = 0; lane < lanes; ++lane) {
+            double* at = out + (block * kLanes + lane) * parts_ * kStride + i;
+            at[0] = value.re[lane], at[1] = value.im[lane];
+            if (parts_ == 2) at[kStride] = -value.im[lane], at[kStride + 1] = value.re[lane];
+          }
         }
       }
     });
@@ -60,10 +68,12 @@ class SignalProduct {
     for (Index i = 0; i < rows; ++i) {
       for (Index block = 0; block < columns_.lines.blocks; ++block) {
         const CPack value =
-            columns_.lines.amplitudes[block] *
             column_at(experiment_, columns_, 0, block, columns_.axes.size() - 1, first + i);
-        for (Index lane = 0, k = block * kLanes; lane < kLanes && 2 * k < depth_; ++lane, ++k) {
-          left[i * depth_ + 2 * k] = value.re[lane], left[i * depth_ + 2 * k + 1] = value.im[lane];
+        const Index lanes = std::min<Index>(kLanes, experiment_.components() - block * kLanes);
+        for (Index lane = 0; lane < lanes; ++lane) {
+          double* at = &left[i * depth_ + (block * kLanes + lane) * parts_];
+          at[0] = value.re[lane];
+          if (parts_ == 2) at[1] = value.im[lane];
         }
       }
     }
@@ -100,7 +110,7 @@ class SignalProduct {
 
   const Experiment& experiment_;
   const Columns& columns_;
-  Index depth_;
+  Index parts_, depth_;
   const Pack* right_;
 };
 
@@ -181,36 +191,54 @@ struct Scratch {
   }
 };
 
-}  // namespace
-
-void Columns::fill(const Experiment& experiment, const double* theta, bool whitened) {
-  lines.gather(experiment, theta);
-  axes.resize(experiment.axes.size());
-  for (std::size_t s = 0; s < axes.size(); ++s) {
-    fill_variants(experiment.axes[s], lines, whitened, axes[s]);
-  }
-}
-
-void signal(const Experiment& experiment, const double* theta, Complex* out) {
+// Calls store(place in the data, count, values) for each run of the signal.
+template <class Store>
+void for_each_run(const Experiment& experiment, const double* theta, Stage stage, Store&& store) {
   Scratch& scratch = Scratch::of_this_thread();
-  scratch.columns.fill(experiment, theta, false);
+  scratch.columns.fill(experiment, theta, stage, false);
   const SignalProduct product(experiment, scratch.columns, scratch.right);
   for_each_tile(
-      product, 8.0 * experiment.size() * (experiment.components() + 4),
+      product, 8.0 * product.height * product.width * (experiment.components() + 4),
       [&](Index, Index first, Index rows, Index column, Index count, const Complex* tile) {
         for (Index i = 0; i < rows; ++i) {
-          std::copy_n(tile + i * kTileWidth, count, out + (first + i) * product.width + column);
+          store((first + i) * product.width + column, count, tile + i * kTileWidth);
         }
       },
       [](Index, Index, Index) {});
   scratch.trim();
 }
 
+}  // namespace
+
+void Columns::fill(const Experiment& experiment, const double* theta, Stage stage,
+                   bool derivatives) {
+  lines.gather(experiment, theta);
+  axes.resize(experiment.axes.size());
+  for (std::size_t s = 0; s < axes.size(); ++s) {
+    const Axis& axis = experiment.axes[s];
+    fill_variants(axis, lines, stage, derivatives ? static_cast<int>(axis.variants.size()) : 1,
+                  axes[s]);
+  }
+}
+
+void signal(const Experiment& experiment, const double* theta, Complex* out) {
+  for_each_run(experiment, theta, Stage::kMeasured, [&](Index at, Index count, const Complex* run) {
+    std::copy_n(run, count, out + at);
+  });
+}
+
+void add_signal(const Experiment& experiment, const double* theta, double scale,
+                const Complex* data, Complex* out) {
+  for_each_run(experiment, theta, Stage::kFiltered, [&](Index at, Index count, const Complex* run) {
+    for (Index m = 0; m < count; ++m) out[at + m] = data[at + m] + scale * run[m];
+  });
+}
+
 double misfit(const Experiment& experiment, const double* theta, const Complex* data,
               double* score) {
   Scratch& scratch = Scratch::of_this_thread();
   Columns& columns = scratch.columns;
-  columns.fill(experiment, theta, true);
+  columns.fill(experiment, theta, Stage::kWhitened, true);
   const double inverse_sigma = 1 / experiment.sigma;
   for (CPack& amplitude : columns.lines.amplitudes) amplitude = amplitude * Pack(inverse_sigma);
   const SignalProduct product(experiment, columns, scratch.right);
@@ -232,7 +260,7 @@ double misfit(const Experiment& experiment, const double* theta, const Complex* 
   std::vector<Partial> partials(std::min(kMaxTasks, ceil_div(product.height, kTileRows)));
   const CPack zero{0.0, 0.0};
   for_each_tile(
-      product, 8.0 * experiment.size() * blocks * kLanes * (1 + variants),
+      product, 8.0 * product.height * product.width * blocks * kLanes * (1 + variants),
       [&](Index task, Index first, Index rows, Index column, Index count, Complex* tile) {
         Partial& partial = partials[task];
         if (column == 0) {
@@ -296,7 +324,7 @@ double misfit(const Experiment& experiment, const double* theta, const Complex* 
 
 void jacobian(const Experiment& experiment, Index unknowns, const double* theta, Complex* out) {
   Columns columns;
-  columns.fill(experiment, theta, false);
+  columns.fill(experiment, theta, Stage::kMeasured, true);
   const std::size_t slots = experiment.slots.size();
   const Index size = experiment.size(), tasks = std::min(size, kMaxTasks);
   parallel_for(tasks, 40.0 * size * unknowns, [&](Index task) {

@@ -7,8 +7,8 @@ namespace spinbound {
 
 // An experiment's columns, as one table of variants per axis.
 struct Columns {
-  // If `whitened`, the rows carry √scans and the noise filter, though not sigma.
-  void fill(const Experiment& experiment, const double* theta, bool whitened);
+  // No stage carries sigma. Without `derivatives` there is only each axis's plain factor.
+  void fill(const Experiment& experiment, const double* theta, Stage stage, bool derivatives);
 
   Lines lines;
   std::vector<Tables> axes;
@@ -17,8 +17,12 @@ struct Columns {
 // The noise-free data, in C order.
 void signal(const Experiment& experiment, const double* theta, Complex* out);
 
+// Sets `out`, which may be `data`, to data + scale·signal, both at Stage::kFiltered.
+void add_signal(const Experiment& experiment, const double* theta, double scale,
+                const Complex* data, Complex* out);
+
 // Returns χ² = Σ scans·|data - signal|²/sigma², and adds -½ of its derivative by each free
-// parameter to `score`. Where the noise is coloured, `data` must be filtered already.
+// parameter to `score`. `data` is at Stage::kFiltered.
 double misfit(const Experiment& experiment, const double* theta, const Complex* data,
               double* score);
 

@@ -22,6 +22,8 @@ namespace spinbound {
 using Index = Eigen::Index;
 using Complex = std::complex<double>;
 namespace packet = Eigen::internal;
+template <class T>
+using Table = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 constexpr int kLanes = packet::packet_traits<double>::size;
 constexpr double kPi = 3.141592653589793238;
@@ -75,6 +77,7 @@ struct CPack {
 SPINBOUND_INLINE CPack splat(const Complex& a) { return {a.real(), a.imag()}; }
 SPINBOUND_INLINE CPack times_i(CPack a) { return {-a.im, a.re}; }
 SPINBOUND_INLINE CPack operator+(CPack a, CPack b) { return {a.re + b.re, a.im + b.im}; }
+SPINBOUND_INLINE CPack operator-(CPack a, CPack b) { return {a.re - b.re, a.im - b.im}; }
 SPINBOUND_INLINE CPack operator*(CPack a, Pack b) { return {a.re * b, a.im * b}; }
 SPINBOUND_INLINE CPack operator*(CPack a, CPack b) {
   return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};

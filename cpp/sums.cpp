@@ -87,8 +87,8 @@ void sum_points(const Axis& axis, const Tables& tables, Index block, Index p, Ti
     for (std::size_t i = 0; i < group.weights.size(); ++i) sums[group.first + i].fill(0.0);
   }
   Channels channels(plan, tables, block, p);
-  for (Index first = 0; first < axis.points(); first += kChunk) {
-    const Index count = std::min(kChunk, axis.points() - first);
+  for (Index first = 0; first < tables.length; first += kChunk) {
+    const Index count = std::min(kChunk, tables.length - first);
     channels.load(first, count);
     for (const SumPlan::Group& group : plan.groups) {
       const std::size_t size = group.weights.size();
@@ -186,7 +186,8 @@ void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index f
     if (axis.even()) {
       fill_ratios(axis, lines, tables_[s], first_block);
     } else if (axis.filtered()) {
-      fill_variants(axis, lines, true, tables_[s], first_block);
+      fill_variants(axis, lines, Stage::kWhitened, static_cast<int>(axis.variants.size()),
+                    tables_[s], first_block);
     } else {
       fill_factors(axis, lines, true, tables_[s], first_block);
     }

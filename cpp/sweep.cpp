@@ -36,25 +36,15 @@ struct Changes {
 };
 
 // An experiment of the `picked` components; the i-th reads its parameters offsets[i] further on.
-Experiment pick(Experiment experiment, const std::vector<int>& picked,
+Experiment pick(const Experiment& whole, const std::vector<int>& picked,
                 const std::vector<int>& offsets) {
-  const auto take = [&](auto& values) {
-    const auto all = values;
-    values.clear();
-    for (int k : picked) values.push_back(all[k]);
-  };
-  const auto take_source = [&](std::vector<int>& source) {
-    take(source);
+  Experiment experiment = whole.pick(picked);
+  const auto shift = [&](std::vector<int>& source) {
     for (std::size_t i = 0; i < source.size(); ++i)
       source[i] += source[i] == kNone ? 0 : offsets[i];
   };
-  take_source(experiment.amplitude);
-  take_source(experiment.phase);
-  for (Term& term : experiment.terms) take_source(term.source);
-  for (Slot& slot : experiment.slots) take(slot.free), take(slot.slope);
-  for (Axis& axis : experiment.axes) {
-    if (axis.basis.size() > 0) axis.basis = axis.basis(picked, Eigen::all).eval();
-  }
+  shift(experiment.amplitude), shift(experiment.phase);
+  for (Term& term : experiment.terms) shift(term.source);
   return experiment;
 }
 

@@ -1,7 +1,7 @@
 # The compiled core. _v3 and _v4 are the same module for wider vectors.
 # theta is a model's flat vector, of size T; there are P free parameters.
 from collections.abc import Sequence
-from typing import final
+from typing import final, overload
 
 from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.models.problem import Experiment
@@ -28,7 +28,11 @@ class Kernel:
     def signal(self, theta: Floats, experiment: int, /) -> Complexes:
         """The noise-free data."""
     def misfit(self, theta: Floats, data: Complexes, experiment: int, /) -> tuple[float, Floats]:
-        """χ² and the score -∇χ²/2, (P,), for data that have passed the whitening filter."""
+        """χ² and the score -∇χ²/2, (P,), for data that have passed the filter and the band."""
+    def add_signal(
+        self, theta: Floats, scale: float, data: Complexes, components: Ints, /
+    ) -> Complexes:
+        """Such data of the first experiment, plus `scale` times some of its components."""
     def jacobian(self, theta: Floats, experiment: int, /) -> Complexes:
         """The derivatives of the signal, (*data.shape, P)."""
     def columns(
@@ -39,3 +43,31 @@ class Kernel:
         Slot q of component k adds coefficients[q, k] times the outer product, over the schedules
         s, of tables[s][variants[q, s], k] to column free[q, k], unless that is negative.
         """
+
+@final
+class Clusters:
+    """C least-squares problems, described in cpp/clusters.hpp. Only `active` ones are written."""
+
+    @overload
+    def __init__(self, kernel: Kernel, data: tuple[Complexes, ...], /) -> None: ...
+    @overload
+    def __init__(
+        self,
+        kernel: Kernel,
+        members: list[list[int]],
+        theta: Floats,
+        residual: Complexes,
+        places: Floats,
+        widths: Floats,
+        /,
+    ) -> None: ...
+    def misfit(self, theta: Floats, active: Bools, squares: Floats, score: Floats) -> None:
+        """Fill χ², (C, experiments), and the score, (P,)."""
+    def linearise(self, theta: Floats, active: Bools, diagonal: Floats) -> None:
+        """Keep the normal matrices H, and fill their diagonal, (P,)."""
+    def step(
+        self, score: Floats, ridge: Floats, down: Floats, up: Floats, active: Bools, /
+    ) -> tuple[Floats, Floats, Bools]:
+        """Solve (H + ridge)·step = score in a box: the step, H·step, and where the box cut it."""
+    def variances(self, ridge: Floats, movable: Bools, active: Bools, /) -> Floats:
+        """The diagonal of the inverse of H + ridge, among the `movable` parameters."""

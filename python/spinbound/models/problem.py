@@ -13,6 +13,7 @@ from spinbound import _core
 from spinbound._checks import Complexes, Floats, Ints
 from spinbound._limits import UNKNOWNS, check_array
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.band import Band
 from spinbound.acquisition.grid import even_step
 from spinbound.models.components import ABSENT, Components
 from spinbound.models.joint import Joint
@@ -36,6 +37,7 @@ class Axis(NamedTuple):
     whitening: Any
     start: float
     step: float
+    band: Band | None = None
 
     def at(self, points: Ints) -> Self:
         """Keep some points. Whether `whitening` and `step` still hold is the caller's to say."""
@@ -66,7 +68,7 @@ class Problem:
     def __init__(self, model: Model, acquisitions: tuple[Acquisition, ...]) -> None:
         self.acquisitions = acquisitions
         self.knowledge = knowledge = model._knowledge
-        components = model._components(acquisitions)
+        self.components = components = model._components(acquisitions)
         if not isinstance(model, Joint):
             _check_one_scale(acquisitions)
         self.experiments = [_experiment(*p) for p in zip(components, acquisitions, strict=True)]
@@ -146,6 +148,17 @@ class Problem:
         problem = copy.copy(self)  # which leaves the kernel behind
         problem.experiments = experiments
         return problem
+
+    def through(self, bands: Sequence[Band | None]) -> Self:
+        """Return the problem with each experiment's direct axis seen through its band, if any."""
+        if all(e.axes[-1].band is band for e, band in zip(self.experiments, bands, strict=True)):
+            return self
+        return self.with_experiments(
+            [
+                each._replace(axes=[*each.axes[:-1], each.axes[-1]._replace(band=band)])
+                for each, band in zip(self.experiments, bands, strict=True)
+            ]
+        )
 
     def with_scans(self, scans: Floats) -> Self:
         """Copy with other scans on the very first schedule, less the points that get none.

@@ -1,0 +1,45 @@
+// A direct axis seen through its spectrum. Every stage is an orthogonal projection, so white noise
+// stays white, and least squares through a band is least squares on part of the data.
+#pragma once
+
+#include "simd.hpp"
+
+namespace spinbound {
+
+// Some bins of the unitary Fourier transform, less their parts along a few vectors.
+class Band {
+ public:
+  // `bins` ascend, and `tails`, (vectors, bins), has orthonormal rows.
+  Band(Index points, std::vector<int> bins, Table<Complex> tails);
+
+  const std::vector<int>& bins() const { return bins_; }
+  Index size() const { return static_cast<Index>(bins_.size()); }
+
+  // The bins, (size), of any samples, (points).
+  void transform(const CPack* samples, CPack* out) const;
+  // The bins of ratio^m and of m·ratio^m, given ratio^points. Their cost is that of the bins,
+  // however long the axis.
+  void transform_geometric(CPack ratio, CPack last, CPack* plain, CPack* sloped) const;
+  void remove_tails(CPack* values) const;
+
+  // The edges of pools, in which neighbouring bins are added up. A line's spectrum is smooth on
+  // the scale of the distance to it, so pools grow with that distance, and a few dozen of them
+  // keep nearly all that the lines' bins say. Places and half widths are in bins.
+  std::vector<int> pools_around(const std::vector<double>& places,
+                                const std::vector<double>& widths) const;
+
+ private:
+  void forward(CPack* x, Index size) const;
+  void backward(CPack* x, Index size) const;
+
+  Index points_, padded_;
+  std::vector<int> bins_;
+  Table<Complex> tails_;
+  std::vector<Complex> turns_;  // exp(-2πi·bin/points) of each bin
+  std::vector<Complex> roots_;  // exp(-2πi·j/padded)
+  // Other lengths than powers of two are a convolution with a chirp (Bluestein).
+  std::vector<Complex> chirp_, chirp_spectrum_;
+  std::vector<int> reversed_;  // else, where each bin lies in the result of `forward`
+};
+
+}  // namespace spinbound
