@@ -13,7 +13,6 @@ from spinbound.estimation.observation import Observation
 from spinbound.estimation.solver import minimise
 from spinbound.estimation.transform import probe
 from spinbound.models.layout import Group
-from spinbound.models.model import UNITS
 from spinbound.models.peaks import Peaks
 
 _FALSE_ALARM = 1e-6
@@ -50,7 +49,7 @@ def read_phases(observation: Observation, frequency: Floats, decay: Floats) -> F
 def with_needed_phases(model: Peaks, observation: Observation) -> Peaks | None:
     """Return the model with a free `indirect_phase`, if the data clearly reject one of zero."""
     phases = read_phases(observation, model.frequency, model.decay)
-    group = Group("indirect_phase", phases.shape, UNITS["indirect_phase"], model.labels)
+    group = Group.declared("indirect_phase", phases.shape, model.labels)
     freed = model._evolve(np.append(model._values, phases), model._knowledge.extended(group))
     objective = Objective(bind_observed(freed, [observation]), [observation])
     if objective.count > LARGE and not isinstance(observation, BandObservation):

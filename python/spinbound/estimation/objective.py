@@ -13,6 +13,7 @@ from spinbound._checks import Complexes, Floats, Ints
 from spinbound.estimation.observation import Observation
 from spinbound.models.components import ABSENT, Kind
 from spinbound.models.problem import Problem
+from spinbound.models.roles import Role
 
 
 class Point(NamedTuple):
@@ -66,8 +67,8 @@ class Roles:
 
         # A fit keeps to what a model can state. Voigt lines are seen to afterwards.
         self.low = knowledge.low.copy()
-        for name, group in knowledge.layout.groups.items():
-            if knowledge.layout.damps_alone(name):
+        for group in knowledge.layout.groups.values():
+            if group.role is Role.RATE and not knowledge.layout.partner(group):
                 self.low[group.indices] = np.maximum(self.low[group.indices], 0.0)
 
     @classmethod

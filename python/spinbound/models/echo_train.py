@@ -73,6 +73,10 @@ class EchoTrain(Model):
         """The time of the echo's top, in seconds."""
         return self._centre
 
+    def _blank(self, count: int) -> EchoTrain:
+        gaussian = 0.0 if "gaussian" in self._layout.groups else None
+        return EchoTrain(0.0, np.zeros(count), 0.0, gaussian, 0.0, centre=self._centre)
+
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
         for acquisition in acquisitions:
             check_ndim(2, acquisition, "give the echo times, then the times within an echo")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -76,6 +78,18 @@ class Joint(Model):
     def _starts(self) -> list[int]:
         sizes = [len(model._values) for model in self._models.values()]
         return [sum(sizes[:i]) for i in range(len(sizes))]
+
+    def _with_indirect_phases(self, acquisitions: Sequence[Acquisition]) -> Self:
+        joint, models = self, {}
+        for (name, model), acquisition in zip(self._models.items(), acquisitions, strict=True):
+            models[name] = model._with_indirect_phases([acquisition])
+            for before, group in pairwise(models[name].parameters):
+                if group not in model.parameters:
+                    values = models[name].parameters[group]
+                    joint = joint._with_group(f"{name}.{group}", values, f"{name}.{before}")
+        if joint is not self:
+            joint._models = models
+        return joint
 
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
         if len(acquisitions) != len(self._models):

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinbound._checks import Floats, Ints, entry_name, frozen, listing
+from spinbound.models.roles import QUANTITIES, Role
 
 Selectors = str | Sequence[str]
 
@@ -30,6 +31,14 @@ class Group:
     unit: str
     labels: tuple[str, ...] | None = None  # of the first axis
     start: int = 0
+    role: Role = Role.LINK
+    partner: str | None = None  # as in `Quantity`
+
+    @classmethod
+    def declared(cls, name: str, shape: tuple[int, ...], labels: tuple[str, ...] | None) -> Group:
+        """A group of one of the `QUANTITIES`; `name` may have a prefix, as in ``peaks.t2``."""
+        unit, role, partner = QUANTITIES[name.rpartition(".")[2]]
+        return cls(name, shape, unit, labels if shape else None, 0, role, partner)
 
     @property
     def stop(self) -> int:
@@ -69,11 +78,15 @@ class Layout:
         """Every group of `vector`, as views."""
         return {name: self.view(vector, name) for name in self.groups}
 
-    def damps_alone(self, name: str) -> bool:
-        """Whether a group is a decay rate with no Gaussian beside it, and so never negative."""
-        family, dot, kind = name.rpartition(".")
-        lorentzian = kind == "decay" and f"{family}{dot}gaussian" not in self.groups
-        return lorentzian or kind == "echo_decay"
+    def entries(self, *roles: Role) -> Ints:
+        """The flat indices of all parameters that have one of these roles."""
+        parts = [group.indices for group in self.groups.values() if group.role in roles]
+        return np.concatenate([np.empty(0, np.int64), *parts], axis=None)
+
+    def partner(self, group: Group) -> Group | None:
+        """The group that makes Voigt lines with this one, if the model has it."""
+        family, dot, _ = group.name.rpartition(".")
+        return self.groups.get(family + dot + group.partner) if group.partner else None
 
     def group_of(self, index: int) -> Group:
         return next(group for group in self.groups.values() if index < group.stop)

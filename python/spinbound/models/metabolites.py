@@ -112,7 +112,7 @@ class Metabolites(Model):
         values = [self._values, peaks._values]
         if t2 is not None:
             values.append(_lifetimes(t2, len(peaks), f"there are {plural(len(peaks), 'peak')}"))
-            knowledge = knowledge.extended(Group("peaks.t2", (len(peaks),), "s", peaks.labels))
+            knowledge = knowledge.extended(Group.declared("peaks.t2", (len(peaks),), peaks.labels))
         return self._evolve(np.concatenate(values), knowledge)
 
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:

@@ -27,18 +27,8 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components
 from spinbound.models.knowledge import FIXED, Knowledge
 from spinbound.models.layout import Group, Layout, Selectors, flattened
+from spinbound.models.roles import Role
 
-UNITS = {
-    "amplitude": "",
-    "phase": "rad",
-    "frequency": "Hz",
-    "decay": "1/s",
-    "gaussian": "1/s^2",
-    "indirect_phase": "rad",
-    "echo_decay": "1/s",
-    "shift": "Hz",
-    "t2": "s",
-}
 _NARROWEST_PRIOR = 1e-130  # below it the Fisher matrix would overflow
 
 
@@ -57,13 +47,30 @@ class Model(Immutable, ABC):
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
         """State the model for the kernel, once per acquisition."""
 
+    def _blank(self, count: int) -> Model | None:
+        """So many lines of this kind, with nothing known; None if a search cannot find such."""
+        return None
+
+    def _with_indirect_phases(self, acquisitions: Sequence[Acquisition]) -> Self:
+        """Add a free indirect phase of zero to each line that could have one and has none."""
+        return self
+
+    def _with_group(self, name: str, values: Floats, after: str | None = None) -> Self:
+        """Add a free group after another; by default after the last one that is not a link."""
+        groups = self._layout.groups
+        after = after or [n for n, group in groups.items() if group.role is not Role.LINK][-1]
+        names = list(groups)
+        names.insert(names.index(after) + 1, name)
+        knowledge = self._knowledge.extended(
+            Group.declared(name, values.shape, groups[after].labels)
+        )
+        whole = np.insert(self._values, groups[after].stop, values.ravel())
+        return self._evolve(whole, knowledge.subset({each: each for each in names}))
+
     def _set_groups(self, groups: Mapping[str, Floats], labels: tuple[str, ...] | None) -> None:
         """Start from these arrays, with nothing known of them."""
         self._values = frozen(np.concatenate(list(groups.values()), axis=None))
-        layout = Layout(
-            Group(name, array.shape, UNITS[name], labels if array.ndim else None)
-            for name, array in groups.items()
-        )
+        layout = Layout(Group.declared(name, array.shape, labels) for name, array in groups.items())
         self._knowledge = Knowledge.nothing(layout)
 
     def _evolve(self, values: Floats | None = None, knowledge: Knowledge | None = None) -> Self:
@@ -259,21 +266,21 @@ def check_decays(decay: Floats, gaussian: Floats | None) -> None:
 
 def _check_signs(layout: Layout, changed: Bools, values: Floats) -> None:
     """Refuse flat vectors, ``(..., size)``, in which a changed entry makes a line only grow."""
-    for name in layout.groups:
-        family, dot, kind = name.rpartition(".")
-        if kind not in ("decay", "gaussian", "echo_decay", "t2"):
+    for name, group in layout.groups.items():
+        if group.role not in (Role.RATE, Role.LIFETIME):
             continue
-        other = family + dot + {"decay": "gaussian", "gaussian": "decay"}.get(kind, "")
-        voigt = other in layout.groups
-        judged = layout.view(changed, name) | (voigt and layout.view(changed, other))
+        other = layout.partner(group)
+        judged = layout.view(changed, name) | (
+            other is not None and layout.view(changed, other.name)
+        )
         if not judged.any():
             continue
         own = layout.view(values, name)
-        growing = own <= 0 if kind == "t2" else own < 0
-        if voigt:
-            growing &= layout.view(values, other) <= 0
+        growing = own <= 0 if group.role is Role.LIFETIME else own < 0
+        if other:
+            growing &= layout.view(values, other.name) <= 0
         if growing.any() and (growing := growing & judged).any():
-            unless = f" where {other} is not, or the line would only grow" if voigt else ""
+            unless = f" where {other.name} is not, or the line would only grow" if other else ""
             raise ValueError(
                 f"{name} would be {own[growing].min():g}, but it must be positive{unless}"
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence, Sized
 from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components, Kind, Term, check_ndim
 from spinbound.models.knowledge import Knowledge
 from spinbound.models.layout import Group, Layout
-from spinbound.models.model import UNITS, Model, as_labels, check_decays, per_row
+from spinbound.models.model import Model, as_labels, check_decays, per_row
 
 _GROUPS: tuple[str, ...] = ("amplitude", "phase", "frequency", "decay")
 
@@ -100,6 +101,17 @@ class Peaks(Model):
     def _or_zeros(self, name: str) -> Floats:
         return self.parameters.get(name, frozen(np.zeros(self.frequency.shape)))
 
+    def _blank(self, count: int) -> Peaks:
+        groups = self._layout.groups.values()
+        zeros: dict[str, Any] = {g.name: np.zeros((count, *g.shape[1:])) for g in groups if g.shape}
+        return Peaks(**zeros)
+
+    def _with_indirect_phases(self, acquisitions: Sequence[Acquisition]) -> Self:
+        phased = any(any(each.hypercomplex) for each in acquisitions)
+        if not phased or "indirect_phase" in self._layout.groups:
+            return self
+        return self._with_group("indirect_phase", np.zeros(self.frequency.shape))
+
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
         return [
             Components(self._indices("amplitude"), self._indices("phase"), self._terms(acquisition))
@@ -135,7 +147,7 @@ def _structure(
         raise ValueError(f"frequency has shape {shape}: give (peaks, dimensions)")
     shape += (1,) * (2 - len(shape))
     shapes = [shape[:1], shape[:1]] + [shape] * (len(names) - 2)
-    layout = Layout(Group(n, s, UNITS[n], labels) for n, s in zip(names, shapes, strict=True))
+    layout = Layout(Group.declared(n, s, labels) for n, s in zip(names, shapes, strict=True))
     decay = layout.groups["decay"]
     return (
         Knowledge.nothing(layout),

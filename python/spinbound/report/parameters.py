@@ -15,6 +15,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.joint import Joint
 from spinbound.models.layout import Group
 from spinbound.models.model import Model
+from spinbound.models.roles import Role
 from spinbound.report.table import Cell, Column, Table
 
 ERROR_WORDS = {0.0: "fixed", math.inf: "undetermined"}
@@ -142,11 +143,10 @@ def _ppm_scales(model: Model, acquisitions: Sequence[Acquisition]) -> tuple[Floa
         return mhz, origin
     field = np.where(first.pseudo, np.nan, first.mhz)
     for group in model._layout.groups.values():
-        kind = group.name.rpartition(".")[2]
-        if kind in ("frequency", "shift") and group.shape:
+        if group.role in (Role.FREQUENCY, Role.SHIFT) and group.shape:
             last = slice(-math.prod(group.shape[1:]), None)  # a 1-D group lies on the direct axis
             mhz[group.indices] = field[last]
-            origin[group.indices] = first.carrier_ppm[last] if kind == "frequency" else 0.0
+            origin[group.indices] = first.carrier_ppm[last] if group.role is Role.FREQUENCY else 0.0
     return mhz, origin
 
 

@@ -14,9 +14,8 @@ from spinbound.io.peaks.reader import load_peaks
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.models.basis import Basis
 from spinbound.models.echo_train import EchoTrain
-from spinbound.models.layout import Group
 from spinbound.models.metabolites import Metabolites
-from spinbound.models.model import UNITS, Model
+from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks, cross_peaks
 
 MODELS = ("peaks", "cross_peaks", "echo_train", "metabolites")
@@ -59,9 +58,7 @@ def _listed_peaks(section: Section, acquisition: Acquisition) -> Stated:
     peaks = found.peaks
     for name, value in section.pick("phase", *_OPTIONAL).items():
         if name not in peaks.parameters:
-            group = Group(name, peaks.frequency.shape, UNITS[name], peaks.labels)
-            values = np.append(peaks._values, np.zeros(group.shape))
-            peaks = peaks._evolve(values, peaks._knowledge.extended(group))
+            peaks = peaks._with_group(name, np.zeros(peaks.frequency.shape))
         peaks = peaks.replace({name: value})
     return Stated(peaks, found.sigma, found.noise_ar, found.notes)
 
