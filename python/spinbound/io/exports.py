@@ -9,6 +9,15 @@ from spinbound._files import PathLike
 
 VERSION = 1  # of every table that is read back
 _STAMP = re.compile(r'spinbound-([\w-]+)/([0-9]+)(?=[",;\s]|$)', re.IGNORECASE)
+_CONTENTS = {
+    "plan": "planned points",
+    "schedule": "scheduled points",
+    "map": "bounds over a sweep",
+    "comparison": "compared schedules",
+    "comparison-targets": "errors by schedule",
+    "monte-carlo": "Monte Carlo errors",
+    "scans-needed": "the scans needed",
+}
 _SCHEDULE_READERS = "read_schedule and `spinbound schedule` read"
 _READERS = {
     "peaks": "read_peaks and `spinbound crlb --template` read",
@@ -29,11 +38,11 @@ def is_json(text: str) -> bool:
 def is_export(path: PathLike, text: str, wanted: str, *kinds: str) -> bool:
     """Whether spinbound exported this table, as one of `kinds`. Any other export is refused.
 
-    `wanted` names what the caller reads, as in "a schedule".
+    `wanted` names what the caller reads, as in "peaks".
     """
     if re.match(r'\s*<div class="spinbound', text):
         raise ValueError(
-            f"{path}: this is spinbound's HTML table, which is rounded for reading, not {wanted}; "
+            f"{path}: this is spinbound's HTML table, which is rounded for reading; "
             "write it as .csv or .json"
         )
     stamps = _stamps(text)
@@ -41,10 +50,8 @@ def is_export(path: PathLike, text: str, wanted: str, *kinds: str) -> bool:
         if kind not in kinds:
             hints = [f"{_READERS[kind]} it"] if kind in _READERS else []
             hints += [_WRITERS[name] for name in kinds if name in _WRITERS]
-            what = f"table of {kind}" if kind in ("peaks", "parameters") else f"{kind} table"
-            raise ValueError(
-                "; ".join([f"{path}: this is spinbound's {what}, not {wanted}", *hints])
-            )
+            what = f"table of {_CONTENTS.get(kind, kind)}, not of {wanted}"
+            raise ValueError("; ".join([f"{path}: this is spinbound's {what}", *hints]))
         if version > VERSION:
             raise ValueError(
                 f"{path}: this table has version {version}, and this spinbound reads up to "
@@ -67,7 +74,7 @@ def json_rows(path: PathLike, text: str, wanted: str) -> list[list[str]]:
     except json.JSONDecodeError as error:
         raise ValueError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except (KeyError, RecursionError, TypeError):
-        raise ValueError(f"{path}: this JSON is not {wanted} from spinbound") from None
+        raise ValueError(f"{path}: this JSON is not a table of {wanted} from spinbound") from None
 
 
 def _stamps(text: str) -> list[tuple[str, int]]:

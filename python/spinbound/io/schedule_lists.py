@@ -12,7 +12,16 @@ import numpy as np
 from spinbound._checks import Floats, Ints, listing, plural
 from spinbound._files import PathLike
 from spinbound.io.exports import is_export, is_json, json_rows
-from spinbound.io.text import Row, Sheet, is_comment, key, number_sheet, read_text, starts_data
+from spinbound.io.text import (
+    Row,
+    Sheet,
+    is_comment,
+    is_number,
+    key,
+    number_sheet,
+    read_text,
+    starts_data,
+)
 
 LARGEST = 10**9  # increment, or number of scans
 HEADINGS = {
@@ -51,15 +60,13 @@ class _Heading(NamedTuple):
 def list_points(path: PathLike, ndim: int | None = None, noun: str = "increment") -> Listed:
     """Read a schedule file. `ndim` is its dimensions if known, and `noun` what bare numbers are."""
     text = read_text(path)
-    own = is_export(path, text, "a schedule", "plan", "schedule")
+    own = is_export(path, text, "points", "plan", "schedule")
     if is_json(text):
-        sheet = Sheet.of(path, json_rows(path, text, "a schedule"))
+        sheet = Sheet.of(path, json_rows(path, text, "points"))
     else:
         sheet = number_sheet(path, text)
     rows = sheet.rows
-    # The rows of an export may hold more text than numbers.
-    points = (i for i, row in enumerate(rows) if _is_point(row.cells[:1] if own else row.cells))
-    first = next(points, None)
+    first = next((i for i, row in enumerate(rows) if _is_point(row.cells, own)), None)
     if first is None:
         raise ValueError(f"{path}: it has no row of numbers")
     body = [row for row in rows[first:] if not is_comment(row.cells)]
@@ -72,9 +79,14 @@ def list_points(path: PathLike, ndim: int | None = None, noun: str = "increment"
     return listed
 
 
-def _is_point(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell and not _COMPONENT.fullmatch(cell)]
-    return bool(filled) and starts_data(filled)
+def _is_point(cells: Sequence[str], own: bool) -> bool:
+    """Tell a point, even a damaged one, from a title or a header."""
+    filled = [cell for cell in cells if cell]
+    if own:
+        return any(cell.lower().startswith("spinbound-") for cell in filled)
+    return starts_data(filled) or (
+        is_number(filled[0]) and (is_number(filled[1]) or bool(_COMPONENT.fullmatch(filled[1])))
+    )
 
 
 def _understand(text: str) -> _Heading | None:
@@ -139,21 +151,22 @@ def _takes_axis(heading: _Heading | None) -> bool:
 
 def _headed(sheet: Sheet, header: Row, body: list[Row], own: bool) -> Listed:
     columns: dict[str, list[tuple[int, _Heading]]] = {name: [] for name in HEADINGS}
-    unknown = []
+    unknown, doubtful = [], []
     for place, cell in enumerate(header.cells):
         if heading := _understand(cell):
             columns[heading.quantity].append((place, heading))
         elif cell and not own:
             unknown.append(f'"{cell:.40}"')
+            doubtful += unknown[-1:] if any(is_number(row.cell(place)) for row in body) else []
     if not (columns["increment"] or columns["time"]):
         columns["increment"] = columns["index"]
-    # Beside headings that name no dimension, an unknown one may well be another dimension.
+    # Beside headings that name no dimension, unknown numbers may well be another dimension.
     named = [heading.dimension for _, heading in columns["increment"] + columns["time"]]
-    if unknown and not (named and all(named)):
+    if (doubtful and not all(named)) or (unknown and not named):
         raise sheet.error(
             header,
-            f"cannot tell what the heading {listing(unknown, 4)} means in a schedule; name the "
-            f"columns as in {_EXAMPLE}, or put # before a title",
+            f"cannot tell what the heading {listing(doubtful or unknown, 4)} means in a schedule; "
+            f"name the columns as in {_EXAMPLE}, or put # before a title",
         )
     for row in body:
         if any(row.cells[len(header.cells) :]):

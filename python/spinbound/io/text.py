@@ -34,6 +34,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | dict.fromkeys(
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_WHOLE_LINE = re.compile(r'"((?:[^"]|"")*)"[,;]*|([^,;]*)[,;]+|(\s*|#.*)')
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -222,6 +223,26 @@ class Sheet:
         return sure, unsure
 
 
+def reseparated(path: PathLike, text: str, separator: str = " ") -> str:
+    """Replace the commas or semicolons that a spreadsheet has put between a format's words."""
+    if _delimiter(text) not in ",;":
+        return text
+    lines = [""] * (text.count("\n") + 1)
+    for line, cells in Sheet(path, text).rows:
+        lines[line - 1] = separator.join(cells)
+    return "\n".join(lines)
+
+
+def unwrapped(text: str) -> str:
+    """Undo the quotes or separators of a spreadsheet that held each whole line in one cell."""
+    lines = []
+    for line in text.split("\n"):
+        if not (cell := _WHOLE_LINE.fullmatch(line)):
+            return text
+        lines.append(cell[2] or cell[3] or (cell[1] or "").replace('""', '"'))
+    return "\n".join(lines)
+
+
 def _delimiter(text: str) -> str:
     """Choose the delimiter that most lines with a number in them have."""
     lines = [re.sub(r'"[^"]*"', "0", line) for line in text.split("\n", 2000)[:2000]]
@@ -249,7 +270,7 @@ class Numbers(NamedTuple):
 def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
     """Read columns of numbers below any title rows and header. A # starts a comment."""
     text = read_text(path)
-    is_export(path, text, "columns of numbers")
+    is_export(path, text, "data")
     sheet = number_sheet(path, text)
     rows = sheet.rows
     first = next((i for i, row in enumerate(rows) if starts_data(row.cells)), None)
@@ -266,7 +287,7 @@ def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
 
 def number_sheet(path: PathLike, text: str) -> Sheet:
     """Split a file that holds numbers, which may be followed by comments."""
-    sheet = Sheet(path, re.sub(r"(?m)(?<=[0-9.])[ \t]+#.*$", "", text))
+    sheet = Sheet(path, re.sub(r"(?m)(?<=[0-9.])[ \t]+#.*$", "", unwrapped(text)))
     if sheet.delimiter == "\t":  # tabs and blanks are often mixed
         sheet.rows = [Row(line, _at_blanks(cells)) for line, cells in sheet.rows]
     return sheet

@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from spinbound._checks import Floats, listing, plural
 from spinbound.io.peaks.headings import PER_AXIS, PER_PEAK, Heading, misspelt, understand
-from spinbound.io.peaks.listed import Axis, PeakList
+from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, key
 from spinbound.report.export import unguarded
 
-VERSION = 1  # of the table that write_peaks writes
-_MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
+MISSING = {"", "none", "null", "nan", "-nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
 _SUMMARIES = ("total", "sum", "mean", "average", "median")  # rows that a spreadsheet adds
-_AXIS_NUMBERS = (*PER_AXIS, "linewidth_ppm", "mhz", "carrier_ppm")
+_AXIS_NUMBERS = (*PER_AXIS, "shift_hz", "linewidth_ppm", "mhz", "carrier_ppm")
 _TURN = 6.3  # 2π, rounded up
 
 
-def from_sheet(sheet: Sheet) -> PeakList:
-    """Find the header below any title rows, and read the rows under it."""
-    rows = sheet.rows
-    for row in rows[:2]:
-        _check_format(sheet, row)
+def find_header(rows: Sequence[Row]) -> int | None:
+    """The place of the header below any title rows, if there is one."""
     # A title may look like a header, so take the last candidate above the first row of numbers.
     first = None
     for place, row in enumerate(rows):
@@ -33,32 +29,38 @@ def from_sheet(sheet: Sheet) -> PeakList:
                 first = place
         elif first is not None and any(map(is_number, row.cells)):
             break
-    if first is None:
-        raise ValueError(
-            f"{sheet.path}: found no header that names the peaks' positions; give it one such as "
-            '"label,ppm_f1,ppm_f2,height", or save the list from NMRPipe, Sparky, CCPN or as NEF'
-        )
-    return from_rows(sheet, rows[first], rows[first + 1 :])
+    return first
 
 
-def from_rows(
-    sheet: Sheet, header: Row, rows: Sequence[Row], missing: Collection[str] = ()
-) -> PeakList:
-    """Read the rows under a header; `missing` are the file's own words for an empty cell."""
-    columns = _Columns(sheet, header, missing)
+def unless_zero(cell: str) -> str:
+    """Empty a size of zero, which is how peak pickers mark one that they did not measure."""
+    return "" if re.fullmatch(r"[-+]?0*[.,]?0*([eE][-+]?[0-9]+)?", cell) else cell
+
+
+def from_reduced(sheet: Sheet, header: Row, rows: list[Row]) -> PeakList:
+    """Read what a format's reader kept, so that what it dropped has no say in the decimal mark."""
+    kept = Sheet(sheet.path, "", sheet.delimiter)
+    kept.rows = rows
+    return from_rows(kept, header, rows, complete=True)
+
+
+def from_rows(sheet: Sheet, header: Row, rows: Sequence[Row], complete: bool = False) -> PeakList:
+    """Read the rows under a header. An empty position column is no dimension, unless `complete`."""
+    commented = sheet.delimiter == " " and header.cells[0] == "#"
+    if commented and rows and len(rows[0].cells) == len(header.cells) - 1:
+        header = Row(header.line, header.cells[1:])
+    columns = _Columns(sheet, header, complete)
     columns.take(rows)
-    values = {
-        heading.quantity: columns.numbers(place)
-        for place, heading in columns.headings.items()
-        if heading.quantity in (*PER_PEAK, "fit_height") and columns.has_any(place)
-    }
-    if "fit_height" in values:
-        values.setdefault("height", values.pop("fit_height"))
+    values: dict[str, Floats] = {}
+    for place, heading in sorted(columns.headings.items(), key=lambda pair: pair[1].rank):
+        wanted = heading.quantity in PER_PEAK and heading.quantity not in values
+        if wanted and columns.has_any(place):
+            values[heading.quantity] = columns.numbers(place)
     axes = columns.axes()
     words = {key(cell) for cell in header.cells}
     peaks = PeakList(
         sheet.path,
-        [f"line {row.line}" for row in columns.rows],
+        [sheet.place(row) for row in columns.rows],
         columns.labels(axes),
         axes,
         values,
@@ -74,9 +76,8 @@ def from_rows(
 class _Columns:
     """The understood columns of a sheet."""
 
-    def __init__(self, sheet: Sheet, header: Row, missing: Collection[str]) -> None:
-        self.sheet, self.header = sheet, header
-        self.missing = _MISSING | {word.lower() for word in missing}
+    def __init__(self, sheet: Sheet, header: Row, complete: bool) -> None:
+        self.sheet, self.header, self.complete = sheet, header, complete
         understood = {place: understand(cell) for place, cell in enumerate(header.cells)}
         self.headings = {place: h for place, h in understood.items() if h is not None}
         self.rows: list[Row] = []
@@ -125,7 +126,7 @@ class _Columns:
         self.cautions += totals
 
     def is_missing(self, cell: str) -> bool:
-        return cell.lower() in self.missing
+        return cell.lower() in MISSING
 
     def has_any(self, place: int) -> bool:
         return not all(self.is_missing(row.cell(place)) for row in self.rows)
@@ -159,14 +160,16 @@ class _Columns:
         """The dimensions that have a position or a decay, in the file's numbering."""
         found: dict[int | str, Axis] = {}
         for place, heading in self.headings.items():
-            if heading.quantity not in (*_AXIS_NUMBERS, "nucleus") or not self.has_any(place):
+            needed = heading.quantity == "ppm" and not self.own
+            if heading.quantity not in (*_AXIS_NUMBERS, "nucleus"):
+                continue
+            if not self.has_any(place) and not (needed and self.complete):
                 continue
             axis = found.setdefault(_axis_key(heading), Axis(heading.axis))
             axis.nucleus = axis.nucleus or heading.nucleus
             if heading.quantity == "nucleus":
                 axis.nucleus = self.rows[0].cell(place)
             else:
-                needed = heading.quantity == "ppm" and not self.own
                 axis.values[heading.quantity] = self.numbers(place, optional=not needed)
         if "" in found and len(found) > 1:  # "linewidth" beside "ppm_f1" and "ppm_f2" serves both
             common = found.pop("")
@@ -188,8 +191,11 @@ class _Columns:
     def labels(self, axes: Sequence[Axis]) -> list[str] | None:
         """Each peak's label, or its assignments joined, or its number in the list."""
         named = {p: h for p, h in self.headings.items() if h.quantity == "label"}
-        places = [p for p, h in named.items() if not h.axis][:1]
-        places = places or [p for axis in axes for p, h in named.items() if h.axis == axis.name]
+        choices = [[p] for p, h in named.items() if not h.axis and not h.rank]
+        choices += [[p for axis in axes for p, h in named.items() if h.axis == axis.name]]
+        choices += [[p] for p, h in named.items() if not h.axis and h.rank]
+        filled = [choice for choice in choices if any(map(self.has_any, choice))]
+        places = next(filter(None, filled + choices), [])
         if self.own:
             given = [unguarded(row.cell(place)) for place in places for row in self.rows]
             return given if any(given) else None
@@ -211,7 +217,7 @@ def _known(row: Row) -> int:
 
 def _is_header(row: Row) -> bool:
     headings = map(understand, row.cells)
-    position = any(h is not None and h.quantity in ("ppm", "frequency") for h in headings)
+    position = any(h is not None and h.quantity in POSITIONS for h in headings)
     return position and not any(map(is_number, row.cells))
 
 
@@ -219,27 +225,8 @@ def _same_words(row: Row, header: Row) -> bool:
     return [key(cell) for cell in row.cells] == [key(cell) for cell in header.cells]
 
 
-def _check_format(sheet: Sheet, row: Row) -> None:
-    for cell in row.cells:
-        if stamp := re.fullmatch(r"spinbound-([\w-]+)/([0-9]+)", cell.lower()):
-            if stamp[1] != "peaks":
-                raise sheet.error(
-                    row,
-                    f"this is spinbound's table of {stamp[1]}, not of peaks; "
-                    "write_peaks and `spinbound fit` write peak tables",
-                )
-            if int(stamp[2]) > VERSION:
-                raise sheet.error(
-                    row,
-                    f"this peak table has version {stamp[2]}, and this spinbound reads up to "
-                    f"{VERSION}; upgrade spinbound",
-                )
-
-
 def _read_own_columns(columns: _Columns, peaks: PeakList) -> None:
     sheet, rows = columns.sheet, columns.rows
-    for row in rows:
-        _check_format(sheet, row)
     if (place := columns.find("knowledge")) is not None:
         peaks.knowledge = [row.cell(place) for row in rows]
     if (place := columns.find("sigma")) is not None and columns.has_any(place):

@@ -11,38 +11,62 @@ from spinbound.io.text import key
 PER_PEAK = ("amplitude", "phase", "height", "volume")
 PER_AXIS = ("ppm", "frequency", "linewidth", "decay", "gaussian", "indirect_phase")
 
-# A heading without its dimension, unit and spaces -> the quantity.
-_QUANTITIES = {
-    spelling: quantity
-    for quantity, spellings in {
-        "position": "pos position shift chemshift chemicalshift cs ν v δ w",
-        "frequency": "frequency freq offset",
-        "linewidth": "linewidth lw width fwhm",
-        "decay": "decay r2",
-        "gaussian": "gaussian",
-        "indirect_phase": "indirectphase",
-        "amplitude": "amplitude",
-        "phase": "phase",
-        "height": "height dataheight peakheight intensity",
-        "fit_height": "fitheight",
-        "volume": "volume vol integral",
-        "label": "label assignment assign ass name residue",
-        "number": "number peak index id",
-        "nucleus": "nucleus",
-        "mhz": "mhz",
-        "carrier_ppm": "carrier",
-        "knowledge": "knowledge",
-        "sigma": "sigma",
-        "noise_ar": "noisear",
-        "format": "format",
-    }.items()
-    for spelling in spellings.split()
+# Each quantity's headings, without dimension and unit. Of two after a "|", the earlier is used.
+SPELLINGS = {
+    "position": "position, pos, shift, chemical shift, chem shift, cs, δ, ν, v, w",
+    "frequency": "frequency, freq, offset",
+    "linewidth": "linewidth, width, lw, fwhm, half width",
+    "decay": "decay",
+    "gaussian": "gaussian",
+    "indirect_phase": "indirect_phase",
+    "amplitude": "amplitude",
+    "phase": "phase",
+    "height": "height, data height, peak height | intensity | intensity rel | fit height",
+    "volume": "volume, vol | integral | integral rel",
+    "label": "label, name, assignment, assign, ass, residue | annotation",
+    "number": "number, peak, index, id",
+    "nucleus": "nucleus",
+    "mhz": "mhz",
+    "carrier_ppm": "carrier_ppm",
+    "knowledge": "knowledge",
+    "sigma": "sigma",
+    "noise_ar": "noise_ar",
+    "format": "format",
 }
-_UNITS = {"ppm": "ppm", "hz": "hz", "abs": ""}
+_QUANTITIES = {
+    key(spelling).replace(" ", "").removesuffix("ppm"): (quantity, rank)
+    for quantity, ranks in SPELLINGS.items()
+    for rank, spellings in enumerate(ranks.split("|"))
+    for spelling in spellings.split(",")
+}
+_UNITS = {"ppm": "ppm", "hz": "hz", "abs": "", "persecond": "1/s"}
 _UNITS |= dict.fromkeys(("deg", "degree", "degrees"), "deg")
-_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "")
-_USUAL_ISOTOPE = {"h": 1, "hn": 1, "c": 13, "n": 15, "f": 19, "p": 31}
+_UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
+_ALLOWED_UNITS = {
+    **dict.fromkeys(("position", "frequency", "linewidth"), ("ppm", "hz")),
+    **dict.fromkeys(("phase", "indirect_phase"), ("deg", "rad")),
+    "decay": ("1/s", "hz"),
+    "gaussian": ("1/s",),
+    "carrier_ppm": ("ppm",),
+}
+_USUAL_ISOTOPE = {"h": "1H", "hn": "1H", "c": "13C", "n": "15N", "f": "19F", "p": "31P"}
+# Those with a spin, so that headings such as "10ms", "2D" and "298K" name none.
+_ISOTOPES = {
+    name.lower(): name
+    for name in re.findall(
+        r"\w+",
+        """1H 2H 3H 3He 6Li 7Li 9Be 10B 11B 13C 14N 15N 17O 19F 21Ne 23Na 25Mg 27Al 29Si 31P 33S
+        35Cl 37Cl 39K 41K 43Ca 45Sc 47Ti 49Ti 51V 53Cr 55Mn 57Fe 59Co 61Ni 63Cu 65Cu 67Zn 69Ga 71Ga
+        73Ge 75As 77Se 79Br 81Br 83Kr 85Rb 87Rb 87Sr 89Y 91Zr 93Nb 95Mo 97Mo 99Tc 99Ru 101Ru 103Rh
+        105Pd 107Ag 109Ag 111Cd 113Cd 113In 115In 117Sn 119Sn 121Sb 123Sb 123Te 125Te 127I 129Xe
+        131Xe 133Cs 135Ba 137Ba 139La 171Yb 175Lu 181Ta 183W 185Re 187Re 187Os 195Pt 197Au 199Hg
+        201Hg 203Tl 205Tl 207Pb 209Bi""",
+    )
+}
 _PIPE_AXES = "xyza"
+# TopSpin's "ν(F1) [ppm]", whose ν becomes ?, ´ or the like in other encodings.
+_TOPSPIN = re.compile(r"(?!lw)[^\s(]{0,2} ?\(F([1-9])\) ?\[(ppm|hz)\]", re.IGNORECASE)
+_PER_SECOND = re.compile(r"[(\[]\s*(1/s(\^?2)?|s\^?-[12])\s*[)\]]", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -53,34 +77,50 @@ class Heading(NamedTuple):
     number: int | None = None  # the axis's place in the file's numbering, from 1
     nucleus: str | None = None
     degrees: bool = False
+    rank: int = 0  # of several columns with one quantity, the lowest that has values is used
 
 
 def nucleus_of(word: str) -> str | None:
     """Spell "N15", "15n" or "N" as "15N"; None for a word that names no nucleus."""
     word = key(word).replace(" ", "")
-    if word in _USUAL_ISOTOPE:
-        return f"{_USUAL_ISOTOPE[word]}{word[0].upper()}"
-    if match := re.fullmatch(r"([0-9]{1,3})([a-z]{1,2})", word):
-        return match[1] + match[2].capitalize()
-    if re.fullmatch(r"h[12]|c13|n1[45]|f19|p31", word):
-        return word[1:] + word[0].upper()
-    return None
+    word = re.sub(r"^([a-z]+)([0-9]+)$", r"\2\1", word)
+    return _USUAL_ISOTOPE.get(word) or _ISOTOPES.get(word)
+
+
+def nucleus_of_axis(name: str) -> str | None:
+    """The nucleus of an axis that its user named, as in "15N_2", "H2", "HA", "CO" or "N15"."""
+    if (isotope := re.match(r"[0-9]+[a-z]", name, re.I)) or re.fullmatch(r"\D+\d\d+", name):
+        return nucleus_of(name) or (nucleus_of(isotope[0]) if isotope else None)
+    if name.upper() in ("NH", "CH", "NC", "CN", "NONE"):  # which may be either nucleus
+        return None
+    return nucleus_of(name[0]) if name[:1].upper() in ("H", "C", "N") else None
 
 
 def understand(text: str) -> Heading | None:
     """Interpret a heading; None for a column that is of no use here."""
+    if topspin := _TOPSPIN.fullmatch(text):
+        quantity = "ppm" if topspin[2].lower() == "ppm" else "shift_hz"
+        return Heading(quantity, f"F{topspin[1]}", int(topspin[1]))
     name, unit, axis = _take_apart(text)
-    quantity = _QUANTITIES.get(name) if name else "position" if unit or axis.axis else None
-    if quantity in ("position", "frequency"):
+    # A lone letter is more often something else, such as a p-value or a count of points.
+    alone = not unit and (key(text) in (*_PIPE_AXES, "f", "p") or text.endswith("#"))
+    if name not in _QUANTITIES and (name or alone or not (unit or axis.axis)):
+        return None
+    quantity, rank = _QUANTITIES.get(name, ("position", 0))
+    if unit and unit not in _ALLOWED_UNITS.get(quantity, ()):
+        return None
+    if quantity == "position" and unit == "hz" and axis.axis[:1] in ("w", *_PIPE_AXES.upper()):
+        quantity = "shift_hz"  # Sparky's and NMRPipe's Hz count from 0 ppm
+    elif quantity in ("position", "frequency"):
         in_hz = unit == "hz" or (quantity == "frequency" and unit != "ppm")
         quantity = "frequency" if in_hz else "ppm"
     elif quantity == "linewidth" and unit == "ppm":
         quantity = "linewidth_ppm"
     elif quantity == "linewidth" and axis.axis.lower() in set(_PIPE_AXES) and not unit:
         return None  # NMRPipe's XW is in points
-    if quantity is None or (axis.axis and quantity in (*PER_PEAK, "number")):
+    if axis.axis and quantity in (*PER_PEAK, "number"):
         return None
-    return axis._replace(quantity=quantity, degrees=unit == "deg")
+    return axis._replace(quantity=quantity, degrees=unit == "deg", rank=rank)
 
 
 def misspelt(text: str) -> str | None:
@@ -91,9 +131,8 @@ def misspelt(text: str) -> str | None:
 
 def _take_apart(text: str) -> tuple[str, str, Heading]:
     """Split a heading into its name, its unit, and what it says of its dimension."""
-    text = re.sub(r"[(\[]\s*(1/s(\^?2)?|s\^?-[12])\s*[)\]]", "", text, flags=re.IGNORECASE)
     names, unit, axis = [], "", Heading("")
-    for word in key(re.sub("[°º]", " deg ", text)).split():
+    for word in key(re.sub("[°º]", " deg ", _PER_SECOND.sub(" persecond ", text))).split():
         numbered = re.fullmatch(r"(|f|w|lw|ppm|pos|position|shift|width|linewidth)([1-9])", word)
         if word in _UNITS:
             unit = _UNITS[word]
@@ -105,8 +144,8 @@ def _take_apart(text: str) -> tuple[str, str, Heading]:
         elif re.fullmatch(f"[{_PIPE_AXES}]w?", word):
             axis = axis._replace(axis=word[0].upper(), number=_PIPE_AXES.index(word[0]) + 1)
             names += ["width"] if word.endswith("w") else []
-        elif (nucleus := nucleus_of(word)) and key(text) != "s n":  # S/N is no nitrogen
+        elif (nucleus := nucleus_of(word)) and key(text) != "s n" and not axis.nucleus:
             axis = axis._replace(axis=axis.axis or nucleus, nucleus=nucleus)
-        else:
+        else:  # S/N is no nitrogen, and no column has two nuclei
             names.append(word)
     return "".join(names), unit, axis

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from spinbound._checks import Complexes, Floats
 from spinbound._files import PathLike
 
+POSITIONS = ("ppm", "frequency", "shift_hz")
+
 
 @dataclass
 class Axis:
@@ -14,13 +16,15 @@ class Axis:
 
     name: str  # as the file calls it: "F1", "w2", "X", "15N"
     nucleus: str | None = None
-    # (F,) each, NaN where missing: ppm, frequency, linewidth, linewidth_ppm, decay, gaussian,
-    # indirect_phase; and mhz and carrier_ppm, the scale that ties frequency to ppm.
+    # (F,) each, NaN where missing: ppm, frequency, shift_hz (Hz from 0 ppm), linewidth,
+    # linewidth_ppm, decay, gaussian, indirect_phase; and mhz and carrier_ppm, the scale that ties
+    # frequency to ppm.
     values: dict[str, Floats] = field(default_factory=dict)
+    direct: bool = False  # the file marks it as the direct one
 
     @property
     def has_position(self) -> bool:
-        return "ppm" in self.values or "frequency" in self.values
+        return any(name in self.values for name in POSITIONS)
 
 
 @dataclass

@@ -11,7 +11,7 @@ from spinbound._checks import Floats, count, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.grid import even_step
 from spinbound.io.peaks.headings import nucleus_of
-from spinbound.io.peaks.listed import Axis, PeakList
+from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 
 # Two assignments are told apart when one has this many more of the peaks inside a spectral window.
 _CLEAR_LEAD = 0.25
@@ -73,7 +73,8 @@ def match_axes(
             f"{peaks.path}: it has positions in {plural(len(axes), 'dimension')} "
             f"({listing(map(describe, axes))}), but the acquisition has {len(dimensions)}{remedy}"
         )
-    candidates = _candidates(axes[::-1] if peaks.direct_first else axes, acquisition)
+    usual = sorted(axes[::-1] if peaks.direct_first else axes, key=lambda axis: axis.direct)
+    candidates = _candidates(usual, acquisition)
     if not candidates:
         nuclei = listing(acquisition.nuclei[r] or "any" for r in dimensions)
         raise ValueError(
@@ -123,15 +124,23 @@ def window(acquisition: Acquisition, r: int) -> str:
     return f"the window of F{r + 1}, {centre - half:.5g} to {centre + half:.5g} ppm"
 
 
+def shifts(axis: Axis, acquisition: Acquisition, r: int) -> Floats | None:
+    """An axis's ppm, if it has them or Hz from 0 ppm, were it the acquisition's dimension r."""
+    if "ppm" not in axis.values and "shift_hz" in axis.values and acquisition.mhz is not None:
+        return np.asarray(axis.values["shift_hz"] / acquisition.mhz[r])
+    return axis.values.get("ppm")
+
+
 def _positions(axis: Axis) -> Floats:
-    return axis.values["ppm" if "ppm" in axis.values else "frequency"]
+    return next(axis.values[name] for name in POSITIONS if name in axis.values)
 
 
 def _distance(axis: Axis, acquisition: Acquisition, r: int) -> Floats:
     """Each peak's distance from the carrier, in spectral widths; 0 where that is unknown."""
     hz = axis.values.get("frequency", np.zeros(1))
-    if "ppm" in axis.values and acquisition.mhz is not None and acquisition.carrier_ppm is not None:
-        hz = (axis.values["ppm"] - acquisition.carrier_ppm[r]) * acquisition.mhz[r]
+    ppm = shifts(axis, acquisition, r)
+    if ppm is not None and acquisition.mhz is not None and acquisition.carrier_ppm is not None:
+        hz = (ppm - acquisition.carrier_ppm[r]) * acquisition.mhz[r]
     return np.asarray(np.nan_to_num(np.abs(hz)) / spectral_widths(acquisition)[r])
 
 

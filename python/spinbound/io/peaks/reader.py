@@ -52,10 +52,13 @@ def read_peaks(
     pseudo_decay: ArrayLike | None = None,
     spectrum: str | None = None,
 ) -> Peaks:
-    """Read a peak list: CSV, NMRPipe, Sparky, CCPN v2 or v3, NEF, or what `write_peaks` wrote.
+    """Read a peak list, or the table that `write_peaks` wrote.
 
-    The format is recognised from the content. A width becomes ``decay = π·width``, which is an
-    upper estimate since it includes the window function. Heights, or else volumes, are relative:
+    The format is recognised from the content: CSV, NMRPipe, DEEP Picker, Sparky, CCPN v2 or v3,
+    NMRView, NMRFx, XEASY, TopSpin, NEF, or rows of a label and its shifts.
+
+    A width becomes ``decay = π·width``, which is an upper estimate since it includes the window
+    function. Heights, or else volumes, are relative:
     they become amplitudes of which the largest is 1, so state the noise with `sigma_from_peak_snr`.
     A missing width or height gets the median of the others; a list with none gets 20 Hz and equal
     amplitudes. Each such default is named in a warning.
@@ -157,9 +160,11 @@ def _build(groups: dict[str, Floats], labels: list[str] | None) -> Peaks:
 def _frequency(source: PeakList, axis: Axis, acquisition: Acquisition, r: int) -> Floats:
     """Hz from the carrier. A shift holds at any carrier and field, so it comes first."""
     absent = np.full(len(source.places), np.nan)
-    ppm, hz, old_mhz, old_carrier = (
-        axis.values.get(name, absent) for name in ("ppm", "frequency", "mhz", "carrier_ppm")
+    hz, old_mhz, old_carrier = (
+        axis.values.get(name, absent) for name in ("frequency", "mhz", "carrier_ppm")
     )
+    ppm = matching.shifts(axis, acquisition, r)
+    ppm = absent if ppm is None else ppm
     from_hz = hz / old_mhz + old_carrier
     _check_agreement(source, np.abs(from_hz - ppm) > _AGREEMENT_PPM, axis, "ppm", "frequency")
     ppm = np.where(np.isnan(from_hz), ppm, from_hz)
@@ -169,7 +174,7 @@ def _frequency(source: PeakList, axis: Axis, acquisition: Acquisition, r: int) -
         hz = np.where(np.isnan(ppm) | unchanged, hz, (ppm - carrier) * mhz)
     elif "frequency" not in axis.values or not (source.own or np.isnan(ppm).all()):
         raise ValueError(
-            f"{source.path}: its positions are in ppm, but the acquisition has no ppm scale; "
+            f"{source.path}: its positions are shifts, but the acquisition has no ppm scale; "
             "give it mhz and carrier_ppm"
         )
     if np.isnan(hz).any():

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, SpinboundWarning, listing, plural
 from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.io.peaks.columns import VERSION
+from spinbound.io.exports import VERSION
 from spinbound.io.peaks.knowledge import to_cells
 from spinbound.models.components import check_ndim
 from spinbound.models.peaks import Peaks
