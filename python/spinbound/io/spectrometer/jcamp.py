@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spinbound._checks import Floats
+from spinbound._checks import Complexes, Floats
 from spinbound._filters import local_filter
 from spinbound._optional import require
 from spinbound.io.spectrometer.bruker import scaling_exponent
@@ -38,13 +38,14 @@ def read_jcamp(path: Path, text: str) -> Recording:
         start, span = time.number("FIRST"), time.number("LAST") - time.number("FIRST")
         if span <= 0 or points < 2:
             raise time.error("LAST", "the times must rise over at least two points")
-        axis = Axis(points, span / (points - 1), start)
+        axis = Axis(points, _dwell(records, span / (points - 1), points), start)
         axis.nucleus = nucleus_name(records.text(".OBSERVE NUCLEUS"))
         if ".OBSERVE FREQUENCY" in records:
-            axis.mhz = records.positive(".OBSERVE FREQUENCY")
+            _set_ppm_scale(axis, records)
         if "SEQUENTIAL" in records.text(".ACQUISITION MODE").upper():
             raise records.error(".ACQUISITION MODE", "sequential detection is not supported")
-    scans = records.positive("NS" if bruker and "NS" in records else ".AVERAGES", 1)
+    counted = "NS" in records and (bruker or ".AVERAGES" not in records)
+    scans = records.positive("NS" if counted else ".AVERAGES", 1)
     recording = Recording("JCAMP-DX", path, [axis], scans=scans)
 
     pages = _page(records, "R", real, points), _page(records, "I", imaginary, points)
@@ -53,11 +54,56 @@ def read_jcamp(path: Path, text: str) -> Recording:
     if bruker:
         recording.filter_delay = filter_delay(records)
     else:
-        recording.notes.append(
-            "higher ppm is taken to be positive frequency, with no filter delay; give reverse if "
-            "the spectrum is mirrored"
-        )
+        _follow_benchtops(recording, records, recording.fids)
     return recording
+
+
+def _dwell(records: Records, stated: float, points: int) -> float:
+    """LAST may come from a rounded width, while a line per point has the times themselves."""
+    lines = records.text("DATA TABLE").split("\n")[1:]
+    ends = [line.split()[0] for line in lines[:1] + lines[-1:] if line.strip()]
+    if len(lines) == points and all(re.fullmatch(r"\d+\.\d{5,}|0", end) for end in ends):
+        listed = (float(ends[-1]) - float(ends[0])) / (points - 1)
+        if math.isclose(listed, stated, rel_tol=1e-3) and float(ends[-1]) > 1:
+            return listed
+    return stated
+
+
+def _set_ppm_scale(axis: Axis, records: Records) -> None:
+    """Benchtop programs borrow Bruker's SF for 0 ppm; the standard has .SHIFT REFERENCE."""
+    observed = axis.mhz = records.positive(".OBSERVE FREQUENCY")
+    carrier, zero = records.number("SFO1", observed), records.number("SF", 0)
+    reference = records.text(".SHIFT REFERENCE").strip("() ").split(",")
+    if abs(zero / observed - 1) < 2e-3 and (zero != carrier or "SFO1" in records):
+        axis.mhz, axis.carrier_ppm = zero, (carrier / zero - 1) * 1e6
+    elif len(reference) >= 4 and axis.dwell:
+        cells = Parameters(records.path, {".SHIFT REFERENCE": " ".join(reference[-2:])})
+        if len(numbers := cells.numbers(".SHIFT REFERENCE")) == 2:
+            # A point of the spectrum, from 1 at its high edge. Spinsolve names the centre of one
+            # that is zero-filled to twice the size.
+            point, size = max(numbers[0], 1), records.number("SI", 0) or axis.size
+            share = 0.5 if point == size + 1 else (point - 1) / size
+            if share < 1:
+                axis.carrier_ppm = numbers[1] + (share - 0.5) / axis.dwell / observed
+
+
+def _follow_benchtops(recording: Recording, records: Records, fids: Complexes) -> None:
+    """Apply the processing parameters that Spinsolve and Oxford Instruments write for Mnova."""
+    axis = recording.axes[0]
+    if records.text("REVERSE").lower() == "yes":
+        recording.fids = fids.conj()
+    else:
+        axis.doubt(
+            "higher ppm is taken to be positive frequency, with no filter delay; give reverse if "
+            "the spectrum is mirrored",
+            "reverse",
+        )
+    # A negative TDoff counts the real values before the first that are to be predicted.
+    if (missing := -records.number("TDoff", 0) / 2) > 0 and not axis.start:
+        axis.set_start(missing)
+        axis.doubt(f"the first point is {missing:g} dwells after time zero, by TDoff", "start")
+    if "MAGRITEK" in (records.text("ORIGIN") + records.text("SPECTROMETER/DATA SYSTEM")).upper():
+        recording.drop_halved_point()
 
 
 def _fid_block(path: Path, text: str) -> Records:
@@ -79,7 +125,7 @@ def _fid_block(path: Path, text: str) -> Records:
 
 def _column(records: Records, place: int) -> Parameters:
     """The attributes of one variable of the NTUPLES table."""
-    names = ("VAR_DIM", "VAR_FORM", "UNITS", "FACTOR", "FIRST", "LAST")
+    names = ("VAR_DIM", "VAR_FORM", "UNITS", "FACTOR", "FIRST", "LAST", "MIN", "MAX")
     cells = {name: records.text(name).split(",")[place : place + 1] for name in names}
     return Parameters(records.path, {name: "".join(cell) for name, cell in cells.items()})
 
@@ -115,6 +161,8 @@ def _page(records: Records, symbol: str, column: Parameters, points: int) -> Flo
     scaled: Floats = np.asarray(values, np.float64) * factor
     # Some programs state LAST before the factor, and most of them round it.
     last = column.number("LAST", scaled[-1])
+    if not any(column.number(name, 1) for name in ("LAST", "MIN", "MAX")):
+        return scaled  # Oxford Instruments leaves all three at zero
     if not any(
         math.isclose(last * unit, scaled[-1], rel_tol=1e-3, abs_tol=abs(factor))
         for unit in (1, factor)

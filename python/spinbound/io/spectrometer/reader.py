@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import SpinboundWarning
 from spinbound._files import PathLike
+from spinbound.io.spectrometer.archives import unpacked
 from spinbound.io.spectrometer.formats import open_recording
 from spinbound.io.spectrometer.measurement import Measurement, assemble
 from spinbound.io.spectrometer.options import Flags, Names, Numbers, Options, apply
@@ -78,9 +79,10 @@ def read(
 
 def read_with(path: PathLike, options: Options, *, whole: bool = False) -> Measurement:
     """As `read`; `whole` leaves any filling in."""
-    recording = open_recording(Path(path), options)
-    found = assemble(recording, apply(options, recording), whole=whole)
+    with unpacked(Path(path)) as (local, shown):
+        recording = open_recording(local, options)
+        found = assemble(recording, apply(options, recording), whole=whole)
     for doubt in recording.doubts():
         if doubt.warn:
-            warnings.warn(f"{recording.source}: {doubt.text}", SpinboundWarning, stacklevel=3)
+            warnings.warn(f"{shown}: {doubt.text}", SpinboundWarning, stacklevel=3)
     return found

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from spinbound._checks import Bools, Complexes, plural
+from spinbound._checks import Bools, Complexes
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.experiment.grids import joined
 
@@ -41,8 +41,9 @@ def measured_part(
             data = np.ascontiguousarray(data[..., kept])
             acquisition = acquisition.replace(schedules=[*indirect, part])
             notes += [
-                f"the {end} {plural(points, 'point')} are constant, so they are padding and are "
-                "left out"
+                f"the {end} {points} points are constant, so they are padding and are left out"
+                if points > 1
+                else f"the {end} point of every FID is zero, so it is left out"
                 for end, points in (("first", first), ("last", last))
                 if points
             ]
