@@ -89,9 +89,11 @@ def test_a_counter_list_takes_the_time_of_one_count(folder):
 
 
 def line_phases(measured, *ranges):
-    """The phase of the spectrum's integral over each range of ppm, from that of the first."""
-    acquisition = measured.acquisition
-    sums = [(kernel(acquisition, 0, np.linspace(*r, 300)) @ measured.data).sum() for r in ranges]
+    """The phase of the tallest lines in each range of ppm, from that of the first."""
+    times = measured.acquisition.schedules[0].times[:, 0]
+    wingless = measured.data * times * np.exp(-6 * times)
+    parts = [kernel(measured.acquisition, 0, np.linspace(*r, 200)) @ wingless for r in ranges]
+    sums = [np.sum(part * np.abs(part) ** 2) for part in parts]
     return np.angle(np.divide(sums, sums[0]))
 
 
@@ -118,8 +120,8 @@ def test_oxford_ethyl_crotonate_is_in_place_and_in_phase(folder):
         middles.append(np.average(ppm, weights=power))
     assert middles == pytest.approx([1.3, 1.9], abs=0.1)
     # Taken to start at zero, the vinyl protons are more than two radians from the methyls.
-    phases = line_phases(measured, (0.5, 2.8), (3.6, 5), (5.3, 7.8))
-    assert np.abs(phases).max() < 0.5
+    phases = line_phases(measured, (1, 1.65), (3.9, 4.7), (5.6, 6.3), (6.6, 7.6))
+    assert np.abs(phases).max() < 0.2  # half a dwell
 
 
 def test_jeol_chloroform_and_acetone_are_in_place_after_the_filter(folder):
@@ -130,11 +132,11 @@ def test_jeol_chloroform_and_acetone_are_in_place_after_the_filter(folder):
     # Weighting by time takes away the wings of the chloroform line.
     sharpened = replace(measured, data=measured.data * np.arange(len(measured.data)))
     assert top(sharpened, (1, 3)) == pytest.approx([2.05], abs=0.1)
-    # The step of an FID reaches half its height at time zero.
+    # The step of an FID reaches half its height at the sample of time zero.
     height = np.abs(sb.read(path, filter_delay=0).data[:30])
     half = np.interp(0.5, height[16:19] / height[25], [16, 17, 18])
     start, dwell = measured.acquisition.schedules[0].times[:2, 0] @ [[1, -1], [0, 1]]
-    assert 16384 - len(measured.data) - start / dwell == pytest.approx(half, abs=0.3)
+    assert 16384 - len(measured.data) - start / dwell == pytest.approx(round(half))
 
 
 def test_jeol_counts_each_stage_of_its_filter_and_ignores_its_titles(folder, tmp_path):
