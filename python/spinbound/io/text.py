@@ -125,6 +125,7 @@ class Sheet:
             text, delimiter = text[declared.end() :], declared[1]
         self.delimiter = delimiter or _delimiter(text)
         self.rows = [row for row in self._split(text) if any(row.cells)]
+        self.text_columns: set[int] = set()  # which have no say in the decimal mark
         self._counted = "line"
 
     @classmethod
@@ -213,7 +214,8 @@ class Sheet:
         """The marks that are surely decimal somewhere, and those seen only as in 1,234."""
         sure: set[str] = set()
         unsure: set[str] = set()
-        for cell in (cell.replace("−", "-") for row in self.rows for cell in row.cells):
+        cells = (c for r in self.rows for p, c in enumerate(r.cells) if p not in self.text_columns)
+        for cell in (cell.replace("−", "-") for cell in cells):
             plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
             marks = {".", ","} & set(cell)
             if plain:
@@ -245,6 +247,10 @@ def unwrapped(text: str) -> str:
 
 def _delimiter(text: str) -> str:
     """Choose the delimiter that most lines with a number in them have."""
+    if stamped := re.search(
+        r'([,;\t]) ?"?spinbound-[\w-]+/[0-9]', text
+    ):  # whatever its labels hold
+        return stamped[1]
     lines = [re.sub(r'"[^"]*"', "0", line) for line in text.split("\n", 2000)[:2000]]
     lines = [line for line in lines if re.search(r"[0-9]", line) and not line.startswith("#")]
     for delimiter in ";\t":

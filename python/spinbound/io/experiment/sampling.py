@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spinbound._checks import count, positive, real, reals
+from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import on_grid, uniform
 from spinbound.acquisition.schedule import Schedule
@@ -113,6 +114,7 @@ def _axis(section: Section) -> Schedule:
     if name != "dwell":
         step = 1 / (step * (positive("mhz", section.need("mhz")) if name == "width_ppm" else 1))
     points, start = count("points", section.get("points")), real("start", section.get("start", 0))
+    SCHEDULE_POINTS.check("points asks for", points)
     return uniform(points, step, start=start, hypercomplex=hypercomplex, pseudo=pseudo)
 
 
@@ -145,6 +147,10 @@ def _schedule(section: Section, full: Schedule) -> Schedule:
     rows = rows.reshape(len(rows), math.prod(rows.shape[1:]))
     if rows.shape[1] != full.ndim or (rows != np.rint(rows)).any() or (rows < 0).any():
         raise ValueError(f"increments must be whole numbers from 0, {full.ndim} for each point")
+    if (beyond := (rows >= grid).any(axis=1)).any():
+        raise ValueError(
+            f"increments[{np.argmax(beyond)}] lies beyond the grid of {' x '.join(map(str, grid))}"
+        )
     return like(on_grid(rows.astype(np.int64), dwell, grid, full.start, scans), full)
 
 

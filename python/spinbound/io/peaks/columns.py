@@ -80,6 +80,7 @@ class _Columns:
         self.sheet, self.header, self.complete = sheet, header, complete
         understood = {place: understand(cell) for place, cell in enumerate(header.cells)}
         self.headings = {place: h for place, h in understood.items() if h is not None}
+        sheet.text_columns = {p for p, h in self.headings.items() if h.quantity == "label"}
         self.rows: list[Row] = []
         self.own = False
         self.cautions: list[str] = []

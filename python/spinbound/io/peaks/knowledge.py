@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from spinbound.io.peaks.listed import PeakList
-from spinbound.models.knowledge import FIXED
+from spinbound.models.knowledge import FIXED, Knowledge
 from spinbound.models.peaks import Peaks
 
 _LENGTHS = {"fixed": (0,), "tie": (1, 2), "prior": (2,), "limit": (2,)}
@@ -21,7 +21,7 @@ _LENGTHS = {"fixed": (0,), "tie": (1, 2), "prior": (2,), "limit": (2,)}
 
 def to_cells(peaks: Peaks) -> list[str]:
     """Spell what is known of each peak. A link is kept as the tie that it amounts to."""
-    known = peaks._knowledge
+    known = _without_links(peaks)
     members = np.bincount(known.leader[known.leader != FIXED], minlength=len(known.leader))
     sloped = set(known.leader[known.slope != 1].tolist())
     ties: dict[int, int] = {}
@@ -42,6 +42,23 @@ def to_cells(peaks: Peaks) -> list[str]:
         if np.isfinite([known.low[i], known.high[i]]).any():
             words[row].append(f"{column}:limit:{known.low[i]}:{known.high[i]}")
     return [" ".join(row) for row in words]
+
+
+def _without_links(peaks: Peaks) -> Knowledge:
+    """Restate the prior and limits of each link as those of the first parameter that it moves."""
+    known, values = peaks._knowledge, peaks._values
+    links = [known.layout.groups[name].start for name in known.links]
+    for link in links:
+        moved = np.setdiff1d(np.flatnonzero(known.moving_with(np.array([link]))), links)[:1]
+        if not moved.size:
+            continue
+        slope = known.slope[moved] / known.slope[link]
+        stated = np.array([[known.prior_mean[link]], [known.low[link]], [known.high[link]]])
+        mean, *ends = values[moved] + slope * (stated - values[link])
+        if known.prior_weight[link]:
+            known = known.with_prior(moved, mean, np.abs(slope) * known.prior_weight[link] ** -0.5)
+        known = known.limited(moved, *np.sort(ends, axis=0))
+    return known
 
 
 def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) -> Peaks:

@@ -20,6 +20,8 @@ from spinbound.models.peaks import Peaks
 from spinbound.report.parameters import ERROR_WORDS
 from spinbound.report.table import Column, Table
 
+_STORED = ("amplitude", "phase", "frequency", "decay", "gaussian", "indirect_phase")
+
 
 def write_peaks(
     path: PathLike,
@@ -45,9 +47,10 @@ def write_peaks(
 def warn_of_links(path: PathLike, peaks: Peaks) -> None:
     """Say what the peak table at `path` cannot hold."""
     if links := peaks._knowledge.links:
+        values = (f"{name} = {float(peaks.parameters[name]):.8g}" for name in links)
         warnings.warn(
-            f"{path}: a peak table has no column for {listing(links)}; what it moves is stored as "
-            "tied together",
+            f"{path}: a peak table has no column for {listing(values)}; what it moves is stored "
+            "as tied together, with any prior and limits. to_csv of a result lists every parameter",
             SpinboundWarning,
             stacklevel=3,
         )
@@ -66,6 +69,8 @@ def peak_table(
         raise TypeError(f"a peak table holds Peaks, not {type(peaks).__name__}; use to_csv")
     check_ndim(peaks.frequency.shape[1], acquisition)
     values = peaks.parameters
+    if unstored := set(values) - {*_STORED, *peaks._knowledge.links}:
+        raise ValueError(f"a peak table has no column for {listing(sorted(unstored))}; use to_csv")
     errors = {} if std is None else _errors(std, values)
     columns = [Column("index", shown=peaks.labels is None), Column("label")]
     cells: list[Iterable[Any]] = [range(len(peaks)), peaks.labels or [None] * len(peaks)]

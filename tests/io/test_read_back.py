@@ -1,0 +1,121 @@
+"""Whatever spinbound writes is read back by its own reader, and named by the others."""
+
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spinbound as sb
+from spinbound.cli.main import main
+
+EXPERIMENT = """
+[[dimension]]
+points = 12
+dwell = 1e-3
+[[dimension]]
+points = 16
+dwell = 1e-3
+[noise]
+sigma = 0.01
+[peaks]
+frequency = [[120, -210]]
+decay = 60
+"""
+ACQ = sb.Acquisition([sb.uniform(12, 1e-3), sb.uniform(16, 1e-3)], sigma=0.01)
+READERS = {
+    "peaks": lambda path: sb.read_peaks(path, ACQ),
+    "schedule": lambda path: sb.read_schedule(path, 1e-3),
+    "data": lambda path: sb.read(path, dwell=1e-3),
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("e.toml").write_text(EXPERIMENT)
+
+
+def assert_only_its_reader(path, own, contents):
+    for kind, read in READERS.items():
+        if kind == own:
+            assert len(read(path)) > 0
+        else:
+            with pytest.raises(ValueError, match=f"this is spinbound's {contents}"):
+                read(path)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".html"])
+@pytest.mark.parametrize(
+    ("command", "reader", "contents"),
+    [
+        ("crlb e.toml", None, "parameters"),
+        ("design e.toml --points 6 --max-sidelobe 1", "schedule", "planned points"),
+        ("compare e.toml --points 6", None, "compared schedules"),
+        ("compare e.toml --points 6 --by-target", None, "errors by schedule"),
+        ("schedule e.toml", "schedule", "scheduled points"),
+        ("map e.toml --sweep sigma=1,2 --only phase", None, "bounds over a sweep"),
+        ("montecarlo e.toml --runs 2", None, "Monte Carlo errors"),
+        ("fit e.npy --model e.toml", "peaks", "peaks"),
+    ],
+)
+def test_the_tables_of_commands(folder, command, reader, contents, suffix):
+    assert main(["simulate", "e.toml", "-o", "e.npy"]) == 0
+    assert main([*command.split(), "-o", f"out{suffix}"]) == 0
+    if suffix == ".html":
+        assert_only_its_reader("out.html", None, "HTML table")
+    else:
+        assert_only_its_reader(f"out{suffix}", reader, f"table of {contents}")
+
+
+def test_the_scans_needed(folder):
+    sb.scans_needed(sb.read_experiment("e.toml").model, ACQ, "decay", 0.1).to_csv("out.csv")
+    assert_only_its_reader("out.csv", None, "table of the scans needed")
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.json"])
+@pytest.mark.parametrize("labels", [["a;b", "c;d"], ["2,3", "a\tb"], ["VARS x", "1H.L 1H.P"]])
+def test_any_label_is_read_back(folder, name, labels):
+    peaks = sb.Peaks([1.125, 2.5], [[100.125, 20], [-40, 30]], 20.0, labels=labels)
+    sb.write_peaks(name, peaks, ACQ)
+    assert repr(sb.read_peaks(name, ACQ)) == repr(peaks)
+
+
+@pytest.mark.parametrize("slope", [[-3.0, 2.0], [1.0, 1.0], [0.0, -2.0]])
+def test_a_link_leaves_its_prior_and_limits_in_the_peak_table(folder, slope):
+    peaks = sb.Peaks([1.0, 2.0], [[100, 20], [-40, 130]], 20.0)
+    linked = peaks.link("frequency[:,0]", to="T", value=298, slope=slope)
+    linked = linked.prior("T", 1e-3, mean=298.002).limit("T", 290, 300)
+    with pytest.warns(sb.SpinboundWarning, match="no column for T = 298;"):
+        sb.write_peaks("p.csv", linked, ACQ)
+    back = sb.read_peaks("p.csv", ACQ)
+    before, after = (sb.crlb(model, ACQ).std["frequency"] for model in (linked, back))
+    np.testing.assert_allclose(after, before, rtol=1e-9)
+    data = sb.simulate(peaks, ACQ, seed=0)
+    before, after = (sb.fit(model, ACQ, data).model.frequency for model in (linked, back))
+    np.testing.assert_allclose(after, before, atol=1e-5)
+    first = np.flatnonzero(slope)[0]
+    place = back._layout.select(f"frequency[{first},0]")
+    ends = sorted(peaks.frequency[first, 0] + slope[first] * np.array([-8, 2]))
+    assert [back._knowledge.low[place], back._knowledge.high[place]] == ends
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "command", "message"),
+    [
+        ("= 12", "= 1e8", "crlb", "points asks for 100,000,000 points, and the limit is"),
+        ("= 12\n", "= 1e8\ngaps = [[0, 1]]\n", "info", "and the limit is"),
+        ("[noise]", "[schedule]\nincrements = [0, 1e30]\n[noise]", "crlb", "beyond the grid of 12"),
+        ("", "", "map --sweep decay=1:2:1e9", "1,000,000,000 points, and the limit is"),
+    ],
+)
+def test_sizes_past_a_limit_are_refused_at_once(folder, capsys, old, new, command, message):
+    Path("e.toml").write_text(EXPERIMENT.replace(old, new, 1))
+    name, *options = command.split()
+    tracemalloc.start()
+    try:
+        assert main([name, "e.toml", *options]) == 1
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+    assert message in capsys.readouterr().err
