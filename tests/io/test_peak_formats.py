@@ -178,6 +178,7 @@ def test_widths_in_points_agree_with_nmrpipes_own_hz(read, shared):
     [
         ("G4 8.315 108.925\nT7 7.842 114.372 weak\n", ""),
         ("Sample 7\nG4 108.925 8.315\nT7 114.372 7.842\n", ""),
+        ("# w1 is nitrogen\nlabel,dataset,w1,w2\nG4,a,108.925,8.315\nT7,a,114.372,7.842\n", ""),
         ("4,108.925,8.315\n7,114.372,7.842\n", ""),
         ("HSQC at 298 K\n# a note\nG4 108.925 8.315\nT7 114.372 7.842\n", ""),
         ("# label 1H 15N\nG4 8.315 108.925\nT7 7.842 114.372\n", ""),

@@ -8,6 +8,7 @@ import pytest
 
 import spinbound as sb
 from spinbound.cli.main import main
+from spinbound.io.spectrometer.parameters import read_increments
 
 EXPERIMENT = """
 [[dimension]]
@@ -66,6 +67,21 @@ def test_the_tables_of_commands(folder, command, reader, contents, suffix):
         assert_only_its_reader("out.html", None, "HTML table")
     else:
         assert_only_its_reader(f"out{suffix}", reader, f"table of {contents}")
+
+
+def test_an_archive_of_simulated_data_is_named(folder):
+    assert (
+        main(["simulate", str(Path(__file__).parents[2] / "examples/joint.toml"), "-o", "j.npz"])
+        == 0
+    )
+    for read in READERS.values():
+        with pytest.raises(ValueError, match="this is a NumPy archive"):
+            read("j.npz")
+
+
+def test_a_header_counts_in_a_spectrometers_folder_too(folder):
+    Path("nuslist").write_text("increment_f1 increment_f2\n0 0\n30 1\n")
+    assert read_increments(Path("nuslist"), 2).tolist() == [[0, 0], [30, 1]]
 
 
 def test_the_scans_needed(folder):

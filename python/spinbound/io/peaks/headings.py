@@ -144,7 +144,9 @@ def _take_apart(text: str) -> tuple[str, str, Heading]:
         elif re.fullmatch(f"[{_PIPE_AXES}]w?", word):
             axis = axis._replace(axis=word[0].upper(), number=_PIPE_AXES.index(word[0]) + 1)
             names += ["width"] if word.endswith("w") else []
-        elif (nucleus := nucleus_of(word)) and key(text) != "s n" and not axis.nucleus:
+        elif (
+            (nucleus := nucleus_of(word)) and axis.nucleus in (None, nucleus) and key(text) != "s n"
+        ):
             axis = axis._replace(axis=axis.axis or nucleus, nucleus=nucleus)
         else:  # S/N is no nitrogen, and no column has two nuclei
             names.append(word)

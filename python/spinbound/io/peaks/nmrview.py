@@ -19,7 +19,8 @@ from spinbound.io.peaks.listed import PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, reseparated
 
 SIGNATURE = re.compile(
-    r'^\W*(label|peaklist)\W+dataset\b|\w\.L["\t ,;]+[^\s,;]+\.P\b', re.IGNORECASE | re.MULTILINE
+    r'^\W{0,3}label\W+dataset\W+sw\b|^\W{0,3}peaklist\W+dataset\b|\w\.L["\t ,;]+[^\s,;]+\.P\b',
+    re.IGNORECASE | re.MULTILINE,
 )
 _WORD = re.compile(r'\{((?:[^{}]|\{[^{}]*\})*)\}|"([^"]*)"(?!\S)|(\S+)')  # as in a Tcl list
 _PER_DIMENSION = {"l": "assign f{}", "p": "ppm f{}", "w": "lw f{} (ppm)", "wh": "lw f{} (hz)"}

@@ -14,7 +14,9 @@ from spinbound.io.peaks.headings import understand
 from spinbound.io.peaks.listed import PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, reseparated
 
-SIGNATURE = re.compile(r"^[ \t#]*((?:assignment|user)[ \t]+)?w1([ \t][^,;\n]*)?$", re.I | re.M)
+SIGNATURE = re.compile(
+    r"^[ \t]*((?:# *)?(?:assignment|user)[ \t]+)?w1([ \t][^,;\n]*)?$", re.I | re.M
+)
 # The same header from a spreadsheet. One with other words is that of any CSV file.
 SEPARATED = re.compile(
     r'^[" ,;]*(assignment|user)["\t ]*[,;][" ]*w1'

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from spinbound._checks import listing
+from spinbound.io.exports import is_export
 from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.archives import DESCRIBING
 from spinbound.io.spectrometer.arrays import read_columns, read_npy
@@ -75,6 +76,7 @@ def open_recording(path: Path, options: Options) -> Recording:
     if jmrui.MARK.search(text[:10_000]):
         return jmrui.read_jmrui(path, text)
     if text.lstrip().startswith("{"):
+        is_export(path, text, "data")
         raise ValueError(
             f"{path}: this is JSON, but read takes {_FORMATS}; for a basis set use read_basis"
         )

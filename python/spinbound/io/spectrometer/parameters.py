@@ -11,6 +11,7 @@ import numpy as np
 
 from spinbound._checks import Ints, SpinboundWarning, plural
 from spinbound._filters import local_filter
+from spinbound.io.schedule_lists import list_points
 from spinbound.io.text import read_numbers, read_text
 
 
@@ -101,7 +102,9 @@ def read_program_text(path: Path) -> str:
 
 def read_increments(path: Path, ndim: int) -> Ints:
     """Read the spectrometer's list of 0-based increments, with its columns put in array order."""
-    values, lines, _ = read_numbers(path, "an increment")
+    values, lines, header = read_numbers(path, "an increment")
+    if header and (headed := list_points(path, ndim).increments) is not None:
+        values = headed[:, ::-1].astype(np.float64)
     if values.shape[1] != ndim:
         raise ValueError(
             f"{path}: it has {plural(values.shape[1], 'column')}, but the experiment has "
