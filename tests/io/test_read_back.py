@@ -75,7 +75,7 @@ def test_an_archive_of_simulated_data_is_named(folder):
         == 0
     )
     for read in READERS.values():
-        with pytest.raises(ValueError, match="this is a NumPy archive"):
+        with pytest.raises(ValueError, match="this is an archive of NumPy arrays"):
             read("j.npz")
 
 

@@ -56,8 +56,8 @@ def read_text(path: PathLike) -> str:
 def _decode(path: PathLike, raw: bytes) -> str:
     if raw.startswith(_WORKBOOKS) and b".npy" in raw[:256]:
         raise ValueError(
-            f"{path}: this is a NumPy archive, as `spinbound simulate` writes for several "
-            "experiments; `spinbound fit` takes it with their experiment file as --model"
+            f"{path}: this is an archive of NumPy arrays, as `spinbound simulate` writes for "
+            "several experiments; `spinbound fit` takes it with their experiment file as --model"
         )
     if raw.startswith(_WORKBOOKS):
         raise ValueError(f"{path}: this is a workbook or an archive, not text; save it as CSV")
