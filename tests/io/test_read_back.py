@@ -23,6 +23,9 @@ sigma = 0.01
 frequency = [[120, -210]]
 decay = 60
 """
+LARGE_BASIS = "[[dimension]]\npoints = 1e5\ndwell = 1e-3\n[metabolites.lines]\n" + "".join(
+    f"m{k} = [[1, 0, {k}]]\n" for k in range(6000)
+)
 ACQ = sb.Acquisition([sb.uniform(12, 1e-3), sb.uniform(16, 1e-3)], sigma=0.01)
 READERS = {
     "peaks": lambda path: sb.read_peaks(path, ACQ),
@@ -122,8 +125,10 @@ def test_a_link_leaves_its_prior_and_limits_in_the_peak_table(folder, slope):
         ("= 12", "= 1e8", "crlb", "points asks for 100,000,000 points, and the limit is"),
         ("= 12\n", "= 1e8\ngaps = [[0, 1]]\n", "info", "and the limit is"),
         ("[noise]", "[schedule]\nincrements = [0, 1e30]\n[noise]", "crlb", "beyond the grid of 12"),
+        (EXPERIMENT, LARGE_BASIS, "crlb", "the basis would take 9 GiB, and the limit is"),
         ("", "", "map --sweep decay=1:2:1e9", "1,000,000,000 points, and the limit is"),
     ],
+    ids=["points", "gaps", "increments", "basis", "sweep"],
 )
 def test_sizes_past_a_limit_are_refused_at_once(folder, capsys, old, new, command, message):
     Path("e.toml").write_text(EXPERIMENT.replace(old, new, 1))

@@ -42,6 +42,7 @@ class Basis(Immutable):
         A line is ``amplitude·exp(i·phase + 2πi·frequency·t)``, in radians and Hz from the carrier.
         """
         times = acquisition.schedules[-1].times[:, -1]
+        check_array("the basis", 16 * len(lines) * len(times), "use fewer points or metabolites")
         signals = []
         for name, rows in lines.items():
             table = np.atleast_2d(reals(f"the lines of {name}", rows))
