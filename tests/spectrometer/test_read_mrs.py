@@ -68,6 +68,8 @@ def test_nifti_transients_are_averaged_and_echo_times_kept(tmp_path, echoes):
     summed = sb.read(tmp_path / "a.nii", scans=4)
     assert summed.acquisition.schedules[0].scans.tolist() == [8, 8, 8]
     np.testing.assert_allclose(summed.data, measured.data / 4)
+    stopped = np.pad(values, [(0, 0), (0, 3), (0, 0)])  # three transients were never measured
+    assert_holds(sb.read(write_nifti(tmp_path / "a.nii", stopped, **tags)), peaks(2, pseudo=0))
 
 
 @pytest.mark.parametrize(

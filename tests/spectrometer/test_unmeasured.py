@@ -88,3 +88,13 @@ def test_an_empty_column_is_refused(tmp_path, text):
     (tmp_path / "fid.csv").write_text(text)
     with pytest.raises(ValueError, match="a column is empty"):
         sb.read(tmp_path / "fid.csv", dwell=1e-3)
+
+
+def test_rounding_error_in_a_series_of_expanded_planes_is_unmeasured(tmp_path):
+    data = np.tile(sb.simulate(LINE, PLANE, 0), (2, 1, 1))
+    data[:, 8:20] *= 1e-11
+    np.save(tmp_path / "a.npy", data)
+    found = sb.read(
+        tmp_path / "a.npy", dwell=[None, 1e-3, 1e-3], delays=[0, 0.1], hypercomplex=False
+    )
+    assert found.data.shape == (2, 52, 64)

@@ -58,6 +58,12 @@ def read_nifti(path: Path) -> Recording:
         if echo_times is not None or str(tag).startswith(("DIM_INDIRECT", "DIM_USER")):
             axes.append(Axis(size, times=echo_times, pseudo=f"dimension {k} is {tag}"))
         elif tag == "DIM_DYN":
+            filled = np.moveaxis(fids, place, 0).reshape(size, -1).any(axis=1)
+            if filled.any() and not filled.all():
+                notes.append(
+                    f"left out {np.count_nonzero(~filled)} transients that hold only zeros"
+                )
+                fids, size = fids.compress(filled, axis=place), int(filled.sum())
             fids, scans = fids.mean(axis=place, keepdims=True), scans * size
             notes.append(f"averaged {size} transients, without aligning frequency or phase")
         else:

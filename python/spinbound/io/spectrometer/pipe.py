@@ -51,7 +51,9 @@ def read_planes(pattern: Path) -> Recording:
     }
     if not planes:
         raise FileNotFoundError(f"{pattern}: no file has such a name")
-    ranges = [range(min(1, *numbers), max(numbers) + 1) for numbers in zip(*planes, strict=True)]
+    # With a number above the count of files, one below it is missing.
+    columns = zip(*planes, strict=True)
+    ranges = [range(min(1, *seen), min(max(seen), len(planes)) + 1) for seen in columns]
     if gap := next((key for key in itertools.product(*ranges) if key not in planes), None):
         numbers = iter(gap)
         missing = PLANE_NUMBER.sub(lambda field: field[0] % next(numbers), pattern.name)

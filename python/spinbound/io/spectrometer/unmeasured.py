@@ -78,14 +78,12 @@ def _blank_points(data: Complexes, acquisition: Acquisition) -> Bools:
     """Which combinations of indirect points are empty, with an axis for each schedule."""
     split = _split(data, acquisition)
     heights = np.abs(split).max(axis=(*range(1, split.ndim, 2), -1))
-    floor = 0.0
-    if not any(acquisition.pseudo):  # a simulated series can decay as fast between two delays
-        ranked = np.sort(heights, axis=None)
-        falls = (ranked[:-1] < _FALL_BETWEEN * ranked[1:]) & (
-            ranked[1:] > _LEAST_NOISE * ranked[-1]
-        )
-        floor = ranked[:-1][falls].max(initial=0)
-    blank: Bools = heights <= floor
+    # A simulated series can fall as suddenly between two delays, so its highest plane counts.
+    series = tuple(k for k, s in enumerate(acquisition.schedules[:-1]) if any(s.pseudo))
+    highest = heights.max(axis=series, keepdims=True)
+    ranked = np.sort(highest, axis=None)
+    falls = (ranked[:-1] < _FALL_BETWEEN * ranked[1:]) & (ranked[1:] > _LEAST_NOISE * ranked[-1])
+    blank: Bools = (heights == 0) | (highest <= ranked[:-1][falls].max(initial=0))
     return blank
 
 
