@@ -21,7 +21,7 @@ class Basis(Immutable):
     It converts to an array. ``basis[["NAA", "Cr"]]`` keeps some of the metabolites.
     """
 
-    __slots__ = ("_labels", "_signals", "_times")
+    __slots__ = ("_labels", "_notes", "_signals", "_times")
 
     def __init__(self, signals: ArrayLike, labels: Sequence[str]) -> None:
         self._signals = frozen(complexes("signals", signals).copy())
@@ -29,10 +29,11 @@ class Basis(Immutable):
             raise ValueError(f"signals has shape {self._signals.shape}: give (metabolites, points)")
         self._labels = as_labels(labels, len(self._signals)) or ()
         self._times: Floats | None = None
+        self._notes: tuple[str, ...] = ()
 
-    def _sampled_at(self, times: Floats | None) -> Self:
+    def _sampled_at(self, times: Floats | None, notes: tuple[str, ...] = ()) -> Self:
         """Note the times of a new basis, so that a model can refuse to be used at others."""
-        self._times = times
+        self._times, self._notes = times, notes
         return self
 
     @classmethod
@@ -68,6 +69,11 @@ class Basis(Immutable):
         """The metabolites' names."""
         return self._labels
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What `read_basis` did to the signals besides resampling them."""
+        return self._notes
+
     def __len__(self) -> int:
         return len(self._signals)
 
@@ -78,7 +84,7 @@ class Basis(Immutable):
                 f"the basis has no {listing(missing)}: it holds {listing(self._labels, 40)}"
             )
         rows = [self._labels.index(name) for name in names]
-        return Basis(self._signals[rows], names)._sampled_at(self._times)
+        return Basis(self._signals[rows], names)._sampled_at(self._times, self._notes)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return self._signals.astype(dtype or np.complex128, copy=bool(copy))

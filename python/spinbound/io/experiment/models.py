@@ -135,9 +135,10 @@ def _metabolites(section: Section, acquisition: Acquisition) -> Metabolites:
     per_metabolite = ("amplitude", "decay", "linewidth", "shift", "gaussian", "t2")
     section.allow("basis", "lines", "lines_ppm", "labels", "phase", "peaks", *per_metabolite)
     direct = _direct_axis(acquisition)
-    bases = _bases(section, direct)
     amplitude = section.get("amplitude")
-    labels = _labels(section) or list(amplitude if isinstance(amplitude, dict) else bases[0].labels)
+    wanted = _labels(section) or (list(amplitude) if isinstance(amplitude, dict) else None)
+    bases = _bases(section, direct, wanted)
+    labels = list(bases[0].labels) if wanted is None else wanted
     bases = [basis[labels] for basis in bases]
     values = {name: _by_label(name, v, labels) for name, v in section.pick(*per_metabolite).items()}
     if section.exactly_one_of("decay", "linewidth") == "linewidth":
@@ -153,13 +154,14 @@ def _metabolites(section: Section, acquisition: Acquisition) -> Metabolites:
         return model.add_peaks(peaks, free.get("t2"))
 
 
-def _bases(section: Section, direct: Acquisition) -> list[Basis]:
+def _bases(section: Section, direct: Acquisition, labels: list[str] | None) -> list[Basis]:
     """One basis for all echo times, or one for each."""
     source = section.exactly_one_of("basis", "lines", "lines_ppm")
     if section.get(source) in ([], {}):
         raise ValueError(f"{source} is empty")
     if source == "basis":
-        return [read_basis(section.beside(name), direct) for name in section.texts(source)]
+        paths = map(section.beside, section.texts(source))
+        return [read_basis(path, direct, labels=labels) for path in paths]
     bases = []
     for table in section.tables(source):
         lines = {n: np.atleast_2d(reals(f"the lines of {n}", v)) for n, v in table.content.items()}

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from spinbound._checks import listing
+from spinbound._checks import SpinboundWarning, listing
 from spinbound._files import PathLike
+from spinbound._limits import check_array
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.io.spectrometer.digits import rounding_errors
 from spinbound.io.spectrometer.lcmodel import read_lcmodel_basis
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
 from spinbound.io.spectrometer.recording import in_vivo_carrier
-from spinbound.io.spectrometer.resample import Sampled, resample
+from spinbound.io.spectrometer.resample import Resampled, Sampled, resample
 from spinbound.models.basis import Basis
 
 
-def read_basis(path: PathLike, acquisition: Acquisition) -> Basis:
+def read_basis(
+    path: PathLike, acquisition: Acquisition, *, labels: Sequence[str] | None = None
+) -> Basis:
     """Read an LCModel .BASIS file, or one FSL-MRS JSON file or a folder of them.
 
     The signals are resampled to the times and the carrier of the acquisition's direct axis, which
     needs `mhz` and `carrier_ppm`. Lines outside its spectral width are filtered out, as a receiver
-    would. A basis for a field more than 0.5% away, or one that is cut off before the acquisition
-    ends, is an error.
+    would, and a halved first point is restored. A signal that ends before the acquisition does is
+    extended, with a warning. `Basis.notes` says what was done. What cannot be had to 0.1% of a
+    signal's height is an error or, for a first point or a low tail, a warning with the figure. A
+    field more than 0.5% away is an error. With `labels`, only those signals are read, in order.
     """
     if not isinstance(acquisition, Acquisition):
         raise TypeError(f"acquisition must be an Acquisition, not {type(acquisition).__name__}")
@@ -37,16 +45,45 @@ def read_basis(path: PathLike, acquisition: Acquisition) -> Basis:
         if not files:
             raise ValueError(f"{path}: the folder has no FSL-MRS basis files (*.json)")
     signals = [signal for file in files for signal in _read(file, acquisition.nuclei[-1] or "1H")]
-    labels = [signal.label for signal in signals]
-    if repeated := [label for label, times in Counter(labels).items() if times > 1]:
+    found = [signal.label for signal in signals]
+    if repeated := [label for label, times in Counter(found).items() if times > 1]:
         raise ValueError(f"{path}: it has {listing(repeated)} more than once")
+    labels = found if labels is None else [labels] if isinstance(labels, str) else list(labels)
+    if not labels or set(labels) - set(found):
+        missing = listing(str(name) for name in labels if name not in found) or "labels to take"
+        raise ValueError(f"{path}: the basis has no {missing}: it holds {listing(found, 40)}")
+    signals = [signals[found.index(label)] for label in labels]
 
     direct = acquisition.schedules[-1]
     dwell = None if direct.dwell is None else float(direct.dwell[-1])
     scale = float(acquisition.mhz[-1]), float(acquisition.carrier_ppm[-1])
     times = direct.times[:, -1]
+    check_array("the basis", 16 * len(signals) * len(times), "use fewer points")
     resampled = [resample(one, times, dwell, *scale) for one in signals]
-    return Basis(resampled, labels)._sampled_at(times)
+    notes, doubts = _remarks(dict(zip(labels, resampled, strict=True)))
+    if doubts:
+        warnings.warn(f"{path}: {'; '.join(doubts)}", SpinboundWarning, stacklevel=2)
+    basis = Basis([one.signal for one in resampled], labels)
+    return basis._sampled_at(times, (*notes, *doubts))
+
+
+def _remarks(signals: dict[str, Resampled]) -> tuple[list[str], list[str]]:
+    """What was done to the signals: as a matter of course, and what needs a second look."""
+    notes, doubts = [], []
+    if names := [name for name, one in signals.items() if one.restored]:
+        notes.append(f"restored the halved or altered first point of {listing(names)}")
+    if names := [name for name, one in signals.items() if one.unsure]:
+        doubts.append(
+            f"the first point of {listing(names)} was halved or altered, and is restored only to "
+            f"about {max(one.unsure for one in signals.values()):.2%} of the signal's height"
+        )
+    if tails := {name: one.tail for name, one in signals.items() if one.tail}:
+        doubts.append(
+            f"the basis ends before the acquisition does, at up to {max(tails.values()):.1%} of "
+            f"its height: extended {listing(tails)} by linear prediction, to about "
+            f"{max(1e-4, *(one.doubt for one in signals.values())):.2%} of its height"
+        )
+    return notes, doubts
 
 
 def _read(path: Path, nucleus: str) -> list[Sampled]:
@@ -72,11 +109,13 @@ def _read_fsl(path: Path, text: str, nucleus: str) -> Sampled:
             "as lists of finite numbers of one length"
         )
     fields = Parameters(path, {k: str(v) for k, v in content.items() if not isinstance(v, list)})
+    signal = parts[0] - 1j * parts[1]  # the file has higher ppm at negative frequency
     return Sampled(
         path,
         fields.text("basis_name") or path.stem,
-        parts[0] - 1j * parts[1],  # the file has higher ppm at negative frequency
+        signal,
         fields.positive("basis_dwell"),
         fields.positive("basis_centre"),
         in_vivo_carrier(nucleus),
+        float(rounding_errors(signal).max(initial=0)),
     )

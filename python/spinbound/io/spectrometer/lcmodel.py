@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinbound._checks import Complexes
+from spinbound.io.spectrometer.digits import rounding_errors
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
 from spinbound.io.spectrometer.recording import UNCOUNTED, Axis, Recording, in_vivo_carrier
 from spinbound.io.spectrometer.resample import Sampled
@@ -103,9 +104,11 @@ def read_lcmodel_basis(path: Path, text: str) -> list[Sampled]:
                 f"{path}: {label} has {len(spectrum):,} points, but NDATAB is {points:,}: "
                 "the file is truncated or damaged"
             )
-        spectrum *= own.number("TRAMP", 1) / (own.positive("VOLUME", 1) * own.positive("CONC", 1))
+        scale = own.number("TRAMP", 1) / (own.positive("VOLUME", 1) * own.positive("CONC", 1))
+        rounding = abs(scale) * float(np.sqrt(np.mean(rounding_errors(spectrum) ** 2)))
+        spectrum *= scale
         signal = np.fft.ifft(np.roll(spectrum, -own.whole("ISHIFT", 0)), norm="ortho").conj()
-        signals.append(Sampled(path, label, signal, dwell, mhz, in_vivo_carrier("1H")))
+        signals.append(Sampled(path, label, signal, dwell, mhz, in_vivo_carrier("1H"), rounding))
     return signals
 
 
