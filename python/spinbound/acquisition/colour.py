@@ -26,7 +26,7 @@ def whitening_matrix(coefficients: Complexes, direct: Schedule) -> csr_array[np.
 
     order = len(coefficients)
     places = _grid_places(direct)
-    DATA_POINTS.check("noise_ar acts along", int(places[-1]) + 1)
+    DATA_POINTS._replace(remedy="use fewer").check("noise_ar acts along", int(places[-1]) + 1)
     check_array(
         f"a noise_ar of {order:,} coefficients", 16 * order * max(order, len(places)), "use fewer"
     )
