@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "multicomplex.hpp"
+
 namespace spinbound {
 namespace {
 
@@ -12,6 +14,23 @@ constexpr double kPoolShare = 1.0 / 3;
 
 Complex turn(Index numerator, Index denominator) {
   return std::polar(1.0, -2 * kPi * static_cast<double>(numerator % denominator) / denominator);
+}
+
+// Σ x and Σ t·x for x = first·ratio^m and t = start + step·m, in about log2(points) steps.
+template <class T>
+std::pair<T, T> series_by_doubling(const T& first, T ratio, Index points, double start,
+                                   double step) {
+  const T zero = first * Pack(0.0);
+  T run = first, run_moment = first * Pack(start), sum = zero, moment = zero;
+  for (; points > 0; points /= 2, step *= 2, ratio = square(ratio)) {
+    if (points % 2) {
+      moment = add_product(run_moment, ratio, moment + sum * Pack(step));
+      sum = add_product(run, ratio, sum);
+    }
+    run_moment = add_product(run_moment, ratio, run_moment + run * Pack(step));
+    run = add_product(run, ratio, run);
+  }
+  return {sum, moment};
 }
 
 }  // namespace
@@ -91,28 +110,54 @@ void Band::transform(const CPack* samples, CPack* out) const {
   for (Index i = 0; i < size(); ++i) out[i] = x[bins_[i]] * splat(chirp_[bins_[i]]) * scale;
 }
 
-void Band::transform_geometric(CPack ratio, CPack last, CPack* plain, CPack* sloped) const {
-  const double n = points_, scale = 1 / std::sqrt(n), near = 0.01 / (n * n);
-  const CPack one{1.0, 0.0}, rise = (last - one) * Pack(scale), end = last * Pack(n * scale);
-  for (Index i = 0; i < size(); ++i) {
-    const CPack step = ratio * splat(turns_[i]), gap = step - one;
-    const Pack square = dot(gap, gap).re;
-    const CPack inverse = CPack{gap.re, -gap.im} * (Pack(1.0) / square);
-    plain[i] = rise * inverse;
-    sloped[i] = subtract_product(end, step, plain[i]) * inverse;
+template <int kCouplings>
+void Band::sum_series(const Series& series, bool moments, CPack* out) const {
+  using Number = Multi<kCouplings>;
+  const auto number = [](const Series::Value& value) {
+    return modulated<kCouplings>(value.factor, value.rotations);
+  };
+  const double n = points_, before = series.start - series.step;
+  const Index count = size();
+  const Pack step = series.step;
+  const Number first = number(series.first) * Pack(1 / std::sqrt(n)), ratio = number(series.ratio);
+  const Number rise = first * less_one(number(series.whole));
+  const Number end = rise * Pack(before) + (rise + first) * Pack(n * series.step);
+  for (Index i = 0; i < count; ++i) {
+    const Number over_gap = inverse(less_one(ratio * splat(turns_[i]))), sum = rise * over_gap;
+    out[i] = cosines(sum);
+    if (moments) store_parts<kCouplings>((end - sum * step) * over_gap, out + count + i, count);
   }
   // Those formulas cancel in the bin that a narrow line lies on.
   for (Index lane = 0; lane < kLanes; ++lane) {
-    if (!(std::abs(std::norm(last[lane]) - 1) < 0.5)) continue;
-    const int bin = (std::lround(std::arg(ratio[lane]) * n / (2 * kPi)) + points_) % points_;
-    const Index i = std::lower_bound(bins_.begin(), bins_.end(), bin) - bins_.begin();
-    if (i == size() || std::norm(ratio[lane] * turns_[i] - 1.0) > near) continue;
-    const Complex step = ratio[lane] * turns_[i];
-    Complex term = scale, sum = 0, moment = 0;
-    for (Index m = 0; m < points_; ++m, term *= step) sum += term, moment += term * double(m);
-    plain[i].re[lane] = sum.real(), plain[i].im[lane] = sum.imag();
-    sloped[i].re[lane] = moment.real(), sloped[i].im[lane] = moment.imag();
+    if (!(std::abs(std::norm(series.whole.factor[lane]) - 1) < 0.5)) continue;
+    for (int signs = 0; signs < 1 << kCouplings; ++signs) {
+      Complex line = series.ratio.factor[lane];
+      for (int c = 0; c < kCouplings; ++c) {
+        const Complex rotation = series.ratio.rotations[c][lane];
+        line *= signs >> c & 1 ? std::conj(rotation) : rotation;
+      }
+      if (!std::isfinite(std::norm(line))) continue;
+      const int bin = (std::lround(std::arg(line) * n / (2 * kPi)) + points_) % points_;
+      const Index i = std::lower_bound(bins_.begin(), bins_.end(), bin) - bins_.begin();
+      if (i == count || std::norm(line * turns_[i] - 1.0) > 0.04 / (n * n)) continue;
+      const auto [sum, moment] =
+          series_by_doubling(first, ratio * splat(turns_[i]), points_, series.start, series.step);
+      out[i] = cosines(sum);
+      if (moments) store_parts<kCouplings>(moment, out + count + i, count);
+    }
   }
+}
+
+void Band::transform_geometric(const Series& series, bool moments, CPack* out) const {
+  if (series.couplings == 0) return sum_series<0>(series, moments, out);
+  if (series.couplings == 1) return sum_series<1>(series, moments, out);
+  sum_series<Series::kMost>(series, moments, out);
+}
+
+bool Band::geometric_pays(std::size_t couplings) const {
+  if (couplings != Series::kMost) return couplings < Series::kMost;
+  const double transforms = (chirp_.empty() ? 1 : 2) * padded_ * std::log2(double(padded_));
+  return 12 * size() < transforms;
 }
 
 void Band::remove_tails(CPack* values) const {

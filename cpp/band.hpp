@@ -6,6 +6,17 @@
 
 namespace spinbound {
 
+// A multiplet at the times start + step·m: factor·Π cos(angle), with all of them geometric series.
+struct Series {
+  static constexpr int kMost = 2;  // couplings; the cost grows fourfold with each
+  struct Value {
+    CPack factor, rotations[kMost];  // exp(i·angle) of each coupling
+  };
+  double start, step;
+  int couplings;
+  Value first, ratio, whole;  // at the start; over one step; and over all the points
+};
+
 // Some bins of the unitary Fourier transform, less their parts along a few vectors.
 class Band {
  public:
@@ -17,9 +28,12 @@ class Band {
 
   // The bins, (size), of any samples, (points).
   void transform(const CPack* samples, CPack* out) const;
-  // The bins of ratio^m and of m·ratio^m, given ratio^points. Their cost is that of the bins,
-  // however long the axis.
-  void transform_geometric(CPack ratio, CPack last, CPack* plain, CPack* sloped) const;
+  // The bins of a series, (size). With `moments` these are followed by the bins of t times it, and
+  // by that with the sine of each coupling in turn. The cost is that of the bins, however long the
+  // axis.
+  void transform_geometric(const Series& series, bool moments, CPack* out) const;
+  // Whether that is possible with so many couplings, and faster than `transform`.
+  bool geometric_pays(std::size_t couplings) const;
   void remove_tails(CPack* values) const;
 
   // The edges of pools, in which neighbouring bins are added up. A line's spectrum is smooth on
@@ -29,6 +43,8 @@ class Band {
                                 const std::vector<double>& widths) const;
 
  private:
+  template <int kCouplings>
+  void sum_series(const Series& series, bool moments, CPack* out) const;
   void forward(CPack* x, Index size) const;
   void backward(CPack* x, Index size) const;
 

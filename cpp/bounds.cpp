@@ -1,5 +1,7 @@
 #include "bounds.hpp"
 
+#include <map>
+
 #include "fisher.hpp"
 #include "sweep.hpp"
 
@@ -61,15 +63,42 @@ bool general_bound(const Problem& problem, const double* theta, double noise, Wo
   return reliable;
 }
 
+// The bounds of the parameters that follow several free ones, from the factor in work.fisher. The
+// later layers hold few different ones, and each takes one column of the covariance.
+void add_layers(const Problem& problem, Workspace& work, double* std) {
+  std::map<int, std::vector<double>> columns;
+  const auto covariance = [&](int i, int link) {
+    std::vector<double>& column = columns[link];
+    if (column.empty()) {
+      column.assign(work.fisher.size(), 0.0);
+      column[problem.position[link]] = 1;
+      work.fisher.solve(column.data());
+    }
+    return column[problem.position[i]];
+  };
+  for (Index i = 0; i < problem.parameters(); ++i) {
+    double added = 0;
+    for (Index b = 1; b < problem.free.rows(); ++b) {
+      for (Index a = 0; a <= b && problem.free(b, i) != kNone; ++a) {
+        if (problem.free(a, i) == kNone) continue;
+        added += (a == b ? 1 : 2) * problem.slope(a, i) * problem.slope(b, i) *
+                 covariance(problem.free(a, i), problem.free(b, i));
+      }
+    }
+    if (added != 0) std[i] = std::sqrt(std[i] * std[i] + added);
+  }
+}
+
 bool evaluate(const Problem& problem, const double* theta, double noise, Workspace& work,
               double* std) {
   work.free_std.resize(problem.unknowns());
   const bool reliable = problem.analytic ? analytic_bound(problem, theta, noise, work)
                                          : general_bound(problem, theta, noise, work);
   for (Index i = 0; i < problem.parameters(); ++i) {
-    const int free = problem.free[i];
-    std[i] = free == kNone ? 0.0 : std::abs(problem.slope[i]) * work.free_std[free];
+    const int free = problem.free(0, i);
+    std[i] = free == kNone ? 0.0 : std::abs(problem.slope(0, i)) * work.free_std[free];
   }
+  if (reliable && problem.free.rows() > 1) add_layers(problem, work, std);
   return reliable;
 }
 

@@ -9,12 +9,30 @@ namespace {
 
 constexpr double kFactorFlops = 150.0 * kLanes;  // of one block at one point
 
-void fill_block(const Axis& axis, const Lines& lines, int factor, Index block, bool weighted,
-                CPack* out) {
+// at(constant, time) along an even schedule, where it is an exponential. Each value is the product
+// of two exact ones, so that no error builds up, and only 2·√points of those are needed.
+template <class At>
+void fill_even(const Axis& axis, At&& at, CPack* out) {
+  const Index points = axis.points(), run = std::lround(std::sqrt(double(points)));
+  for (Index j = 1; j < run; ++j) out[j] = at(0, j * axis.step);
+  for (Index first = (points - 1) / run * run; first >= 0; first -= run) {
+    const CPack anchor = out[first] = at(1, axis.features(0, first));
+    for (Index j = 1; j < std::min(run, points - first); ++j) out[first + j] = anchor * out[j];
+  }
+}
+
+// One factor without its couplings.
+void fill_exponential(const Axis& axis, const Lines& lines, int factor, Index block, bool weighted,
+                      CPack* out) {
   const Index points = axis.points();
-  for (Index m = 0; m < points; ++m) {
-    out[m] = factor_at(axis, lines, factor, block,
-                       [&](int row) { return row == kNone ? 1.0 : axis.features(row, m); });
+  if (axis.step > 0) {
+    fill_even(
+        axis, [&](double c, double t) { return even_factor_at(axis, lines, block, c, t); }, out);
+  } else {
+    for (Index m = 0; m < points; ++m) {
+      out[m] = factor_at(axis, lines, factor, block,
+                         [&](int row) { return row == kNone ? 1.0 : axis.features(row, m); });
+    }
   }
   if (factor == axis.hypercomplex && axis.basis.size() > 0) {
     const Index lanes = std::min<Index>(kLanes, lines.components - block * kLanes);
@@ -32,15 +50,52 @@ void fill_block(const Axis& axis, const Lines& lines, int factor, Index block, b
   }
 }
 
-// From a block's factors, (factors, points), to one variant's rows: cos before sin, last fastest.
-void expand(const Axis& axis, Variant variant, const CPack* factors, CPack* rows) {
+// The first `tables` of one block, `stride` apart.
+void fill_block(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
+                Index block, bool weighted, int tables, CPack* out, Index stride) {
   const Index points = axis.points();
+  const int factors = axis.factors();
+  const auto factor_of = [&](int t) {
+    return t < factors ? t : axis.terms[axis.sines[t - factors]].factor;
+  };
+  for (int t = 0; t < tables; ++t) {
+    if (t < factors) {
+      fill_exponential(axis, lines, t, block, weighted, out + t * stride);
+    } else {
+      std::copy_n(out + factor_of(t) * stride, points, out + t * stride);
+    }
+  }
+  for (int j : couplings) {
+    thread_local std::vector<CPack> storage;
+    storage.resize(points);
+    CPack* wave = storage.data();
+    const Term& term = axis.terms[j];
+    const auto at = [&](double, double time) { return coupling_at(axis, lines, j, block, time); };
+    if (axis.step > 0) {
+      fill_even(axis, at, wave);
+    } else {
+      for (Index m = 0; m < points; ++m) wave[m] = at(1, axis.features(term.feature, m));
+    }
+    for (int t = 0; t < tables; ++t) {
+      if (factor_of(t) != term.factor) continue;
+      const auto part = t >= factors && axis.sines[t - factors] == j ? &CPack::im : &CPack::re;
+      CPack* table = out + t * stride;
+      for (Index m = 0; m < points; ++m) table[m] = table[m] * (wave[m].*part);
+    }
+  }
+}
+
+// From a block's tables, (tables, points), to one variant's rows: cos before sin, last fastest.
+void expand(const Axis& axis, Variant variant, const CPack* tables, CPack* rows) {
+  const Index points = axis.points();
+  const CPack* own[16];
+  for (int f = 0; f < axis.factors(); ++f) own[f] = tables + axis.table(variant, f) * points;
   for (Index m = 0; m < points; ++m) {
     CPack* row = rows + (m << axis.hypercomplex);
-    row[0] = axis.has_complex_factor ? factors[axis.hypercomplex * points + m] : CPack{1.0, 0.0};
+    row[0] = axis.has_complex_factor ? own[axis.hypercomplex][m] : CPack{1.0, 0.0};
     if (variant.feature != kNone) row[0] = row[0] * Pack(axis.features(variant.feature, m));
     for (int h = axis.hypercomplex - 1, filled = 1; h >= 0; --h, filled *= 2) {
-      const CPack plain = factors[h * points + m];
+      const CPack plain = own[h][m];
       const CPack factor = variant.turned == h ? times_i(plain) : plain;
       for (int i = 0; i < filled; ++i) {
         row[filled + i] = row[i] * factor.im;
@@ -61,25 +116,25 @@ void apply_filter(const Axis& axis, CPack* rows) {
   }
 }
 
-// The bins of each variant, (count, bins), where the factor is a geometric series.
-void fill_geometric(const Axis& axis, const Lines& lines, Index block, bool weighted, int count,
-                    CPack* bins) {
-  const auto at = [&](double constant, double time) {
-    return factor_at(axis, lines, 0, block,
-                     [&](int row) { return row == kNone ? constant : time; });
+// The bins of a factor that is a geometric series, as Band::transform_geometric lays them out.
+void fill_geometric(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
+                    Index block, bool weighted, bool moments, CPack* bins) {
+  Series series{axis.start, axis.step, static_cast<int>(couplings.size()), {}, {}, {}};
+  const auto fill = [&](Series::Value& value, double constant, double time) {
+    value.factor = even_factor_at(axis, lines, block, constant, time);
+    for (int c = 0; c < series.couplings; ++c) {
+      value.rotations[c] = coupling_at(axis, lines, couplings[c], block, time);
+    }
   };
-  const CPack first = at(1, axis.start) * Pack(weighted ? axis.root_scans[0] : 1.0);
-  CPack ratio = at(0, axis.step), last = at(0, axis.step * axis.points());
+  fill(series.first, 1, axis.start);
+  fill(series.ratio, 0, axis.step);
+  fill(series.whole, 0, axis.step * axis.points());
+  if (weighted) series.first.factor = series.first.factor * Pack(axis.root_scans[0]);
+  CPack &ratio = series.ratio.factor, &whole = series.whole.factor;
   for (Index lane = lines.components - block * kLanes; lane < kLanes; ++lane) {
-    ratio.re[lane] = last.re[lane] = 0;
+    ratio.re[lane] = whole.re[lane] = 0;
   }
-  const Index size = axis.band->size();
-  CPack *plain = bins, *sloped = bins + size;  // the only feature is the time
-  axis.band->transform_geometric(ratio, last, plain, sloped);
-  for (Index i = 0; i < size; ++i) {
-    if (count > 1) sloped[i] = (plain[i] * Pack(axis.start) + sloped[i] * Pack(axis.step)) * first;
-    plain[i] = plain[i] * first;
-  }
+  axis.band->transform_geometric(series, moments, bins);
 }
 
 void pool(const Axis& axis, const CPack* bins, CPack* rows) {
@@ -118,7 +173,8 @@ void Lines::gather(const Experiment& experiment, const double* theta, Index firs
         exponent = collect(
             [&](Index k) { return term.source[k] == kNone ? 0.0 : 1 / theta[term.source[k]]; });
       } else {
-        exponent = parameter(term.source) * (term.kind == Kind::kPhase ? 0.5 / kPi : 1.0);
+        const double unit = term.kind == Kind::kCoupling ? 0.5 : 1.0;
+        exponent = parameter(term.source) * (term.kind == Kind::kPhase ? 0.5 / kPi : unit);
       }
     }
     const CPack phase = rotation(parameter(experiment.phase) * (0.5 / kPi));
@@ -136,14 +192,26 @@ void Lines::gather(const Experiment& experiment, const double* theta, Index firs
   }
 }
 
+std::vector<int> acting_couplings(const Axis& axis, const Lines& lines) {
+  std::vector<int> acting;
+  for (int j = 0; j < static_cast<int>(axis.terms.size()); ++j) {
+    if (axis.terms[j].kind != Kind::kCoupling) continue;
+    bool acts = std::count(axis.sines.begin(), axis.sines.end(), j) > 0;
+    const Pack* turns = lines.exponents.data() + (axis.first_term + j) * lines.blocks;
+    for (Index k = 0; k < lines.components && !acts; ++k) acts = turns[k / kLanes][k % kLanes] != 0;
+    if (acts) acting.push_back(j);
+  }
+  return acting;
+}
+
 void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors,
                   Index first_block) {
-  factors.resize(axis.factors(), lines.blocks, axis.points());
+  factors.resize(axis.tables(), lines.blocks, axis.points());
+  const std::vector<int> couplings = acting_couplings(axis, lines);
   const Index count = lines.blocks - first_block;
-  parallel_for(count, kFactorFlops * count * axis.factors() * axis.points(), [&](Index i) {
-    for (int f = 0; f < axis.factors(); ++f) {
-      fill_block(axis, lines, f, first_block + i, weighted, factors.at(f, first_block + i));
-    }
+  parallel_for(count, kFactorFlops * count * axis.tables() * axis.points(), [&](Index i) {
+    fill_block(axis, lines, couplings, first_block + i, weighted, axis.tables(),
+               factors.at(0, first_block + i), lines.blocks * axis.points());
   });
 }
 
@@ -151,22 +219,22 @@ void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count,
                    Index first_block) {
   const bool filtered = stage != Stage::kMeasured, weighted = stage == Stage::kWhitened;
   const Band* band = filtered ? axis.band.get() : nullptr;
-  const bool geometric = band && axis.step > 0;
+  const std::vector<int> couplings = acting_couplings(axis, lines);
+  const bool geometric = band && axis.step > 0 && band->geometric_pays(couplings.size());
+  const int tables = count > 1 ? axis.tables() : axis.factors();
   variants.resize(count, lines.blocks, band ? axis.filtered_rows() : axis.rows());
   const Index blocks = lines.blocks - first_block;
   const Index length = geometric ? band->size() : axis.rows();
   parallel_for(blocks, kFactorFlops * blocks * length, [&](Index i) {
     thread_local std::vector<CPack> factors, samples, bins;
     const Index block = first_block + i;
-    if (band) bins.resize(std::max(count, 2) * band->size());
+    if (band) bins.resize(std::max<Index>(count, 2 + Series::kMost) * band->size());
     if (geometric) {
-      fill_geometric(axis, lines, block, weighted, count, bins.data());
+      fill_geometric(axis, lines, couplings, block, weighted, count > 1, bins.data());
     } else {
-      factors.resize(axis.factors() * axis.points());
+      factors.resize(tables * axis.points());
       if (band) samples.resize(axis.rows());
-      for (int f = 0; f < axis.factors(); ++f) {
-        fill_block(axis, lines, f, block, weighted, &factors[f * axis.points()]);
-      }
+      fill_block(axis, lines, couplings, block, weighted, tables, factors.data(), axis.points());
       for (int v = 0; v < count; ++v) {
         CPack* rows = band ? samples.data() : variants.at(v, block);
         expand(axis, axis.variants[v], factors.data(), rows);
@@ -175,8 +243,13 @@ void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count,
       }
     }
     for (int v = 0; v < count && band; ++v) {
-      band->remove_tails(&bins[v * band->size()]);
-      pool(axis, &bins[v * band->size()], variants.at(v, block));
+      const Variant& variant = axis.variants[v];
+      int place = v;
+      if (geometric && v > 0) {  // the only feature is the time
+        place = variant.sine == kNone ? 1 : 2 + place_of_sine(axis, couplings, variant.sine);
+      }
+      band->remove_tails(&bins[place * band->size()]);
+      pool(axis, &bins[place * band->size()], variants.at(v, block));
     }
   });
 }

@@ -1,6 +1,8 @@
 // The components at given parameter values: their coefficients, and their factors on each axis.
 #pragma once
 
+#include <algorithm>
+
 #include "problem.hpp"
 
 namespace spinbound {
@@ -16,7 +18,23 @@ struct Lines {
   std::vector<CPack> coefficients;  // (blocks, slots): derivative = coefficient·column
 };
 
-// One factor of one block, where the features have the values feature(row).
+// The axis's terms that are couplings, less those that are known and zero in every component.
+std::vector<int> acting_couplings(const Axis& axis, const Lines& lines);
+
+// Where one of Axis::sines lies among those.
+inline int place_of_sine(const Axis& axis, const std::vector<int>& acting, int sine) {
+  return static_cast<int>(std::find(acting.begin(), acting.end(), axis.sines[sine]) -
+                          acting.begin());
+}
+
+// cos(πJt) + i·sin(πJt) for one of the axis's terms.
+SPINBOUND_INLINE CPack coupling_at(const Axis& axis, const Lines& lines, int term, Index block,
+                                   double time) {
+  const Pack turns = lines.exponents[(axis.first_term + term) * lines.blocks + block];
+  return rotation(fraction_of_product(turns, time));
+}
+
+// One factor of one block without its couplings, where the features have the values feature(row).
 template <class Feature>
 SPINBOUND_INLINE CPack factor_at(const Axis& axis, const Lines& lines, int factor, Index block,
                                  Feature&& feature) {
@@ -24,7 +42,7 @@ SPINBOUND_INLINE CPack factor_at(const Axis& axis, const Lines& lines, int facto
   const Pack* exponent = lines.exponents.data() + axis.first_term * lines.blocks + block;
   for (std::size_t j = 0; j < axis.terms.size(); ++j) {
     const Term& term = axis.terms[j];
-    if (term.factor != factor) continue;
+    if (term.factor != factor || term.kind == Kind::kCoupling) continue;
     const Pack g = feature(term.feature), p = exponent[j * lines.blocks];
     if (term.oscillates()) {
       turns += fraction_of_product(p, g);
@@ -33,6 +51,12 @@ SPINBOUND_INLINE CPack factor_at(const Axis& axis, const Lines& lines, int facto
     }
   }
   return rotation(turns) * decayed(damping);
+}
+
+// The same on an even schedule. With a constant of 0 it is the ratio over that much time.
+SPINBOUND_INLINE CPack even_factor_at(const Axis& axis, const Lines& lines, Index block,
+                                      double constant, double time) {
+  return factor_at(axis, lines, 0, block, [&](int row) { return row == kNone ? constant : time; });
 }
 
 // Several tables of one value per component and point: (tables, blocks, length).
@@ -50,7 +74,7 @@ struct Tables {
   std::vector<CPack> values;
 };
 
-// Each of the axis's factors at each point. If `weighted`, their product carries √scans.
+// Each of the axis's tables at each point. If `weighted`, the product of factors carries √scans.
 void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors,
                   Index first_block = 0);
 

@@ -67,6 +67,7 @@ std::vector<T> to_vector(const py::handle& object) {
 template <class T>
 Table<T> to_table(const py::handle& object) {
   const auto array = py::cast<Input<T>>(object);
+  if (array.ndim() == 1) return Eigen::Map<const Table<T>>(array.data(), 1, array.size());
   return Eigen::Map<const Table<T>>(array.data(), array.shape(0), array.shape(1));
 }
 
@@ -112,7 +113,7 @@ Problem to_problem(const py::sequence& parts, const py::object& free, const py::
     experiment.sigma = from.attr("sigma").cast<double>();
     for (const py::handle axis : from.attr("axes")) experiment.axes.push_back(to_axis(axis));
   }
-  return {std::move(experiments), to_vector<int>(free), to_vector<double>(slope),
+  return {std::move(experiments), to_table<int>(free), to_table<double>(slope),
           to_vector<double>(prior_weight)};
 }
 

@@ -47,6 +47,7 @@ void check(const Experiment& experiment, Index parameters) {
       require(term.factor >= 0 && term.factor <= axis.hypercomplex && term.feature >= kNone &&
                   term.feature < axis.features.rows(),
               "a term's factor or feature");
+      require(term.kind != Kind::kCoupling || term.feature != kNone, "a coupling needs a time");
     }
   }
 }
@@ -55,18 +56,22 @@ void check(const Experiment& experiment, Index parameters) {
 void find_slots(Experiment& experiment, const Problem& problem) {
   const std::size_t axes = experiment.axes.size();
   std::vector<std::vector<int>> columns{std::vector<int>(axes, 0)};
-  const auto add_slot = [&](int term, const std::vector<int>& source, Complex unit) {
-    Slot slot{term, 0, unit, {}, {}};
-    for (int i : source) {
-      slot.free.push_back(i == kNone ? kNone : problem.free[i]);
-      slot.slope.push_back(slot.free.back() == kNone ? 0.0 : problem.slope[i]);
+  const auto add_slots = [&](int term, const std::vector<int>& source, Complex unit,
+                             auto&& find_column) {
+    int column = kNone;
+    for (Index layer = 0; layer < problem.free.rows(); ++layer) {
+      Slot slot{term, 0, unit, {}, {}};
+      for (int i : source) {
+        slot.free.push_back(i == kNone ? kNone : problem.free(layer, i));
+        slot.slope.push_back(slot.free.back() == kNone ? 0.0 : problem.slope(layer, i));
+      }
+      if (all_below(slot.free, 0)) continue;
+      slot.column = column = column == kNone ? find_column() : column;
+      experiment.slots.push_back(std::move(slot));
     }
-    if (all_below(slot.free, 0)) return false;
-    experiment.slots.push_back(std::move(slot));
-    return true;
   };
-  add_slot(Slot::kAmplitude, experiment.amplitude, 1.0);
-  add_slot(Slot::kPhase, experiment.phase, {0.0, 1.0});
+  add_slots(Slot::kAmplitude, experiment.amplitude, 1.0, [] { return 0; });
+  add_slots(Slot::kPhase, experiment.phase, {0.0, 1.0}, [] { return 0; });
 
   for (std::size_t s = 0; s < axes; ++s) {
     Axis& axis = experiment.axes[s];
@@ -80,12 +85,17 @@ void find_slots(Experiment& experiment, const Problem& problem) {
       experiment.real_rows &= s + 1 == axes || !(complex && term.oscillates());
       Complex unit = term.kind == Kind::kFrequency ? 2 * kPi : term.kind == Kind::kRate ? -1 : 1;
       if (term.oscillates() && complex) unit *= Complex(0, 1);
-      if (add_slot(static_cast<int>(experiment.terms.size()), term.source, unit)) {
-        const Variant variant{term.feature, term.oscillates() && !complex ? term.factor : kNone};
+      if (term.kind == Kind::kCoupling) unit = -kPi;
+      const int number = static_cast<int>(experiment.terms.size());
+      add_slots(number, term.source, unit, [&] {
+        Variant variant{term.feature, term.oscillates() && !complex ? term.factor : kNone};
+        if (term.kind == Kind::kCoupling) {
+          variant.sine = find_or_add(axis.sines, number - axis.first_term);
+        }
         std::vector<int> column(axes, 0);
         column[s] = find_or_add(axis.variants, variant);
-        experiment.slots.back().column = find_or_add(columns, column);
-      }
+        return find_or_add(columns, column);
+      });
       experiment.terms.push_back(term);
     }
   }
@@ -106,9 +116,6 @@ void plan_sums(Axis& axis, int& sums) {
     std::sort(product.begin(), product.end());
     return find_or_add(wanted, {find_or_add(plan.channels, parts), find_or_add(products, product)});
   };
-  if (!axis.filtered()) {
-    for (int f = 0; f < axis.factors(); ++f) plan.pairs.push_back({f, f});
-  }
   const int variants = static_cast<int>(axis.variants.size());
   for (int u = 0; u < variants; ++u) {
     for (int v = 0; v < variants; ++v) {
@@ -116,8 +123,11 @@ void plan_sums(Axis& axis, int& sums) {
       std::array<int, 2> product{left.feature, right.feature};
       SumPlan::Entry entry{kNone, kNone, 1.0};
       std::vector<int> parts;
+      const auto pair = [&](int f) {
+        return find_or_add(plan.pairs, {axis.table(left, f), axis.table(right, f)});
+      };
       for (int h = 0; h < axis.hypercomplex; ++h) {  // Re(i·z) = -Im z, and Re(-i·z) = Im z
-        parts.push_back(2 * h + ((left.turned == h) != (right.turned == h)));
+        parts.push_back(2 * pair(h) + ((left.turned == h) != (right.turned == h)));
         if (right.turned == h && left.turned != h) entry.sign = -entry.sign;
       }
       if (axis.filtered()) {  // a filter does not commute with the features: each variant is a
@@ -125,7 +135,7 @@ void plan_sums(Axis& axis, int& sums) {
         parts = {2 * find_or_add(plan.pairs, {u, v})};
         product = {kNone, kNone};
       } else if (axis.has_complex_factor) {
-        parts.push_back(2 * axis.hypercomplex);
+        parts.push_back(2 * pair(axis.hypercomplex));
       }
       entry.re = want(parts, product);
       if (axis.has_complex_factor) {
@@ -203,8 +213,9 @@ void assign_positions(Problem& problem) {
 bool is_analytic(const Problem& problem) {
   const Experiment& experiment = problem.experiments.front();
   const auto slots = static_cast<Index>(experiment.slots.size());
-  if (problem.experiments.size() > 1 || slots != 2 * experiment.columns ||
-      problem.unknowns() == 0 || problem.unknowns() != slots * experiment.components() ||
+  if (problem.experiments.size() > 1 || problem.free.rows() > 1 ||
+      slots != 2 * experiment.columns || problem.unknowns() == 0 ||
+      problem.unknowns() != slots * experiment.components() ||
       problem.unknowns() != experiment.reach.back()) {
     return false;
   }
@@ -251,14 +262,16 @@ Problem Problem::select(const std::vector<int>& components, std::vector<int>& ch
   return part;
 }
 
-Problem::Problem(std::vector<Experiment> experiments_, std::vector<int> free_,
-                 std::vector<double> slope_, std::vector<double> prior_weight_)
+Problem::Problem(std::vector<Experiment> experiments_, Table<int> free_, Table<double> slope_,
+                 std::vector<double> prior_weight_)
     : experiments(std::move(experiments_)),
       free(std::move(free_)),
       slope(std::move(slope_)),
       prior_weight(std::move(prior_weight_)) {
   require(!experiments.empty(), "no experiments");
-  require(slope.size() == free.size() && all_below(free, unknowns()), "the parameter map");
+  require(free.rows() > 0 && slope.rows() == free.rows() && slope.cols() == free.cols() &&
+              (free.array() >= kNone).all() && (free.array() < static_cast<int>(unknowns())).all(),
+          "the parameter map");
   for (Experiment& experiment : experiments) {
     check(experiment, parameters());
     find_slots(experiment, *this);

@@ -16,8 +16,9 @@ namespace spinbound {
 
 constexpr int kNone = -1;
 
-// How a parameter p and a feature g enter an exponent: 2πi·p·g, i·p·g, -p·g or -g/p.
-enum class Kind { kFrequency, kPhase, kRate, kLifetime };
+// How a parameter p and a feature g enter an exponent: 2πi·p·g, i·p·g, -p·g or -g/p. A coupling
+// multiplies the factor by cos(π·p·g) instead.
+enum class Kind { kFrequency, kPhase, kRate, kLifetime, kCoupling };
 
 struct Term {
   int factor;  // below Axis::hypercomplex for a hypercomplex dimension, else equal to it
@@ -30,10 +31,12 @@ struct Term {
 
 // An axis's factor times a feature. A hypercomplex dimension keeps only the real part of its own
 // pair products, so an i cannot be left to the coefficient there: that factor is `turned`.
+// The derivative by a coupling has its sine in place of its cosine, and so a table of its own.
 struct Variant {
   int feature, turned;
+  int sine = kNone;  // an index into Axis::sines
   bool operator==(const Variant& other) const {
-    return feature == other.feature && turned == other.turned;
+    return feature == other.feature && turned == other.turned && sine == other.sine;
   }
 };
 
@@ -75,13 +78,20 @@ struct Axis {
 
   // Derived by Problem.
   bool has_complex_factor = false;
-  int first_term = 0;  // among the experiment's terms
+  int first_term = 0;      // among the experiment's terms
+  std::vector<int> sines;  // the terms that are couplings with a free entry
   std::vector<Variant> variants;
   SumPlan plan;
 
   Index points() const { return static_cast<Index>(root_scans.size()); }
   Index rows() const { return points() << hypercomplex; }
   int factors() const { return hypercomplex + has_complex_factor; }
+  // The tables are the factors, and then for each of `sines` its factor with that sine.
+  int tables() const { return factors() + static_cast<int>(sines.size()); }
+  int table(const Variant& variant, int factor) const {
+    const bool own = variant.sine != kNone && terms[sines[variant.sine]].factor == factor;
+    return own ? factors() + variant.sine : factor;
+  }
   bool even() const { return step > 0 && !band; }
   bool filtered() const { return !filter_starts.empty() || band; }
   Index filtered_rows() const {
@@ -89,7 +99,8 @@ struct Axis {
   }
 };
 
-// One parameter of every component; only slots with a free entry exist.
+// One parameter of every component, in one layer of Problem::free; only slots with a free entry
+// exist.
 struct Slot {
   static constexpr int kAmplitude = -2, kPhase = -1;
   int term;  // one of those two, or an index among the experiment's terms
@@ -129,14 +140,16 @@ struct Experiment {
 };
 
 struct Problem {
-  // Parameter i moves by slope[i] with free parameter free[i], or is known if that is kNone.
+  // Parameter i moves by slope(l, i) with free parameter free(l, i) in each layer l where that is
+  // not kNone. Later layers are for links that parameters follow besides their ties.
   // prior_weight is 1/variance for each free parameter. Throws on inconsistent sizes.
-  Problem(std::vector<Experiment> experiments, std::vector<int> free, std::vector<double> slope,
+  Problem(std::vector<Experiment> experiments, Table<int> free, Table<double> slope,
           std::vector<double> prior_weight);
 
   std::vector<Experiment> experiments;
-  std::vector<int> free;
-  std::vector<double> slope, prior_weight;
+  Table<int> free;      // (layers, parameters)
+  Table<double> slope;  // likewise
+  std::vector<double> prior_weight;
 
   // Each free parameter's row in the internal Fisher matrix, in order of first use by a block.
   std::vector<int> position;
@@ -148,7 +161,7 @@ struct Problem {
   // same parameter vector, and their free parameter i is chosen[i] here.
   Problem select(const std::vector<int>& components, std::vector<int>& chosen) const;
 
-  Index parameters() const { return static_cast<Index>(free.size()); }
+  Index parameters() const { return free.cols(); }
   Index unknowns() const { return static_cast<Index>(prior_weight.size()); }
 
  private:

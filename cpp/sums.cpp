@@ -109,20 +109,26 @@ int bit_length(Index points) {
 // For each block: the factor at the first point, then its ratio over 1, 2, 4, ... steps. Squaring
 // each component's own ratio, and not a pair's, keeps the sums an exact Gram matrix of slightly
 // perturbed signals, which an ill-conditioned inverse forgives.
-void fill_ratios(const Axis& axis, const Lines& lines, Tables& ratios, Index first_block) {
-  const int bits = bit_length(axis.points());
-  ratios.resize(1, lines.blocks, bits + 1);
+// Further tables hold the same of each coupling's rotation.
+void fill_ratios(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
+                 Tables& ratios, Index first_block) {
+  const int bits = bit_length(axis.points()), count = static_cast<int>(couplings.size());
+  ratios.resize(1 + count, lines.blocks, bits + 1);
   const bool delayed = axis.start != 0 || std::any_of(axis.terms.begin(), axis.terms.end(),
                                                       [](auto& t) { return t.feature == kNone; });
-  for (Index block = first_block; block < lines.blocks; ++block) {
-    CPack* out = ratios.at(0, block);
-    const auto at = [&](double constant, double time) {
-      return factor_at(axis, lines, 0, block,
-                       [&](int row) { return row == kNone ? constant : time; });
-    };
-    out[0] = (delayed ? at(1, axis.start) : CPack{1.0, 0.0}) * Pack(axis.root_scans[0]);
-    CPack ratio = at(0, axis.step);
+  const auto fill = [&](CPack* out, CPack first, CPack ratio) {
+    out[0] = first;
     for (int bit = 1; bit <= bits; ++bit, ratio = ratio * ratio) out[bit] = ratio;
+  };
+  for (Index block = first_block; block < lines.blocks; ++block) {
+    const CPack first =
+        delayed ? even_factor_at(axis, lines, block, 1, axis.start) : CPack{1.0, 0.0};
+    fill(ratios.at(0, block), first * Pack(axis.root_scans[0]),
+         even_factor_at(axis, lines, block, 0, axis.step));
+    for (int c = 0; c < count; ++c) {
+      fill(ratios.at(1 + c, block), coupling_at(axis, lines, couplings[c], block, axis.start),
+           coupling_at(axis, lines, couplings[c], block, axis.step));
+    }
   }
 }
 
@@ -140,6 +146,17 @@ struct Moments {
     const Moments late = next.delayed(length);
     return {add_product(m0, ratio, late.m0), add_product(m1, ratio, late.m1),
             add_product(m2, ratio, late.m2)};
+  }
+  SPINBOUND_INLINE Moments operator*(Pack x) const { return {m0 * x, m1 * x, m2 * x}; }
+  SPINBOUND_INLINE Moments operator+(const Moments& b) const {
+    return {m0 + b.m0, m1 + b.m1, m2 + b.m2};
+  }
+  // Row i of a group of the plan.
+  SPINBOUND_INLINE Pack pick(const SumPlan& plan, const SumPlan::Group& group,
+                             std::size_t i) const {
+    const int order = plan.orders[group.weights[i]];
+    const CPack& moment = order == 0 ? m0 : order == 1 ? m1 : m2;
+    return plan.channels[group.channel][0] % 2 ? moment.im : moment.re;
   }
 };
 
@@ -165,13 +182,77 @@ void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index 
     for (int j = 0; j < kTile; ++j) total[j] = total[j].delayed(axis.start);
   }
   for (const SumPlan::Group& group : axis.plan.groups) {
-    const auto part = axis.plan.channels[group.channel][0] ? &CPack::im : &CPack::re;
     for (std::size_t i = 0; i < group.weights.size(); ++i) {
-      constexpr CPack Moments::* kMoments[] = {&Moments::m0, &Moments::m1, &Moments::m2};
-      const auto moment = kMoments[axis.plan.orders[group.weights[i]]];
-      for (int j = 0; j < kTile; ++j) sums[group.first + i][j] = total[j].*moment.*part;
+      for (int j = 0; j < kTile; ++j) sums[group.first + i][j] = total[j].pick(axis.plan, group, i);
     }
   }
+}
+
+// With couplings there are moments for each choice of cosine or sine, a bit per coupling of either
+// component. A later run is an earlier one rotated by the angles between them, in which nothing
+// cancels for a small J, as it would among the lines of the multiplets.
+template <int kCouplings>
+void sum_multiplets(const Axis& axis, const Tables& ratios, const std::vector<int>& couplings,
+                    Index block, Index p, TileSums& sums) {
+  constexpr int kChoices = 1 << 2 * kCouplings;
+  const Index points = axis.points();
+  const CPack zero{0.0, 0.0};
+  const auto choice = [&](int table) {
+    return table == 0 ? 0 : 1 << place_of_sine(axis, couplings, table - 1);
+  };
+  for (int j = 0; j < kTile; ++j) {
+    const auto theirs = [&](int table, int entry) {
+      return ratios.at(table, p / kLanes)[entry].splat(p % kLanes + j);
+    };
+    const auto rotate = [&](Moments* x, int entry) {
+      for (int c = 0; c < 2 * kCouplings; ++c) {
+        const CPack by =
+            c < kCouplings ? ratios.at(1 + c, block)[entry] : theirs(1 + c - kCouplings, entry);
+        const Pack back = -by.im;
+        for (int a = 0; a < kChoices; ++a) {
+          if (a >> c & 1) continue;
+          const Moments cosine = x[a], sine = x[a | 1 << c];
+          x[a] = cosine * by.re + sine * back, x[a | 1 << c] = sine * by.re + cosine * by.im;
+        }
+      }
+    };
+    Moments run[kChoices], total[kChoices], later[kChoices];
+    for (int a = 0; a < kChoices; ++a) run[a] = {zero, zero, zero};
+    run[0].m0 = dot(ratios.at(0, block)[0], theirs(0, 0));
+    rotate(run, 0);
+    double length = axis.step;
+    bool begun = false;
+    for (int bit = 0; points >> bit; ++bit, length *= 2) {
+      const CPack ratio = dot(ratios.at(0, block)[bit + 1], theirs(0, bit + 1));
+      if (points >> bit & 1) {
+        if (begun) rotate(total, bit + 1);
+        for (int a = 0; a < kChoices; ++a)
+          total[a] = begun ? run[a].then(total[a], length, ratio) : run[a];
+        begun = true;
+      }
+      if (points >> bit == 1) break;
+      std::copy_n(run, kChoices, later);
+      rotate(later, bit + 1);
+      for (int a = 0; a < kChoices; ++a) run[a] = run[a].then(later[a], length, ratio);
+    }
+    for (const SumPlan::Group& group : axis.plan.groups) {
+      const auto [left, right] = axis.plan.pairs[axis.plan.channels[group.channel][0] / 2];
+      const Moments moments = total[choice(left) | choice(right) << kCouplings].delayed(axis.start);
+      for (std::size_t i = 0; i < group.weights.size(); ++i) {
+        sums[group.first + i][j] = moments.pick(axis.plan, group, i);
+      }
+    }
+  }
+}
+
+constexpr std::size_t kMostDoubled = 3;  // couplings
+
+// The operations for one pair of components.
+double doubling_flops(const Axis& axis, std::size_t couplings) {
+  return (bit_length(axis.points()) + 1) * (64.0 + 64 * couplings) * (1 << 2 * couplings);
+}
+double point_flops(const Axis& axis, Index length) {
+  return length * 16.0 * axis.plan.groups.size();
 }
 
 }  // namespace
@@ -179,17 +260,24 @@ void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index 
 void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index first_block,
                        AxisSet axes) {
   experiment_ = &experiment;
-  tables_.resize(experiment.axes.size());
-  for (std::size_t s = 0; s < tables_.size(); ++s) {
+  axes_.resize(experiment.axes.size());
+  for (std::size_t s = 0; s < axes_.size(); ++s) {
     if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment.axes[s];
-    if (axis.even()) {
-      fill_ratios(axis, lines, tables_[s], first_block);
+    Prepared& own = axes_[s];
+    std::vector<int> couplings = acting_couplings(axis, lines);
+    const Index first = couplings == own.couplings ? first_block : 0;
+    const std::size_t count = couplings.size();
+    own.couplings = std::move(couplings);
+    own.doubling = axis.even() && count <= kMostDoubled &&
+                   (count == 0 || doubling_flops(axis, count) < point_flops(axis, axis.points()));
+    if (own.doubling) {
+      fill_ratios(axis, lines, own.couplings, own.tables, first);
     } else if (axis.filtered()) {
       fill_variants(axis, lines, Stage::kWhitened, static_cast<int>(axis.variants.size()),
-                    tables_[s], first_block);
+                    own.tables, first);
     } else {
-      fill_factors(axis, lines, true, tables_[s], first_block);
+      fill_factors(axis, lines, true, own.tables, first);
     }
   }
 }
@@ -197,19 +285,28 @@ void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index f
 void PairSums::compute(Index block, Index p, TileSums& sums, AxisSet axes) const {
   sums.resize(experiment_->sums);
   sums[0].fill(0.0);
-  for (std::size_t s = 0; s < tables_.size(); ++s) {
+  for (std::size_t s = 0; s < axes_.size(); ++s) {
     if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment_->axes[s];
-    (axis.even() ? sum_by_doubling : sum_points)(axis, tables_[s], block, p, sums);
+    const Prepared& own = axes_[s];
+    if (!own.doubling || own.couplings.empty()) {
+      (own.doubling ? sum_by_doubling : sum_points)(axis, own.tables, block, p, sums);
+    } else {
+      constexpr decltype(&sum_multiplets<1>) kSums[kMostDoubled] = {
+          sum_multiplets<1>, sum_multiplets<2>, sum_multiplets<3>};
+      kSums[own.couplings.size() - 1](axis, own.tables, own.couplings, block, p, sums);
+    }
   }
 }
 
 double PairSums::flops() const {
   const auto slots = static_cast<double>(experiment_->slots.size());
   double per_pair = 16 * slots * slots;
-  for (std::size_t s = 0; s < tables_.size(); ++s) {
+  for (std::size_t s = 0; s < axes_.size(); ++s) {
     const Axis& axis = experiment_->axes[s];
-    per_pair += tables_[s].length * (axis.even() ? 64.0 : 16.0 * axis.plan.groups.size());
+    const Prepared& own = axes_[s];
+    per_pair += own.doubling ? doubling_flops(axis, own.couplings.size())
+                             : point_flops(axis, own.tables.length);
   }
   const auto lanes = static_cast<double>(experiment_->blocks() * kLanes);
   return per_pair * lanes * lanes / 2;
@@ -217,7 +314,7 @@ double PairSums::flops() const {
 
 std::size_t PairSums::bytes() const {
   std::size_t packs = 0;
-  for (const Tables& tables : tables_) packs += tables.values.capacity();
+  for (const Prepared& own : axes_) packs += own.tables.values.capacity();
   return packs * sizeof(CPack);
 }
 

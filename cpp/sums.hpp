@@ -33,7 +33,12 @@ class PairSums {
 
  private:
   const Experiment* experiment_ = nullptr;
-  std::vector<Tables> tables_;  // one per axis
+  struct Prepared {
+    Tables tables;
+    std::vector<int> couplings;  // those that act
+    bool doubling = false;
+  };
+  std::vector<Prepared> axes_;
 };
 
 // Σ conj(column a of each k)·(column b of p + j), or that without the first axis's factor.

@@ -146,8 +146,8 @@ class Sweeper {
     const Pack doubt = find_stds(noise * experiment_.sigma);
     const Index size = problem_.parameters();
     for (Index i = 0; i < size; ++i) {
-      const int free = problem_.free[i];
-      const Pack std = free == kNone ? Pack(0.0) : free_std_[free] * std::abs(problem_.slope[i]);
+      const int free = problem_.free(0, i);
+      const Pack std = free == kNone ? Pack(0.0) : free_std_[free] * std::abs(problem_.slope(0, i));
       for (Index lane = 0; lane < count; ++lane) stds[lane * size + i] = std[lane];
     }
     for (Index lane = 0; lane < count; ++lane) reliable[lane] = doubt[lane] == 0;

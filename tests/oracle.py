@@ -28,6 +28,7 @@ def peaks_signal(peaks, acquisition):
             wave = np.exp(1j * angle)
             if part != "exp":
                 wave = getattr(np, part)(angle + peaks.indirect_phase[:, r])
+            wave = wave * np.cos(np.pi * np.atleast_3d(peaks.coupling)[:, r] * t).prod(axis=1)
             z = z * wave * np.exp(-peaks.decay[:, r] * t - peaks.gaussian[:, r] * t**2)
         values.append(z.sum())
     return np.reshape(values, acquisition.shape)

@@ -69,6 +69,7 @@ def fisher_literal(peaks: Peaks, acquisition: Acquisition) -> Floats:
     problem.check_sigma()
     count, ndim = peaks.frequency.shape
     plain = not any(acquisition.hypercomplex) and acquisition.noise_ar is None
+    plain &= not peaks.coupling.any()
     if not plain or not problem.size == len(peaks._values) == 2 * count * (ndim + 1):
         raise ValueError("the paper's sums are for free Lorentzian peaks in complex, white data")
 
@@ -144,13 +145,18 @@ def _factors(
         rows = components.basis.get(s, np.ones((count, len(schedule)), np.complex128))[..., None]
         for times, hypercomplex in zip(schedule.times.T, schedule.hypercomplex, strict=True):
             exponent = np.zeros((count, len(times)), np.complex128)
-            derivative = np.ones_like(exponent)
+            multiplier = np.ones_like(exponent)
             for term in (term for term in components.terms if term.dimension == dimension):
-                value, slope = _multiplier(term, model._values[term.source])
-                exponent += np.outer(value, term.feature(times))
+                g, p = term.feature(times), model._values[term.source]
+                if term.kind == Kind.COUPLING:
+                    angle = np.pi * np.outer(np.where(term.source == ABSENT, 0.0, p), g)
+                    multiplier *= -np.pi * g * np.sin(angle) if term is by else np.cos(angle)
+                    continue
+                value, slope = _multiplier(term, p)
+                exponent += np.outer(value, g)
                 if term is by:
-                    derivative *= np.outer(slope, term.feature(times))
-            factor = derivative * np.exp(exponent)
+                    multiplier *= np.outer(slope, g)
+            factor = multiplier * np.exp(exponent)
             parts = np.stack([factor.real, factor.imag], -1) if hypercomplex else factor[..., None]
             rows = (rows[..., None] * parts[:, :, None, :]).reshape(count, len(times), -1)
             dimension += 1

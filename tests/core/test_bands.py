@@ -13,7 +13,12 @@ from spinbound.models.signal import scans_of_data, whiten
 PLACES = [[30, 125], [-50, 140.3], [9, -90], [200, 0], [-120, 499], [75, -310]]
 DECAYS = [[9, 0], [20, 1e-5], [5, 40], [12, 0.3], [30, 25], [8, 300]]
 LORENTZIAN = sb.Peaks([1, 2, 1, -1, 3, 1], PLACES, DECAYS, 0.3)
+SPLITTINGS = np.array([[7, 31.25], [0, 1e-7], [35, 9], [1e-3, 0], [12, 80], [5, 1e-4]])
 MODELS = {
+    "doublets": sb.Peaks(1.0, PLACES, DECAYS, coupling=SPLITTINGS),
+    "known doublets": sb.Peaks(1.0, PLACES, DECAYS, coupling=SPLITTINGS).fix("coupling"),
+    "two couplings": sb.Peaks(1.0, PLACES, DECAYS, coupling=SPLITTINGS[..., None] * [1, 0.5]),
+    "three couplings": sb.Peaks(1.0, PLACES, DECAYS, coupling=SPLITTINGS[..., None] * [1, 2, 3]),
     "lorentzian": LORENTZIAN,
     "tied voigt": sb.Peaks(1.0, PLACES, 20, gaussian=90).tie("decay").fix("phase[0]"),
 }

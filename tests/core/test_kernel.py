@@ -61,6 +61,7 @@ def experiments(draw):
         ndim,
         draw(st.integers(0, 999)),
         gaussian=draw(st.sampled_from([None, 2.0])),
+        coupling=draw(st.sampled_from([None, None, 3.0, [[[2.5, 0.0, -4.0]]]])),
         indirect_phase=draw(st.sampled_from([None, 0.4])),
     )
     return peaks, acquisition
@@ -95,6 +96,11 @@ def cases():
         "hypercomplex, large": (random_peaks(61, 2), plane(45, 130, hypercomplex=True)),
         "tied, large": (random_peaks(70, 2).tie("decay[:,0]").fix("phase[::3]"), plane(70, 99)),
         "3-D NUS": (voigt.prior("decay", 0.5), sb.Acquisition([nus, direct], 0.1)),
+        "doublets": (random_peaks(9, 2, coupling=[[0, 3.0]]), plane(9, 301, hypercomplex=True)),
+        "NUS multiplets": (
+            random_peaks(5, 3, coupling=[[[2.0, 0], [3.0, 7.0], [0, 4.0]]]),
+            sb.Acquisition([nus, direct], 0.1),
+        ),
         "coloured": (random_peaks(5, 2), plane(9, 60, noise_ar=[0.5, -0.2j])),
     }
 
@@ -122,7 +128,9 @@ def test_core_agrees_with_its_twin(level, case):
 
 
 @every_level
-@pytest.mark.parametrize("case", ["one peak", "complex", "tied, large", "3-D NUS", "coloured"])
+@pytest.mark.parametrize(
+    "case", ["one peak", "complex", "tied, large", "3-D NUS", "NUS multiplets", "coloured"]
+)
 def test_sensitivities_are_traces_of_single_points(level, case):
     model, acquisition = cases()[case]
     with using(level):

@@ -246,10 +246,13 @@ class BoundMap(Tabular):
         variables = {}
         for name, group in groups.items():
             family = name[: name.rfind(".") + 1]
-            own = [f"{family}peak", f"{family}dimension"][: len(group.shape)]
+            own = [f"{family}peak", f"{family}dimension", f"{family}splitting"]
+            own = own[: len(group.shape)]
             variables[name] = ([*axes, *own], self.std[name].copy(), {"units": group.unit})
             if own:
                 coordinates[own[0]] = list(group.labels or range(group.shape[0]))
             if own[1:]:
                 coordinates[own[1]] = [f"F{r + 1}" for r in range(group.shape[1])]
+            if own[2:]:
+                coordinates[own[2]] = list(range(group.shape[2]))
         return xarray.Dataset(variables, coordinates, {"title": "Cramér-Rao standard deviations"})

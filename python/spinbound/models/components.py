@@ -20,6 +20,7 @@ class Kind(IntEnum):
     PHASE = 1  # i·p·g
     RATE = 2  # -p·g
     LIFETIME = 3  # -g/p
+    COUPLING = 4  # log cos(π·p·g)
 
 
 @dataclass(frozen=True)

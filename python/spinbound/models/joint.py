@@ -43,13 +43,16 @@ class Joint(Model):
         self._models = dict(models)
         self._values = frozen(np.concatenate([model._values for model in models.values()]))
         knowledge = Knowledge.stack([(f"{name}.", m._knowledge) for name, m in models.items()])
+        absent = np.concatenate([model._absent() for model in models.values()])
         for selector in [share] if isinstance(share, str) else share:
             selected = [knowledge.layout.select(f"{name}.{selector}") for name in models]
             if len({indices.shape for indices in selected}) > 1:
                 shapes = listing(str(indices.shape) for indices in selected)
                 raise ValueError(f'cannot share "{selector}", which has the shapes {shapes}')
             for entries in np.column_stack([indices.ravel() for indices in selected]):
-                knowledge = knowledge.tied(entries, np.ones(len(entries)))
+                shared = entries[~absent[entries]]
+                if len(shared) > 1:
+                    knowledge = knowledge.tied(shared, np.ones(len(shared)))
         self._knowledge = knowledge
 
     @property

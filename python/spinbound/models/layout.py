@@ -24,7 +24,7 @@ _SELECTOR = re.compile(r"\s*([\w.]+)\s*(?:\[(.*)\])?\s*", re.DOTALL)
 
 @dataclass(frozen=True)
 class Group:
-    """An array of like parameters: ``()``, ``(F,)`` or ``(F, R)``."""
+    """An array of like parameters: ``()``, ``(F,)``, ``(F, R)`` or ``(F, R, C)``."""
 
     name: str
     shape: tuple[int, ...]

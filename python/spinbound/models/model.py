@@ -137,6 +137,7 @@ class Model(Immutable, ABC):
         indices = self._layout.select_all(names)
         if len(indices) == 1 and len(names) > 1:
             raise ValueError(f"tie needs different parameters, but got only {listing(names)}")
+        indices = indices[self._existing(listing(names), indices)]
         rates = self._values[indices] if ratio else np.ones(len(indices))
         if not rates.all():
             name = self._layout.describe(indices[np.argmin(np.abs(rates))])
@@ -162,7 +163,7 @@ class Model(Immutable, ABC):
         They have their present values when it equals `value`, and change by `slope` per `unit`.
         Link to the same name again, without `value`, to let it move more.
         """
-        indices, slopes = self._pair(selector, "slope", reals("slope", slope))
+        indices, slopes = self._pair_existing(selector, "slope", reals("slope", slope))
         knowledge, values = self._knowledge, self._values
         if to in knowledge.links:
             present = float(self.parameters[to])
@@ -198,8 +199,8 @@ class Model(Immutable, ABC):
         """Keep the selected parameters within limits in fits. Limits do not change a bound."""
         if low is None and high is None:
             raise ValueError(f'limit("{selector}") needs low, high or both')
-        indices, lows = self._pair(selector, "low", _edge("low", low, -np.inf))
-        highs = self._pair(selector, "high", _edge("high", high, np.inf))[1]
+        indices, lows = self._pair_existing(selector, "low", _edge("low", low, -np.inf))
+        highs = self._pair_existing(selector, "high", _edge("high", high, np.inf))[1]
         knowledge = self._knowledge.limited(indices, lows, highs)
         knowledge.check_limits(self._values)
         return self._evolve(knowledge=knowledge)
@@ -209,6 +210,29 @@ class Model(Immutable, ABC):
         indices = self._layout.select(selector)
         reason = f'"{selector}" selects shape {indices.shape}'
         return indices.ravel(), per_row(name, values, indices.shape, reason).ravel()
+
+    def _pair_existing(self, selector: str, name: str, values: Floats) -> tuple[Ints, Floats]:
+        """The same, less the couplings that are absent."""
+        indices, paired = self._pair(selector, name, values)
+        existing = self._existing(selector, indices)
+        return indices[existing], paired[existing]
+
+    def _absent(self) -> Bools:
+        """Flag the couplings that are known zeros. They only fill a place in their array."""
+        absent = np.zeros(len(self._values), bool)
+        absent[self._layout.entries(Role.COUPLING)] = True
+        absent &= (self._values == 0) & (self._knowledge.leader == FIXED)
+        return absent
+
+    def _existing(self, selector: str, indices: Ints) -> Bools:
+        """Which of the selected entries are not absent; some must be."""
+        existing = ~self._absent()[indices]
+        if not existing.any():
+            raise ValueError(
+                f"{selector} selects only couplings of 0, which are none: "
+                "give the model a value for each coupling that it has"
+            )
+        return existing
 
     def __repr__(self) -> str:
         leader = self._knowledge.leader

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints, positive, real
+from spinbound._checks import Complexes, Floats, Ints, positive, real
 from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import Kind
@@ -14,6 +14,8 @@ from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import Problem, bind, overflow_error
+
+_MOST_LINES = 64  # of a multiplet, from its middle, at which its highest point is sought
 
 
 def sigma_from_db(db: float) -> float:
@@ -55,7 +57,8 @@ def sigma_from_peak_snr(
     scans, phased and without a window. The ratio is the height of the peak alone over the RMS of
     the noise there. `peak` is an index or a label; by default it is the tallest. TopSpin's SINO
     divides by twice the RMS, so double its figure. Of a series of `Peaks` over delays, the spectrum
-    is that of the shortest delay; the echoes of an `EchoTrain` are added.
+    is that of the shortest delay; the echoes of an `EchoTrain` are added. A multiplet's height is
+    that of its highest point.
     """
     ratio = positive("snr", snr)
     heights = np.abs(peak_heights(model, acquisition))
@@ -76,14 +79,54 @@ def peak_heights(model: Peaks | EchoTrain, acquisition: Acquisition) -> Floats:
     check_one(acquisition)
     heights = model.amplitude.copy()
     axes = bind(model, acquisition).experiments[0].axes
+    none = np.zeros((len(heights), acquisition.ndim))
+    couplings, first = np.atleast_3d(model.parameters.get("coupling", none)), 0
     for axis, schedule in zip(axes, acquisition.schedules, strict=True):
         damping = np.zeros((len(heights), len(axis.root_scans)))
         for _, kind, feature, source in axis.terms:
             if kind == Kind.RATE:
                 damping += np.outer(model._values[source], axis.features[feature])
+        points = _in_spectrum(model, schedule)
         with np.errstate(over="ignore", invalid="ignore"):
-            heights *= np.exp(-damping[:, _in_spectrum(model, schedule)]).sum(axis=1)
+            envelopes = np.exp(-damping[:, points])
+            sums = envelopes.sum(axis=1)
+            own = couplings[:, first : first + schedule.ndim]
+            for k in np.flatnonzero(own.any(axis=(1, 2))):
+                sums[k] = _highest_point(envelopes[k], own[k], schedule, points)
+            heights *= sums
+        first += schedule.ndim
     return heights
+
+
+def _highest_point(envelope: Floats, couplings: Floats, schedule: Schedule, points: Ints) -> float:
+    """The top of a multiplet's real spectrum on one schedule, sought one dimension at a time.
+
+    It is on a line only where the lines are resolved. `couplings` is ``(dimensions, C)``.
+    """
+    times = schedule.times[points].T
+    signal = envelope * np.cos(np.pi * couplings[..., None] * times[:, None]).prod(axis=(0, 1))
+    split = np.flatnonzero(couplings.any(axis=1) & ~np.array(schedule.pseudo))
+    waves, top = np.ones(times.shape, np.complex128), signal.sum()
+
+    def wave(r: int, offsets: Floats) -> Complexes:
+        angles = 2 * np.pi * np.outer(offsets, times[r])
+        return np.cos(angles) + 0j if schedule.hypercomplex[r] else np.exp(1j * angles)
+
+    for r in split:
+        waves[r] = wave(r, np.abs(couplings[r]).sum() / 2)[0]  # the outer line, to begin with
+    for r in np.tile(split, min(len(split), 2)):
+        rest = signal * np.delete(waves, r, axis=0).prod(axis=0)
+        lines = np.zeros(1)
+        for half in couplings[r] / 2:
+            lines = np.unique(np.abs([lines - half, lines + half]))
+        reach = lines.max()
+        offsets = np.append(lines[:_MOST_LINES], np.linspace(0, reach, 9))
+        for _ in range(5):
+            values = (wave(r, offsets) @ rest).real
+            best, top, reach = offsets[values.argmax()], values.max(), reach / 4
+            offsets = best + reach * np.linspace(-1, 1, 9)
+        waves[r] = wave(r, best)[0]
+    return float(top)
 
 
 def _in_spectrum(model: Model, schedule: Schedule) -> Ints:

@@ -1,4 +1,4 @@
-"""Lorentzian and Voigt peaks in any number of dimensions."""
+"""Lorentzian and Voigt peaks and multiplets in any number of dimensions."""
 
 from __future__ import annotations
 
@@ -20,13 +20,14 @@ from spinbound.models.layout import Group, Layout
 from spinbound.models.model import Model, as_labels, check_decays, per_row
 
 _GROUPS: tuple[str, ...] = ("amplitude", "phase", "frequency", "decay")
+_MOST_COUPLINGS = 16  # in one dimension, which is 65,536 lines
 
 
 class Peaks(Model):
     """F peaks in R dimensions.
 
     ``x(t) = Σ_k amplitude_k·exp(i·phase_k)·Π_r exp((2πi·frequency_kr - decay_kr)·t_r
-    - gaussian_kr·t_r²)``
+    - gaussian_kr·t_r²)·Π_c cos(π·coupling_krc·t_r)``
 
     Parameters
     ----------
@@ -38,6 +39,10 @@ class Peaks(Model):
         1/s, ``(F, R)``. The Lorentzian linewidth is ``decay / π``.
     gaussian
         1/s², ``(F, R)``. Zero and known unless given.
+    coupling
+        Hz, ``(F, R)``, or ``(F, R, C)`` for up to C in each dimension. Each splits the peak into
+        an in-phase doublet, and `amplitude` is the whole multiplet's. An entry given as 0 is no
+        coupling, and is known; the others are free. The sign makes no difference.
     indirect_phase
         Radians, ``(F, R)``. Zero and known unless given. It acts in hypercomplex dimensions only;
         elsewhere `phase` does its job.
@@ -55,6 +60,7 @@ class Peaks(Model):
         phase: ArrayLike = 0.0,
         *,
         gaussian: ArrayLike | None = None,
+        coupling: ArrayLike | None = None,
         indirect_phase: ArrayLike | None = None,
         labels: Sequence[str] | None = None,
     ) -> None:
@@ -66,6 +72,11 @@ class Peaks(Model):
         if gaussian is not None:
             names += ("gaussian",)
             arrays.append(floats("gaussian", gaussian))
+        absent = None
+        if coupling is not None:
+            names += ("coupling",)
+            arrays.append(_couplings(coupling, _rows_and_dimensions(positions.shape)))
+            absent = (arrays[-1].shape, (arrays[-1] == 0).tobytes())
         if indirect_phase is not None:
             names += ("indirect_phase",)
             arrays.append(floats("indirect_phase", indirect_phase))
@@ -73,12 +84,10 @@ class Peaks(Model):
             labels = as_labels(labels, len(np.atleast_1d(positions)))
         # A subclass may have other terms, so it shares no compiled problem with other objects.
         structure = _structure if type(self) is Peaks else _structure.__wrapped__
-        self._knowledge, shapes, decays = structure(positions.shape, names, labels)
+        self._knowledge, shapes, decays = structure(positions.shape, names, labels, absent)
         for i, shape in enumerate(shapes):
             if arrays[i].shape != shape:
-                peaks, ndim = shapes[2]
-                reason = f"frequency gives {plural(peaks, 'peak')} in {plural(ndim, 'dimension')}"
-                arrays[i] = per_row(names[i], arrays[i], shape, reason)
+                arrays[i] = per_row(names[i], arrays[i], shape, _reason(shapes[2]))
         self._values, plain = _core.join(arrays, *decays)
         self._values.setflags(write=False)
         if not plain:
@@ -94,6 +103,11 @@ class Peaks(Model):
         return self._or_zeros("gaussian")
 
     @property
+    def coupling(self) -> Floats:
+        """Hz, ``(F, R)`` or ``(F, R, C)`` as it was given; ``(F, R)`` zeros when it was not."""
+        return self._or_zeros("coupling")
+
+    @property
     def indirect_phase(self) -> Floats:
         """Radians, ``(F, R)``; zeros when not given."""
         return self._or_zeros("indirect_phase")
@@ -104,7 +118,10 @@ class Peaks(Model):
     def _blank(self, count: int) -> Peaks:
         groups = self._layout.groups.values()
         zeros: dict[str, Any] = {g.name: np.zeros((count, *g.shape[1:])) for g in groups if g.shape}
-        return Peaks(**zeros)
+        blank = Peaks(**zeros)
+        if "coupling" in zeros:  # whose zeros would be known
+            return blank._evolve(knowledge=Knowledge.nothing(blank._layout))
+        return blank
 
     def _with_indirect_phases(self, acquisitions: Sequence[Acquisition]) -> Self:
         phased = any(any(each.hypercomplex) for each in acquisitions)
@@ -125,6 +142,9 @@ class Peaks(Model):
         groups, terms = self._layout.groups, []
         for r in range(acquisition.ndim):
             terms.append(Term(r, Kind.RATE, self._indices("decay")[:, r]))
+            if "coupling" in groups:
+                sources = np.atleast_3d(self._indices("coupling"))[:, r].T
+                terms += [Term(r, Kind.COUPLING, source) for source in sources]
             if acquisition.pseudo[r]:
                 continue
             terms.append(Term(r, Kind.FREQUENCY, self._indices("frequency")[:, r]))
@@ -135,25 +155,50 @@ class Peaks(Model):
         return terms
 
 
+def _rows_and_dimensions(shape: tuple[int, ...]) -> tuple[int, ...]:
+    if len(shape) > 2 or shape[1:] == (0,):
+        raise ValueError(f"frequency has shape {shape}: give (peaks, dimensions)")
+    return shape + (1,) * (2 - len(shape))
+
+
+def _reason(shape: tuple[int, ...]) -> str:
+    return f"frequency gives {plural(shape[0], 'peak')} in {plural(shape[1], 'dimension')}"
+
+
+def _couplings(given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Broadcast to ``(F, R)``, or to ``(F, R, C)`` if there are three axes."""
+    values = floats("coupling", given)
+    if values.ndim < 3:
+        several = f"several couplings in one dimension are ({shape[0]}, {shape[1]}, couplings)"
+        return per_row("coupling", values, shape, f"{_reason(shape)} ({several})")
+    if not 0 < values.shape[-1] <= _MOST_COUPLINGS:
+        raise ValueError(
+            f"coupling has shape {values.shape}: give 1 to {_MOST_COUPLINGS} along its last axis"
+        )
+    return spread("coupling", values, (*shape, values.shape[-1]), _reason(shape))
+
+
 @lru_cache(maxsize=256)
 def _structure(
-    shape: tuple[int, ...], names: tuple[str, ...], labels: tuple[str, ...] | None
+    shape: tuple[int, ...],
+    names: tuple[str, ...],
+    labels: tuple[str, ...] | None,
+    absent: tuple[tuple[int, ...], bytes] | None,
 ) -> tuple[Knowledge, list[tuple[int, ...]], tuple[int, int]]:
     """Return the knowledge of a new peak list, its groups' shapes, and where its decays lie.
 
-    Like peak lists get the same object, and so share their compiled problems.
+    `absent` has the shape of the couplings, and a flag for each that is zero. Like peak lists get
+    the same object, and so share their compiled problems.
     """
-    if len(shape) > 2 or shape[1:] == (0,):
-        raise ValueError(f"frequency has shape {shape}: give (peaks, dimensions)")
-    shape += (1,) * (2 - len(shape))
-    shapes = [shape[:1], shape[:1]] + [shape] * (len(names) - 2)
+    shape = _rows_and_dimensions(shape)
+    shapes = [shape[:1], shape[:1]]
+    shapes += [absent[0] if absent and name == "coupling" else shape for name in names[2:]]
     layout = Layout(Group.declared(n, s, labels) for n, s in zip(names, shapes, strict=True))
-    decay = layout.groups["decay"]
-    return (
-        Knowledge.nothing(layout),
-        shapes,
-        (decay.start, layout.groups.get("gaussian", decay).stop),
-    )
+    knowledge, decay = Knowledge.nothing(layout), layout.groups["decay"]
+    if absent:
+        zeros = np.flatnonzero(np.frombuffer(absent[1], bool))
+        knowledge = knowledge.fixed(layout.groups["coupling"].start + zeros)
+    return knowledge, shapes, (decay.start, layout.groups.get("gaussian", decay).stop)
 
 
 def cross_peaks(

@@ -15,7 +15,7 @@ from spinbound._limits import UNKNOWNS, check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.band import Band
 from spinbound.acquisition.grid import even_step
-from spinbound.models.components import ABSENT, Components
+from spinbound.models.components import ABSENT, Components, Kind
 from spinbound.models.joint import Joint
 from spinbound.models.knowledge import FIXED
 from spinbound.models.model import Model
@@ -123,14 +123,16 @@ class Problem:
     def check_tables(self, derivatives: bool) -> None:
         """Refuse a problem if the core's tables of each line at each point are too large.
 
-        The Fisher matrix needs them off an even grid only. `derivatives` need them on every row.
+        The Fisher matrix needs them only off an even grid, or with many couplings. `derivatives`
+        need them on every row.
         """
         for experiment in self.experiments:
             lines = len(experiment.amplitude)
             for axis in experiment.axes:
-                tables = 0 if axis.step else max(axis.hypercomplex, 1)
+                sines = sum(kind == Kind.COUPLING for _, kind, _, _ in axis.terms)
+                tables = 0 if axis.step and sines < 3 else max(axis.hypercomplex, 1) + sines
                 if derivatives:
-                    tables = (1 + len(axis.features)) << axis.hypercomplex
+                    tables = (1 + len(axis.features) + sines) << axis.hypercomplex
                 points = len(axis.root_scans)
                 what = f"the tables of {lines:,} lines at {points:,} points"
                 check_array(what, 16 * lines * points * tables, "use fewer lines or points")

@@ -15,6 +15,7 @@ class Role(Enum):
     INDIRECT_PHASE = auto()
     FREQUENCY = auto()  # a position, in Hz from the carrier
     SHIFT = auto()  # a difference of positions
+    COUPLING = auto()  # a splitting in Hz, whose sign no signal shows; a known 0 is none
     RATE = auto()  # never negative, unless its partner is positive
     LIFETIME = auto()  # positive
     LINK = auto()  # moves other parameters, and does nothing itself
@@ -39,6 +40,7 @@ QUANTITIES = {
     "frequency": Quantity("Hz", Role.FREQUENCY),
     "decay": Quantity("1/s", Role.RATE, partner="gaussian"),
     "gaussian": Quantity("1/s^2", Role.RATE, partner="decay"),
+    "coupling": Quantity("Hz", Role.COUPLING),
     "indirect_phase": Quantity("rad", Role.INDIRECT_PHASE),
     "echo_decay": Quantity("1/s", Role.RATE),
     "shift": Quantity("Hz", Role.SHIFT),

@@ -174,6 +174,7 @@ def _span(hz: Floats, acquisition: Acquisition, model: Model | None, r: int) -> 
     if isinstance(model, Peaks) and len(model):
         centres = model.frequency[:, r]
         widths = np.abs(model.decay[:, r]) / np.pi + np.sqrt(np.abs(model.gaussian[:, r])) / 2
+        widths += np.abs(np.atleast_3d(model.coupling)[:, r]).sum(axis=1) / 2
         if low <= centres.min() and centres.max() <= high:
             margin = max(0.06 * np.ptp(centres), 8 * np.median(widths), 24 * (hz[1] - hz[0]))
             low, high = max(low, centres.min() - margin), min(high, centres.max() + margin)

@@ -120,13 +120,18 @@ def _family(groups: list[Group], names: tuple[str, ...]) -> Iterator[Entry]:
         for group in arrays:
             label = str(row) if group.labels is None else group.labels[row]
             width = math.prod(group.shape[1:])
-            for r in range(width):
-                place = group.start + row * width + r
-                parameter = group.name if width == 1 else f"{group.name} F{r + 1}"
-                yield Entry(place, names[place], label, parameter, group.unit)
+            for i, index in enumerate(np.ndindex(group.shape[1:])):
+                place = group.start + row * width + i
+                yield Entry(place, names[place], label, _parameter(group, index), group.unit)
     for group in groups:
         if not group.shape:
             yield Entry(group.start, group.name, None, group.name, group.unit)
+
+
+def _parameter(group: Group, index: tuple[int, ...]) -> str:
+    """As "decay F1", or "coupling F2 #1" for the first of several in a dimension."""
+    marks = zip(("F", "#"), index, group.shape[1:], strict=False)
+    return " ".join([group.name, *(f"{mark}{i + 1}" for mark, i, size in marks if size > 1)])
 
 
 def _ppm_scales(model: Model, acquisitions: Sequence[Acquisition]) -> tuple[Floats, Floats]:
