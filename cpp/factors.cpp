@@ -21,11 +21,12 @@ void fill_even(const Axis& axis, At&& at, CPack* out) {
   }
 }
 
-// One factor without its couplings.
+// One factor without its couplings. A plain signal is `pointwise`, and so the same to the last bit
+// in whatever pieces it is made.
 void fill_exponential(const Axis& axis, const Lines& lines, int factor, Index block, bool weighted,
-                      CPack* out) {
+                      bool pointwise, CPack* out) {
   const Index points = axis.points();
-  if (axis.step > 0) {
+  if (axis.step > 0 && !pointwise) {
     fill_even(
         axis, [&](double c, double t) { return even_factor_at(axis, lines, block, c, t); }, out);
   } else {
@@ -52,7 +53,7 @@ void fill_exponential(const Axis& axis, const Lines& lines, int factor, Index bl
 
 // The first `tables` of one block, `stride` apart.
 void fill_block(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
-                Index block, bool weighted, int tables, CPack* out, Index stride) {
+                Index block, Stage stage, int tables, CPack* out, Index stride) {
   const Index points = axis.points();
   const int factors = axis.factors();
   const auto factor_of = [&](int t) {
@@ -60,7 +61,8 @@ void fill_block(const Axis& axis, const Lines& lines, const std::vector<int>& co
   };
   for (int t = 0; t < tables; ++t) {
     if (t < factors) {
-      fill_exponential(axis, lines, t, block, weighted, out + t * stride);
+      fill_exponential(axis, lines, t, block, stage == Stage::kWhitened,
+                       stage == Stage::kMeasured && couplings.empty(), out + t * stride);
     } else {
       std::copy_n(out + factor_of(t) * stride, points, out + t * stride);
     }
@@ -210,7 +212,8 @@ void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& f
   const std::vector<int> couplings = acting_couplings(axis, lines);
   const Index count = lines.blocks - first_block;
   parallel_for(count, kFactorFlops * count * axis.tables() * axis.points(), [&](Index i) {
-    fill_block(axis, lines, couplings, first_block + i, weighted, axis.tables(),
+    fill_block(axis, lines, couplings, first_block + i,
+               weighted ? Stage::kWhitened : Stage::kFiltered, axis.tables(),
                factors.at(0, first_block + i), lines.blocks * axis.points());
   });
 }
@@ -234,7 +237,7 @@ void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count,
     } else {
       factors.resize(tables * axis.points());
       if (band) samples.resize(axis.rows());
-      fill_block(axis, lines, couplings, block, weighted, tables, factors.data(), axis.points());
+      fill_block(axis, lines, couplings, block, stage, tables, factors.data(), axis.points());
       for (int v = 0; v < count; ++v) {
         CPack* rows = band ? samples.data() : variants.at(v, block);
         expand(axis, axis.variants[v], factors.data(), rows);

@@ -1,4 +1,4 @@
-"""Multiplets against binomial sums of lines, and unresolved ones against 80-digit arithmetic."""
+"""Multiplets against binomial sums of lines, and unresolved ones against 150-digit arithmetic."""
 
 import itertools
 from unittest import mock

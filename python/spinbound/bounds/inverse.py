@@ -11,6 +11,7 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound.bounds.factored import FactoredJacobian, triangle_of
+from spinbound.bounds.unresolved import widened
 from spinbound.models.problem import Problem, overflow_error
 
 # All for columns of unit length.
@@ -38,6 +39,7 @@ class Inverse:
     def __init__(self, problem: Problem, theta: Floats, noise: float = 1.0) -> None:
         from scipy.linalg import lapack
 
+        theta, confounded = widened(problem, theta)
         matrix = information(problem, theta, noise)
         count = len(problem.experiments)
         parts = [FactoredJacobian(problem, theta, i, noise) for i in range(count)]
@@ -70,6 +72,7 @@ class Inverse:
         unresolved = self._directions[:, self._singular < _RESOLVED]
         for part in parts if unresolved.size else ():
             self._suspects[part.entangled(unresolved)] = True
+        self._blind |= confounded
         self._scaled[self._blind | (self._suspects & (self._scaled > _SUSPECT))] = np.inf
 
     def _resolve(self, parts: list[FactoredJacobian], prior_weight: Floats) -> None:

@@ -105,7 +105,7 @@ def _highest_point(envelope: Floats, couplings: Floats, schedule: Schedule, poin
     """
     times = schedule.times[points].T
     signal = envelope * np.cos(np.pi * couplings[..., None] * times[:, None]).prod(axis=(0, 1))
-    split = np.flatnonzero(couplings.any(axis=1) & ~np.array(schedule.pseudo))
+    split = np.flatnonzero(couplings.any(axis=1) & ~np.array(schedule.pseudo)).tolist()
     waves, top = np.ones(times.shape, np.complex128), signal.sum()
 
     def wave(r: int, offsets: Floats) -> Complexes:
@@ -114,7 +114,7 @@ def _highest_point(envelope: Floats, couplings: Floats, schedule: Schedule, poin
 
     for r in split:
         waves[r] = wave(r, np.abs(couplings[r]).sum() / 2)[0]  # the outer line, to begin with
-    for r in np.tile(split, min(len(split), 2)):
+    for r in split * min(len(split), 2):
         rest = signal * np.delete(waves, r, axis=0).prod(axis=0)
         lines = np.zeros(1)
         for half in couplings[r] / 2:
