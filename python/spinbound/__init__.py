@@ -33,10 +33,10 @@ from spinbound.models.model import Model
 from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_from_snr
 from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
-from spinbound.sampling.compare import Comparison, compare
-from spinbound.sampling.design import design
-from spinbound.sampling.plan import Plan
-from spinbound.sampling.requirement import Requirement, scans_needed
+from spinbound.planning.compare import Comparison, compare
+from spinbound.planning.design import design
+from spinbound.planning.plan import Plan
+from spinbound.planning.scans_needed import Requirement, scans_needed
 from spinbound.spectra.point_spread import PointSpread, point_spread
 
 __all__ = [

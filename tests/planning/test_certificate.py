@@ -5,7 +5,7 @@ import pytest
 from design_cases import every_allocation, judge, plane, with_scans
 
 import spinbound as sb
-from spinbound.sampling import information
+from spinbound.planning.optimiser import information
 
 # Many of the schedules tried leave something undetermined.
 pytestmark = pytest.mark.filterwarnings("ignore::spinbound.SpinboundWarning")

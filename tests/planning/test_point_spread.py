@@ -5,6 +5,8 @@ import pytest
 from design_cases import HSQC, plane, scattered
 
 import spinbound as sb
+from spinbound.planning.optimiser.cost import SidelobePenalty
+from spinbound.spectra.point_spread import PointSpreadGrid
 
 
 @pytest.mark.parametrize(
@@ -99,3 +101,20 @@ def test_the_limit_is_never_met_by_giving_up_the_target():
         # Two neighbouring points have no sidelobe, but two lines need four.
         plan = sb.design(sb.Peaks(1, [-40, 50], 30), acquisition, 4, keep=[0, 1], max_sidelobe=0.01)
     assert not plan.bound.undetermined
+
+
+@pytest.mark.parametrize(
+    "points",
+    [sb.uniform(40, 1e-3), sb.uniform((6, 8), 1e-3), sb.exponential(30, 0.05, 40.0)],
+    ids=["grid", "two dimensions", "off grid"],
+)
+def test_the_penaltys_slopes_are_its_derivatives(points):
+    scans = np.random.default_rng(0).random(len(points)) ** 4 + 0.01
+    penalty = SidelobePenalty(PointSpreadGrid(points), 0.15, scans)
+    found = penalty.sidelobes(scans)
+    assert len(found.places) > 4
+    differences = [
+        (penalty.sidelobes(scans + step).penalty - penalty.sidelobes(scans - step).penalty) / 2e-7
+        for step in 1e-7 * np.eye(len(points))
+    ]
+    np.testing.assert_allclose(penalty.slopes(scans, found), differences, atol=1e-6)

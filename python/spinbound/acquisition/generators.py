@@ -25,7 +25,7 @@ from spinbound._checks import (
 from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.schedule import Schedule
 
-_PATIENCE = 200_000  # Poisson draws
+_PATIENCE = 200_000  # Poisson draws, a fraction of a second; seeded schedules depend on it
 
 
 def uniform(

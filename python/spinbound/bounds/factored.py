@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -61,6 +62,16 @@ class FactoredJacobian:
                 flat = table.reshape(-1, rows)
                 root = triangle_of((flat if flat.imag.any() else flat.real).T)
                 self._tables[s] = root.T.astype(np.complex128).reshape(variants, components, -1)
+
+    def by_point(self, points: int) -> Iterator[FactoredJacobian]:
+        """Yield the rows that belong to each of the first schedule's points, compressed."""
+        rest = copy.copy(self)
+        rest._tables = self._tables[1:]
+        rest.compress()
+        for rows in np.split(self._tables[0], points, axis=-1):
+            part = copy.copy(self)
+            part._tables = [rows, *rest._tables]
+            yield part
 
     def times(self, vectors: Floats) -> Iterator[Floats]:
         """Yield J @ vectors in bands of rows; `vectors` is (P, B)."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinbound._checks import Floats
+from spinbound._checks import Bools, Floats, Ints
 from spinbound.bounds.factored import FactoredJacobian, triangle_of
 from spinbound.bounds.unresolved import widened
 from spinbound.models.problem import Problem, overflow_error
@@ -104,6 +104,13 @@ class Inverse:
         `gradients` is (n, P), with the relative `error`. What is undetermined has an infinite
         variance, and zeros in the rest of its row and column.
         """
+        root, lost = self.root(gradients, error)
+        covariance = root @ root.T
+        covariance[lost, lost] = np.inf
+        return covariance
+
+    def root(self, gradients: Floats | None = None, error: float = 0.0) -> tuple[Floats, Bools]:
+        """Return R, for which `covariance` is R·Rᵀ, and which of its rows are undetermined."""
         if gradients is None:
             root, along = (self._scale[:, None] * x for x in (self._root, self._directions))
             lost = np.isinf(self._scaled)
@@ -119,9 +126,25 @@ class Inverse:
         seen = self._singular > _ROUNDING
         root = np.hstack([root, along[:, seen] / self._singular[seen]])
         root[lost] = 0.0
-        covariance = root @ root.T
-        covariance[lost, lost] = np.inf
-        return covariance
+        return root, lost
+
+    @property
+    def scale(self) -> Floats:
+        """The step in each free parameter that changes the whitened signal by 1; 0 if none does."""
+        return self._scale
+
+    def well_conditioned(self, least: float) -> tuple[Ints, Floats, float]:
+        """Return coordinates for all that the data see, in which the Fisher matrix is benign.
+
+        They are some free parameters, and directions, (P, H), of unit information that replace the
+        others if a singular value is below `least`. The smallest one replaced comes third, or 1.
+        """
+        if not (self._singular < least).any():
+            return np.flatnonzero(~self._blind), self._directions[:, :0], 1.0
+        seen = self._singular >= _RESOLVED
+        directions = self._scale[:, None] * self._directions[:, seen] / self._singular[seen]
+        smallest = float(self._singular[seen].min(initial=1.0))
+        return np.flatnonzero(self._root.any(axis=1)), directions, smallest
 
     def _judge(self, variance: Floats, along: Floats) -> Floats:
         """Add the variance along the hard directions, or give inf if unresolved ones dominate."""

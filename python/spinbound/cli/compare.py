@@ -10,7 +10,7 @@ from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import joined
 from spinbound.io.experiment.reader import Experiment
 from spinbound.models.problem import as_acquisitions
-from spinbound.sampling.compare import compare
+from spinbound.planning.compare import compare
 
 SUMMARY = "Compare the usual schedules, your own and the optimal one at equal scans."
 

@@ -13,10 +13,10 @@ from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import with_scans
 from spinbound.io.experiment.reader import Experiment
 from spinbound.models.problem import bind
+from spinbound.planning.design import design
+from spinbound.planning.plan import Plan
 from spinbound.report.parameters import median_errors
 from spinbound.report.table import Column, Table
-from spinbound.sampling.design import design
-from spinbound.sampling.plan import Plan
 
 SUMMARY = "Find the schedule and scans that measure the targets best."
 

@@ -14,7 +14,7 @@ from spinbound.io.experiment.reader import Experiment
 from spinbound.io.schedule_lists import list_points
 from spinbound.io.schedules import chosen_from
 from spinbound.models.problem import Acquisitions, as_acquisitions
-from spinbound.sampling.requirement import Requirement, scans_needed
+from spinbound.planning.scans_needed import Requirement, scans_needed
 
 
 def add_planning(parser: ArgumentParser) -> None:

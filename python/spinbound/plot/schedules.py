@@ -8,8 +8,8 @@ import numpy as np
 
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.problem import as_acquisitions
+from spinbound.planning.compare import Comparison
 from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
-from spinbound.sampling.compare import Comparison
 from spinbound.spectra.point_spread import point_spread
 
 if TYPE_CHECKING:

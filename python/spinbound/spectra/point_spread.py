@@ -15,7 +15,7 @@ from spinbound._limits import SPREAD_FREQUENCIES
 from spinbound.acquisition.grid import grid_step, off_grid
 from spinbound.acquisition.schedule import Schedule
 
-_MOST_ZERO_FILLING = 16
+_MOST_ZERO_FILLING = 16  # the top of a lobe is then missed by under 0.5%
 _USUAL_SIZE = 1 << 18  # frequencies; a large grid is zero-filled less, but at least twofold
 _BAND_VALUES = 1 << 20  # phasors held at once, off grid
 
@@ -55,11 +55,11 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")
-    transform = PointSpreadGrid(schedule, dwell)
+    grid = PointSpreadGrid(schedule, dwell)
     return PointSpread(
-        tuple(frozen(np.fft.fftshift(offsets)) for offsets in transform.offsets),
-        frozen(np.fft.fftshift(transform.magnitude(schedule.scans))),
-        transform.sidelobe(schedule.scans),
+        tuple(frozen(np.fft.fftshift(offsets)) for offsets in grid.offsets),
+        frozen(np.fft.fftshift(np.abs(grid.values(schedule.scans)))),
+        grid.sidelobe(schedule.scans),
     )
 
 
@@ -97,15 +97,30 @@ class PointSpreadGrid:
         on_grid = not off_grid(self._places, 1e-5).any()
         self._cells = np.ravel_multi_index(tuple(whole.T), self.shape) if on_grid else None
 
-    def magnitude(self, scans: Floats) -> Floats:
-        """The function at every offset."""
-        weights = scans / scans.sum()
-        if self._cells is None:
-            return np.abs(self._direct_sum(weights))
+    def values(self, scans: Floats) -> Complexes:
+        """``Σ scans·exp(-2πi·f·t) / Σ scans`` at every offset f."""
         from scipy.fft import fftn
 
+        weights = scans / scans.sum()
+        if self._cells is None:
+            return self._direct_sum(weights)
         filled = np.bincount(self._cells, weights, math.prod(self.shape))
-        return np.asarray(np.abs(fftn(filled.reshape(self.shape))))
+        return np.asarray(fftn(filled.reshape(self.shape)))
+
+    def at_points(self, places: Ints, weights: Complexes) -> Complexes:
+        """The transpose: ``Σ weights·exp(-2πi·f·t)`` over some flat places, at every time t."""
+        from scipy.fft import fftn
+
+        if self._cells is not None:
+            filled = np.zeros(math.prod(self.shape), np.complex128)
+            np.add.at(filled, places, weights)
+            return np.asarray(fftn(filled.reshape(self.shape), overwrite_x=True).flat[self._cells])
+        index = np.unravel_index(places, self.shape)
+        cycles = [np.fft.fftfreq(size)[i] for size, i in zip(self.shape, index, strict=True)]
+        total = np.zeros(len(self._places), np.complex128)
+        for weight, offset in zip(weights, np.transpose(cycles), strict=True):
+            total += weight * np.exp(-2j * np.pi * (self._places @ offset))
+        return total
 
     def _direct_sum(self, weights: Floats) -> Complexes:
         total = np.zeros((math.prod(self.shape[:-1]), self.shape[-1]), np.complex128)
@@ -114,7 +129,7 @@ class PointSpreadGrid:
         for first in range(0, len(used), band):
             points = used[first : first + band]
             *leading, last = (
-                np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size), places))
+                np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(size), places))
                 for size, places in zip(self.shape, self._places[points].T, strict=True)
             )
             left = weights[None, points].astype(np.complex128)
@@ -137,7 +152,7 @@ class PointSpreadGrid:
 
     def sidelobe(self, scans: Floats) -> float:
         """The largest sidelobe."""
-        magnitude = self.magnitude(scans)
+        magnitude = np.abs(self.values(scans))
         heights = magnitude.ravel()[self.maxima(magnitude, magnitude > 0)]
         return min(float(heights.max(initial=0.0)), 1.0)
 
@@ -147,12 +162,6 @@ class PointSpreadGrid:
         cycles = np.meshgrid(*map(np.fft.fftfreq, self.shape), indexing="ij")
         squares = np.einsum("ab,a...,b...->...", covariance, cycles, cycles)
         return np.asarray(2 * np.pi * np.sqrt(np.maximum(squares, 0.0)))
-
-    def phasors(self, places: Ints) -> Complexes:
-        """Each point's term at some flat places, ``(len(places), n)``."""
-        index = np.unravel_index(places, self.shape)
-        cycles = [np.fft.fftfreq(size)[i] for size, i in zip(self.shape, index, strict=True)]
-        return np.asarray(np.exp(2j * np.pi * np.einsum("dj,nd->jn", cycles, self._places)))
 
 
 def _default_dwell(times: Floats, ndim: int) -> float:

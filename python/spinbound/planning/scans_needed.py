@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, count, listing, plural, reals, refuse, spread
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.inverse import Inverse
 from spinbound.models.model import Model
-from spinbound.models.problem import Acquisitions, bind
+from spinbound.models.problem import Acquisitions, as_acquisitions, bind
+from spinbound.planning.candidates import with_first_schedule
+from spinbound.planning.optimiser.allocations import MOST_SCANS
+from spinbound.planning.targets import Target, Targets, targets_of
 from spinbound.report.table import Column, Table, Tabular
-from spinbound.sampling.candidates import with_first_schedule
-from spinbound.sampling.targets import Target, Targets, resolve
-
-_MOST_CYCLES = 10**12  # at one point
 
 
 def scans_needed(
@@ -47,7 +48,7 @@ def scans_needed(
     problem.check_size()
     cycle = count("phase_cycle", phase_cycle)
     inverse = Inverse(problem, theta)
-    targets = resolve(target, model, problem, inverse)
+    targets = targets_of(target, problem, theta, inverse)
     present = targets.variances(inverse)
     if lost := targets.lost(present):
         raise ValueError(
@@ -58,26 +59,26 @@ def scans_needed(
     schedule = problem.acquisitions[0].schedules[0]
     pattern = schedule.scans / schedule.scans.max()
 
-    def scaled(cycles: int) -> Acquisition | tuple[Acquisition, ...]:
-        scans = cycle * np.ceil(pattern * cycles * (1 - 1e-14))
-        return with_first_schedule(problem.acquisitions, schedule.replace(scans=scans))
+    def scaled(cycles: int) -> Schedule:
+        return schedule.replace(scans=cycle * np.ceil(pattern * cycles * (1 - 1e-14)))
 
     def reached(cycles: int) -> Floats:
-        return np.sqrt(targets.variances(Inverse(bind(model, scaled(cycles)), theta)))
+        changed = bind(model, with_first_schedule(problem.acquisitions, scaled(cycles)))
+        return np.sqrt(targets.variances(Inverse(changed, theta)))
 
     # Without priors or other experiments the variance falls as 1/scans, and this guess is right.
     with np.errstate(over="ignore"):
         guess = (np.sqrt(present) / wanted).max() ** 2 * schedule.scans.max() / cycle
-    enough = math.ceil(min(max(guess, 1), _MOST_CYCLES))
+    enough = math.ceil(min(max(guess, 1), MOST_SCANS))
     too_few = 0
     while (short := reached(enough) > wanted).any():
-        if enough == _MOST_CYCLES:
+        if enough == MOST_SCANS:
             names = listing(targets.names[i] for i in np.flatnonzero(short))
             raise ValueError(
-                f"even {_MOST_CYCLES * cycle:.0e} scans at each point do not give {names} that "
+                f"even {MOST_SCANS * cycle:.0e} scans at each point do not give {names} that "
                 "precision: ask for less, or change the schedule"
             )
-        too_few, enough = enough, min(4 * enough, _MOST_CYCLES)
+        too_few, enough = enough, min(4 * enough, MOST_SCANS)
     probe = enough - 1
     while probe > too_few:
         if (reached(probe) > wanted).any():
@@ -85,7 +86,8 @@ def scans_needed(
         else:
             enough = probe
         probe = (too_few + enough) // 2
-    return Requirement(scaled(enough), targets, wanted, reached(enough))
+    needed = with_first_schedule(problem.acquisitions, scaled(enough))
+    return Requirement(int(scaled(enough).scans.sum()), needed, targets, wanted, reached(enough))
 
 
 def _wanted(targets: Targets, std: ArrayLike, relative: bool) -> Floats:
@@ -102,34 +104,28 @@ def _wanted(targets: Targets, std: ArrayLike, relative: bool) -> Floats:
     return wanted * np.abs(targets.values)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Requirement(Tabular):
-    """What `scans_needed` returns. It prints with one row per target."""
+    """What `scans_needed` returns. It prints with one row per target.
 
-    def __init__(
-        self,
-        acquisition: Acquisition | tuple[Acquisition, ...],
-        targets: Targets,
-        wanted: Floats,
-        reached: Floats,
-    ) -> None:
-        self._acquisition, self._targets = acquisition, targets
-        self._wanted, self._reached = wanted, reached
-        first = acquisition if isinstance(acquisition, Acquisition) else acquisition[0]
-        self._scans = first.schedules[0].scans
+    Attributes
+    ----------
+    scans
+        The sum of the first schedule's scans, which is how `design` counts its budget.
+    acquisition
+        The experiment with those scans; a tuple if several.
+    """
 
-    @property
-    def scans(self) -> int:
-        """The sum of the first schedule's scans, which is how `design` counts its budget."""
-        return int(self._scans.sum())
-
-    @property
-    def acquisition(self) -> Acquisition | tuple[Acquisition, ...]:
-        """The experiment with those scans; a tuple if several."""
-        return self._acquisition
+    scans: int
+    acquisition: Acquisition | tuple[Acquisition, ...]
+    _targets: Targets
+    _wanted: Floats
+    _reached: Floats
 
     def table(self) -> Table:
         """Return the wanted and the reached standard deviation of each target."""
-        targets, used = self._targets, self._scans[self._scans > 0]
+        scans = as_acquisitions(self.acquisition)[0].schedules[0].scans
+        targets, used = self._targets, scans[scans > 0]
         each = f"{used.min():.0f}" + (f" to {used.max():.0f}" if np.ptp(used) else "")
         units = [unit or None for unit in targets.units]
         hardest = targets.names[int(np.argmax(self._reached / self._wanted))]

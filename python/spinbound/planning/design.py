@@ -7,20 +7,16 @@ from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
-from spinbound._checks import SpinboundWarning, count, positive
+from spinbound._checks import SpinboundWarning
 from spinbound._tasks import ProgressOption
-from spinbound._threads import one_pool, serial_core
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
-from spinbound.models.problem import Acquisitions, as_acquisitions
-from spinbound.sampling.allocations import Allocations
-from spinbound.sampling.candidates import Candidates
-from spinbound.sampling.criterion import Criterion, CriterionName
-from spinbound.sampling.plan import Plan
-from spinbound.sampling.search import Search
-from spinbound.sampling.targets import Target, scenarios
-
-_SERIAL_FLOPS = 1e8  # an evaluation below this is over before threads pay
+from spinbound.models.problem import Acquisitions
+from spinbound.planning.design_problem import DesignProblem
+from spinbound.planning.optimiser.criterion import CriterionName
+from spinbound.planning.plan import Plan, best_plans, concerns
+from spinbound.planning.scenarios import scenarios
+from spinbound.planning.targets import Target
 
 
 def design(
@@ -79,54 +75,17 @@ def design(
         Sets those variations and the rounding. Equal arguments give equal plans.
     progress
         True or False to show or hide progress on stderr, or a function of ``(done, total)``.
+
+    Returns
+    -------
+    Plan
+        The schedule, what it gains over even sampling, and its proven efficiency.
     """
-    acquisitions = as_acquisitions(acquisition)
-    points = acquisitions[0].schedules[0]
-    allocations = Allocations.checked(points, budget, max_scans, phase_cycle, keep, measured)
-    seed = count("seed", seed, least=0)
     models = scenarios(model, spread, draws, seed)
-    judge = Criterion(
-        criterion, models, acquisitions, target, allocations.scans(allocations.even())
+    problem = DesignProblem(
+        models, acquisition, target, criterion, budget, max_scans, phase_cycle, keep, measured
     )
-    plan = optimise(judge, allocations, max_sidelobe, seed, progress)[-1]
-    for concern in plan._concerns():
+    plan = best_plans(problem, max_sidelobe, seed, progress)[-1]
+    for concern in concerns(plan):
         warnings.warn(concern, SpinboundWarning, stacklevel=2)
     return plan
-
-
-def optimise(
-    criterion: Criterion,
-    allocations: Allocations,
-    max_sidelobe: float | None,
-    seed: int,
-    progress: ProgressOption,
-) -> list[Plan]:
-    """Return the best plan, followed by the best under `max_sidelobe` if that is given."""
-    candidates = Candidates(criterion.scenarios[0].problem)
-    transform = candidates.transform
-    if max_sidelobe is not None:
-        if positive("max_sidelobe", max_sidelobe) > 1:
-            raise ValueError(f"max_sidelobe is {max_sidelobe}: give a fraction, such as 0.3")
-        if transform is None:
-            raise ValueError(
-                "max_sidelobe does not apply: the signal does not oscillate along the first "
-                "schedule, so it has no sidelobes"
-            )
-
-    search = Search(criterion, allocations, seed)
-    flops = criterion.flops()
-    with (
-        one_pool(flops),
-        serial_core(flops < _SERIAL_FLOPS),
-        search.showing(progress, limited=max_sidelobe is not None),
-    ):
-        best = limited = search.best()
-        if transform and max_sidelobe and transform.sidelobe(best.scans) > max_sidelobe:
-            limited = search.best_within(transform, max_sidelobe)
-            best = min(best, limited, key=lambda trial: trial.evaluation.value)
-
-    plans = [Plan(criterion, candidates, allocations, best.cycles, search.floor)]
-    if max_sidelobe is not None:
-        limit = max_sidelobe, plans[0].gain
-        plans.append(Plan(criterion, candidates, allocations, limited.cycles, search.floor, *limit))
-    return plans

@@ -8,62 +8,63 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.sampling.allocations import Allocations, project
-from spinbound.sampling.trial import Objective, Trial
+from spinbound.planning.optimiser.allocations import Allocations
+from spinbound.planning.optimiser.cost import DesignCost, TrialDesign
 
-_FLOOR = 1e-9  # of the even share: real weights stay above it, so that the gradient exists
+_LEAST_WEIGHT = 1e-9  # of the even share: above zero, so that the gradient exists
 
 
-def descend(
-    objective: Objective, limits: Allocations, cycles: Floats, evaluations: int, tolerance: float
-) -> Trial:
-    """Minimise over real weights, by projected gradient steps of Barzilai-Borwein length.
+def projected_gradient(
+    cost: DesignCost, allowed: Allocations, cycles: Floats, evaluations: int, tolerance: float
+) -> TrialDesign:
+    """Minimise over real weights, by the spectral projected gradient method.
 
-    Each weight moves in proportion to its size, which suits a cost that varies as 1/weight. The
-    line search lets the cost rise for a while, as such steps need.
+    That is Birgin, Martínez and Raydan's (2000): steps of Barzilai-Borwein length, and a line
+    search that lets the cost rise for a while. Each weight moves in proportion to its size, which
+    suits a cost that varies as 1/weight.
     """
-    end = objective.spent + evaluations
-    share = limits.total / len(cycles)
-    least = np.clip(_FLOOR * share, limits.low, limits.high)
-    start = project(cycles, cycles + _FLOOR * share, least, limits.high, limits.total)
-    best = trial = objective(start)
+    end = cost.evaluations + evaluations
+    share = allowed.total / len(cycles)
+    least = np.clip(_LEAST_WEIGHT * share, allowed.low, allowed.high)
+    start = allowed.projected(cycles, cycles + _LEAST_WEIGHT * share, least)
+    best = trial = cost(start)
     recent = deque([trial.cost], maxlen=10)
-    length = 0.5 * limits.total / objective.power
+    length = 0.5 * allowed.total / cost.power
     while True:
-        objective.certify(trial)
+        cost.certify(trial)
         cycles, gains = trial.cycles, trial.gains
-        if limits.most(gains) - gains @ cycles < tolerance or objective.proves(trial, tolerance):
+        proven = trial.reaches(cost.lower_bound * (1 + tolerance))
+        if proven or allowed.most(gains) - gains @ cycles < tolerance:
             return trial
-        rates = cycles + limits.measured / limits.cycle + 1e3 * _FLOOR * share
+        rates = cycles + allowed.measured / allowed.cycle + 1e3 * _LEAST_WEIGHT * share
         low = np.maximum(least, 0.05 * cycles)
-        centred = gains - gains @ cycles / limits.total
-        step = project(cycles + length * rates * centred, rates, low, limits.high, limits.total)
-        step -= cycles
+        centred = gains - gains @ cycles / allowed.total
+        step = allowed.projected(cycles + length * rates * centred, rates, low) - cycles
         while True:
             slope = float(centred @ step)
-            if objective.spent >= end or slope <= 1e-15:
+            if cost.evaluations >= end or slope <= 1e-15:
                 return best
-            after = objective(cycles + step)
+            after = cost(cycles + step)
             if after.cost <= max(recent) - 1e-4 * slope:
                 break
             step *= max(0.1, 0.5 * slope / (after.cost - trial.cost + slope))
         curvature = float((gains - after.gains) @ step)
         length = float(step @ (step / rates)) / curvature if curvature > 0 else 10 * length
-        length = min(length, 1e7 * limits.total)
+        length = min(length, 1e7 * allowed.total)
         trial = after
         recent.append(trial.cost)
         best = trial if trial.cost < best.cost else best
 
 
-def exchanges(objective: Objective, cycles: Floats) -> Iterator[Trial]:
-    """Yield every whole allocation tried, moving cycles until no single move lowers the cost.
+def exchanges(cost: DesignCost, cycles: Floats) -> Iterator[TrialDesign]:
+    """Yield every whole allocation tried by Fedorov exchange, until no move lowers the cost.
 
     The criterion is convex, so a move can only help if it goes to a point with a higher gain. One
     cycle is taken away first, and the gains without it rank the places where it might go. Ever more
     of those are tried once the first few stop helping.
     """
-    low, high = objective.allocations.low, objective.allocations.high
-    current = objective(cycles)
+    low, high = cost.allocations.low, cost.allocations.high
+    current = cost(cycles)
     yield current
     breadth = 2
     while True:
@@ -75,12 +76,12 @@ def exchanges(objective: Objective, cycles: Floats) -> Iterator[Trial]:
             if len(places) > breadth:
                 untried = True
                 fewer = _changed(current.cycles, {source: -1})
-                guide = objective(fewer).prospects() if fewer.any() else gains
+                guide = cost(fewer).gains if fewer.any() else gains
                 places = places[np.argsort(-guide[places], kind="stable")[:breadth]]
             for place in places.tolist():
                 amount = 1.0
                 while amount:  # a move that helps is repeated, at twice the size
-                    trial = objective(_changed(current.cycles, {source: -amount, place: amount}))
+                    trial = cost(_changed(current.cycles, {source: -amount, place: amount}))
                     yield trial
                     if not trial.cost < current.cost - 1e-12:
                         break

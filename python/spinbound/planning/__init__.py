@@ -1,0 +1,1 @@
+"""Planning an experiment: optimal designs, comparisons, and the scans that a precision needs."""

@@ -1,1 +1,0 @@
-"""Schedule generators, optimal design and schedule quality."""
