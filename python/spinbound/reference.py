@@ -117,8 +117,7 @@ def _slots(model: Model, acquisition: Acquisition) -> list[_Slot]:
     problem, components = bind(model, acquisition), model._components([acquisition])[0]
 
     def to_free(source: Ints) -> Floats:
-        slope = np.where(source == ABSENT, 0.0, problem.slope[source])
-        return np.where(problem.free[source, None] == np.arange(problem.size), slope[:, None], 0.0)
+        return np.where(source[:, None] == ABSENT, 0.0, problem.gradients(source))
 
     amplitudes, plain = _amplitudes(model, components), _factors(model, acquisition, components)
     return [

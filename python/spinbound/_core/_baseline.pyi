@@ -16,7 +16,8 @@ def join(parts: list[Floats], begin: int, end: int, /) -> tuple[Floats, bool]:
 class Kernel:
     def __init__(
         self, experiments: Sequence[Experiment], free: Ints, slope: Floats, prior_weight: Floats, /
-    ) -> None: ...
+    ) -> None:
+        """`free` and `slope` are (T,), or (layers, T) as in Problem.layer_free."""
     def bound(self, theta: Floats, /) -> Floats | None:
         """Standard deviations, (T,), priors included; None if the inverse cannot be trusted."""
     def bound_batch(self, thetas: Floats, noise: Floats, stds: Floats) -> Bools:

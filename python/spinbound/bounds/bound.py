@@ -12,7 +12,7 @@ from spinbound._checks import Floats, SpinboundWarning, listing, reals, spread
 from spinbound._immutable import cached
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.bounds.derivatives import Function, linearise
-from spinbound.bounds.inverse import Inverse, information, spread_std
+from spinbound.bounds.inverse import Inverse, information
 from spinbound.models.layout import Groups
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, Problem, bind
@@ -47,7 +47,7 @@ class Bound(Tabular):
         self._problem = problem
         std = problem.kernel.bound(model._values)
         self._regular = std is not None
-        self._std = spread_std(problem, self._inverse.variances()) if std is None else std
+        self._std = self._inverse.std() if std is None else std
 
     @cached
     def _inverse(self) -> Inverse:

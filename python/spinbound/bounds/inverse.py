@@ -39,6 +39,7 @@ class Inverse:
     def __init__(self, problem: Problem, theta: Floats, noise: float = 1.0) -> None:
         from scipy.linalg import lapack
 
+        self._problem = problem
         theta, confounded = widened(problem, theta)
         matrix = information(problem, theta, noise)
         count = len(problem.experiments)
@@ -98,6 +99,15 @@ class Inverse:
         """Return each free parameter's variance, inf where it is undetermined."""
         return self._scaled * np.where(self._blind, 1.0, self._scale**2)
 
+    def std(self) -> Floats:
+        """Return the standard deviation of every entry of the model's vector; 0 if it is known."""
+        problem = self._problem
+        std = np.abs(problem.slope) * np.append(np.sqrt(self.variances()), 0.0)[problem.free]
+        if len(problem.trending):
+            gradients = problem.gradients(problem.trending)
+            std[problem.trending] = np.sqrt(self.covariance(gradients).diagonal())
+        return np.asarray(std)
+
     def covariance(self, gradients: Floats | None = None, error: float = 0.0) -> Floats:
         """Return the covariance of the free parameters, or of the functions with these gradients.
 
@@ -154,8 +164,3 @@ class Inverse:
         unresolved = shares[:, self._singular < _RESOLVED].sum(axis=1)
         total = variance + shares[:, self._singular > _ROUNDING].sum(axis=1)
         return np.where(unresolved > resolved, np.inf, total)
-
-
-def spread_std(problem: Problem, variances: Floats) -> Floats:
-    """Turn the free parameters' variances into a standard deviation for every parameter."""
-    return np.abs(problem.spread(np.sqrt(variances)))

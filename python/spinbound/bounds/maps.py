@@ -17,7 +17,7 @@ from spinbound._limits import MAP_POINTS, TABLE_CELLS, check_array, length
 from spinbound._optional import require
 from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.bounds.inverse import Inverse, spread_std
+from spinbound.bounds.inverse import Inverse
 from spinbound.bounds.sweeps import Sweep, parse_sweep
 from spinbound.models.layout import Groups
 from spinbound.models.model import Model
@@ -177,7 +177,7 @@ def _evaluate(
     stds = np.empty_like(thetas) if out is None else out
     hard = np.flatnonzero(~problem.kernel.bound_batch(thetas, noise, stds))
     for row in hard:
-        stds[row] = spread_std(problem, Inverse(problem, thetas[row], noise[row]).variances())
+        stds[row] = Inverse(problem, thetas[row], noise[row]).std()
     return stds, hard
 
 

@@ -49,6 +49,13 @@ class Joint(Model):
             if len({indices.shape for indices in selected}) > 1:
                 shapes = listing(str(indices.shape) for indices in selected)
                 raise ValueError(f'cannot share "{selector}", which has the shapes {shapes}')
+            # What the shared entries follow besides their ties is then common too.
+            for trend in next(iter(models.values()))._knowledge.trends:
+                links = [f"{name}.{trend}" for name in models]
+                pairs = zip(links, selected, strict=True)
+                if all(n in knowledge.trends and knowledge.trends[n][i].any() for n, i in pairs):
+                    places = knowledge.layout.select_all(links)
+                    knowledge = knowledge.tied(places, np.ones(len(places)))
             for entries in np.column_stack([indices.ravel() for indices in selected]):
                 shared = entries[~absent[entries]]
                 if len(shared) > 1:
@@ -65,7 +72,10 @@ class Joint(Model):
         knowledge, groups, models = self._knowledge, self._layout.groups, {}
         for name, model in self._models.items():
             names = {f"{name}.{group}": group for group in model._layout.groups}
-            moving = knowledge.moving_with(np.concatenate([*map(self._indices, names)], axis=None))
+            own = np.concatenate([*map(self._indices, names)], axis=None)
+            moving = knowledge.moving_with(own)
+            for link, slopes in knowledge.trends.items():
+                moving[groups[link].start] |= slopes[own].any()
             for link in knowledge.links:
                 if "." not in link and moving[groups[link].start] and not hasattr(model, link):
                     names[link] = link

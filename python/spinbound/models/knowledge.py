@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Knowledge:
     Entry i moves by ``slope[i]`` when entry ``leader[i]`` moves by one; a free parameter is its
     own leader. Fixing, tying and linking all come down to this. Compared by identity, so that it
     keys the cache of compiled problems.
+
+    A trend is a link that entries follow besides their ties: it adds its slopes to whatever the
+    leaders do. So it matters only where it bends a tie, by moving its members out of proportion.
     """
 
     layout: Layout
@@ -31,7 +34,8 @@ class Knowledge:
     low: Floats
     high: Floats
     rigid: Bools  # in a ratio tie or a link, which new values must keep, unlike a plain tie
-    links: tuple[str, ...] = ()  # the groups that `link` added
+    links: tuple[str, ...] = ()  # the groups that `link` added, and those of the trends
+    trends: Mapping[str, Floats] = field(default_factory=dict)  # every entry's slope, by link
 
     @classmethod
     def nothing(cls, layout: Layout) -> Knowledge:
@@ -43,16 +47,19 @@ class Knowledge:
     @classmethod
     def stack(cls, parts: Sequence[tuple[str, Knowledge]]) -> Knowledge:
         """Lay several models' knowledge end to end, putting a prefix before each one's names."""
-        groups, leaders, start = [], [], 0
+        groups, leaders, trends, start = [], [], {}, 0
+        size = sum(part.layout.size for _, part in parts)
         for prefix, part in parts:
             groups += [replace(g, name=prefix + g.name) for g in part.layout.groups.values()]
             leaders.append(np.where(part.leader == FIXED, FIXED, part.leader + start))
+            for name, slopes in part.trends.items():
+                trends[prefix + name] = np.pad(slopes, (start, size - start - len(slopes)))
             start += part.layout.size
         arrays = {
             name: np.concatenate([getattr(part, name) for _, part in parts]) for name in _PER_ENTRY
         }
         links = tuple(prefix + name for prefix, part in parts for name in part.links)
-        return cls(Layout(groups), np.concatenate(leaders), links=links, **arrays)
+        return cls(Layout(groups), np.concatenate(leaders), links=links, trends=trends, **arrays)
 
     def subset(self, names: Mapping[str, str]) -> Knowledge:
         """Keep some groups, under new names. What moved with others now moves with its own kind."""
@@ -66,12 +73,16 @@ class Knowledge:
         classes, first = np.unique(leader[order], return_index=True)  # a link keeps the lead
         heads = order[first][np.searchsorted(classes, leader)]
         arrays["slope"] /= arrays["slope"][heads]
-        return Knowledge(layout, np.where(leader == FIXED, FIXED, heads), links=links, **arrays)
+        trends = {names[n]: slopes[entries] for n, slopes in self.trends.items() if n in names}
+        leader = np.where(leader == FIXED, FIXED, heads)
+        return Knowledge(layout, leader, links=links, trends=trends, **arrays)
 
     def moving_with(self, indices: Ints) -> Bools:
         """Flag the entries, and whatever is tied or linked to them."""
         moving: Bools = np.isin(self.leader, self.leader[indices]) & (self.leader != FIXED)
         moving[indices] = True
+        for name, slopes in self.trends.items():
+            moving |= moving[self._place(name)] & (slopes != 0)
         return moving
 
     def extended(self, group: Group, link: bool = False) -> Knowledge:
@@ -82,13 +93,83 @@ class Knowledge:
     def fixed(self, indices: Ints) -> Knowledge:
         """Fix the entries, and with them whatever moves with them."""
         held = np.isin(self.leader, self.leader[indices])
-        return replace(self, leader=np.where(held, FIXED, self.leader))
+        bending = [name for name in self.trends if self.bends(name)[held].any()]
+        if links := [self._place(name) for name in bending if not held[self._place(name)]]:
+            return self.fixed(np.append(indices, links))
+        trends = {
+            name: np.where(held & ~held[self._place(name)] & self._is_free(name), 0.0, slopes)
+            for name, slopes in self.trends.items()
+        }
+        return replace(self, leader=np.where(held, FIXED, self.leader), trends=trends)
+
+    def with_trend(self, indices: Ints, group: Group, slopes: Floats) -> Knowledge:
+        """Append a scalar group, which the entries follow besides whatever they follow now."""
+        moved = indices[slopes != 0]
+        if (held := moved[self.leader[moved] == FIXED]).size:
+            raise ValueError(
+                f"contradictory constraints: {self._names(held)} cannot follow {group.name}, "
+                "being already fixed"
+            )
+        extended = self.extended(group, link=True)
+        own = np.asarray(np.bincount(indices, slopes, extended.layout.size), np.float64)
+        return replace(extended, trends={**extended.trends, group.name: own})._checked()
+
+    def bends(self, name: str, anchors: Ints | None = None) -> Floats:
+        """A free trend's slopes while each entry's anchor, by default its leader, stays put."""
+        if not self._is_free(name):
+            return np.zeros(self.layout.size)
+        slopes, anchors = self.trends[name], self.leader if anchors is None else anchors
+        rest = _difference(slopes, self.slope / self.slope[anchors] * slopes[anchors])
+        return np.where(anchors == FIXED, 0.0, rest)
+
+    def _place(self, link: str) -> int:
+        return self.layout.groups[link].start
+
+    def _is_free(self, link: str) -> bool:
+        return bool(self.leader[self._place(link)] != FIXED)
+
+    def _checked(self) -> Knowledge:
+        """Refuse priors and limits in a bent tie: they are kept for one free parameter each."""
+        for name in self.trends:
+            bent = np.isin(self.leader, self.leader[self.bends(name) != 0])
+            bent &= (self.prior_weight > 0) | np.isfinite(self.low) | np.isfinite(self.high)
+            if bent.any():
+                raise ValueError(
+                    f"{self._names(np.flatnonzero(bent))} cannot have a prior or a limit while "
+                    f'following both a tie and {name}: use fix("{name}") first'
+                )
+        return self
+
+    def _straightened(self, indices: Ints, rates: Floats) -> Knowledge:
+        """Before a tie: let the trends move the entries as `rates` do, and fix those that cannot.
+
+        What a trend does to a whole tie is arbitrary, since its leader can undo it.
+        """
+        classes, first = np.unique(self.leader[indices], return_index=True)
+        trends = dict(self.trends)
+        totals: dict[int, Floats] = {}
+        for name in filter(self._is_free, self.trends):
+            wanted = trends[name][indices[0]] / rates[0] * rates
+            shifts = np.zeros(self.layout.size + 1)  # what is fixed lands on the last
+            shifts[classes] = ((wanted - trends[name][indices]) / self.slope[indices])[first]
+            trends[name] = trends[name] + shifts[self.leader] * self.slope
+            link = self._place(name)
+            total = totals.setdefault(self.leader[link], np.zeros((2, len(indices))))
+            total += self.slope[link] * np.array([trends[name][indices], wanted])
+        bending = [link for link, total in totals.items() if _difference(*total).any()]
+        return replace(self, trends=trends).fixed(np.array(bending, int))
 
     def tied(self, indices: Ints, rates: Floats, rigid: bool = False) -> Knowledge:
         """Make the entries move together, in proportion to the non-zero `rates`."""
         leaders = self.leader[indices]
         if (leaders == FIXED).any():
             return self.fixed(indices)
+        if self.trends:
+            return self._straightened(indices, rates)._joined(indices, rates, rigid)._checked()
+        return self._joined(indices, rates, rigid)
+
+    def _joined(self, indices: Ints, rates: Floats, rigid: bool) -> Knowledge:
+        leaders = self.leader[indices]
         # How far each present leader moves in one step of the tie; its followers must agree.
         steps = np.zeros(self.layout.size)
         steps[leaders] = rates / self.slope[indices]
@@ -138,7 +219,7 @@ class Knowledge:
         added = std**-2.0  # zero for a prior too wide to say anything
         weights[indices] += added
         means[indices] += (mean - means[indices]) * (added / np.where(added, weights[indices], 1))
-        return replace(self, prior_mean=means, prior_weight=weights)
+        return replace(self, prior_mean=means, prior_weight=weights)._checked()
 
     def limited(self, indices: Ints, low: Floats, high: Floats) -> Knowledge:
         """Narrow the entries' limits."""
@@ -151,7 +232,7 @@ class Knowledge:
                 f"contradictory limits: {self.layout.describe(i)} has low {lows[i]:g} and "
                 f"high {highs[i]:g}, which leaves no room; use fix to hold a value"
             )
-        return replace(self, low=lows, high=highs)
+        return replace(self, low=lows, high=highs)._checked()
 
     def check_limits(self, values: Floats) -> None:
         """Refuse values outside their limits."""
@@ -165,19 +246,27 @@ class Knowledge:
     def moved(self, values: Floats, indices: Ints, new: Floats) -> Floats:
         """Set some entries of ``values`` to ``new[..., :]``; what is tied to them follows.
 
-        Each free parameter follows the first of its entries that is set.
+        Each free parameter follows the first of its entries that is set, after the trends.
         """
-        result = np.empty((*new.shape[:-1], len(values)))
+        if self.trends:
+            links = [self._place(name) for name in self.trends]
+            steps = self._followed(values, indices, new)[..., links] - values[links]
+            values = values + steps @ np.array(list(self.trends.values()))
+        result = self._followed(values, indices, new)
+        self._check_slopes(values, result, indices)
+        return result
+
+    def _followed(self, values: Floats, indices: Ints, new: Floats) -> Floats:
+        result = np.empty((*new.shape[:-1], self.layout.size))
         result[...] = values
         leaders, first = np.unique(self.leader[indices], return_index=True)
         followers = np.isin(self.leader, leaders[leaders != FIXED])
         followers[indices] = False
         if followers.any():
             column = first[np.searchsorted(leaders, self.leader[followers])]
-            step = (new[..., column] - values[indices[column]]) / self.slope[indices[column]]
+            step = (new[..., column] - values[..., indices[column]]) / self.slope[indices[column]]
             result[..., followers] += step * self.slope[followers]
         result[..., indices] = new
-        self._check_slopes(values, result, indices)
         return result
 
     def _check_slopes(self, old: Floats, new: Floats, indices: Ints) -> None:
@@ -185,8 +274,8 @@ class Knowledge:
         scaled = np.unique(self.leader[self.rigid & (self.leader != FIXED)])
         entries = np.flatnonzero(np.isin(self.leader, np.intersect1d(scaled, self.leader[indices])))
         heads = self.leader[entries]
-        expected = old[entries] + self.slope[entries] * (new[..., heads] - old[heads])
-        size = np.abs(expected) + np.abs(old[entries])
+        expected = old[..., entries] + self.slope[entries] * (new[..., heads] - old[..., heads])
+        size = np.abs(expected) + np.abs(old[..., entries])
         broken = np.abs(new[..., entries] - expected) > 1e-9 * size
         if broken.any():
             head = heads[np.nonzero(broken)[-1][0]]
@@ -197,3 +286,8 @@ class Knowledge:
 
     def _names(self, indices: Ints) -> str:
         return listing((self.layout.describe(i) for i in indices), 6)
+
+
+def _difference(a: Floats, b: Floats) -> Floats:
+    """a - b, but zero where that is rounding error."""
+    return np.where(np.isclose(a, b, rtol=1e-12, atol=0), 0.0, a - b)

@@ -67,6 +67,21 @@ class Model(Immutable, ABC):
         whole = np.insert(self._values, groups[after].stop, values.ravel())
         return self._evolve(whole, knowledge.subset({each: each for each in names}))
 
+    def _with_trend(
+        self, indices: Ints, name: str, value: float, slopes: ArrayLike, unit: str = ""
+    ) -> Self:
+        """Add a free scalar `name`, which moves some flat entries besides their ties.
+
+        They have their present values when it equals `value`, and change by `slopes` per `unit`.
+        Tie them first: a later tie keeps their differences, and so leaves the trend nothing to do.
+        """
+        if not name.isidentifier() or hasattr(self, name):
+            raise ValueError(f"cannot add the trend {name!r}: give a new name")
+        reason = f"the indices have shape {np.shape(indices)}"
+        each = spread("slopes", reals("slopes", slopes), np.shape(indices), reason).ravel()
+        knowledge = self._knowledge.with_trend(np.ravel(indices), Group(name, (), unit), each)
+        return self._evolve(np.append(self._values, real("value", value)), knowledge)
+
     def _set_groups(self, groups: Mapping[str, Floats], labels: tuple[str, ...] | None) -> None:
         """Start from these arrays, with nothing known of them."""
         self._values = frozen(np.concatenate(list(groups.values()), axis=None))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from spinbound import _core
-from spinbound._checks import Complexes, Floats, Ints
+from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound._limits import UNKNOWNS, check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.band import Band
@@ -63,6 +63,10 @@ class Problem:
     Entry i of the model's vector moves by ``slope[i]`` with free parameter ``free[i]``, or is known
     where that is negative. Free parameter j is the entry ``leaders[j]``. An unknown sigma counts
     as 1.
+
+    Those two arrays are row 0 of `layer_free` and `layer_slope`, which have a further row for each
+    trend; an entry moves by the sum over the rows. No trend moves a leader. `spread`, `collect`
+    and `gradients` take all rows into account.
     """
 
     def __init__(self, model: Model, acquisitions: tuple[Acquisition, ...]) -> None:
@@ -82,15 +86,30 @@ class Problem:
         heads = np.array([knowledge.layout.groups[name].start for name in knowledge.links], int)
         moves[heads] = np.isin(knowledge.leader[heads], knowledge.leader[moves])
 
+        anchors = _anchors(knowledge.leader, moves)
+        trends = {}
+        for name in knowledge.trends:
+            if (bends := knowledge.bends(name, anchors)).any():
+                link = knowledge.layout.groups[name].start
+                trends[link] = bends
+                moves[heads] |= knowledge.leader[heads] == knowledge.leader[link]
+        if trends:
+            anchors = _anchors(knowledge.leader, moves)
+
         members = np.flatnonzero(moves)
-        classes, first, free = np.unique(
+        _, first, free = np.unique(
             knowledge.leader[members], return_index=True, return_inverse=True
         )
-        self.leaders: Ints = np.where(moves[classes], classes, members[first])
-        self.free: Ints = np.full(len(moves), FIXED)
-        self.slope: Floats = np.zeros(len(moves))
+        self.leaders: Ints = anchors[members[first]]
+        self.layer_free: Ints = np.full((1 + len(trends), len(moves)), FIXED)
+        self.layer_slope: Floats = np.zeros(self.layer_free.shape)
+        self.free: Ints = self.layer_free[0]
+        self.slope: Floats = self.layer_slope[0]
         self.free[members] = free
-        self.slope[members] = knowledge.slope[members] / knowledge.slope[self.leaders[free]]
+        self.slope[members] = knowledge.slope[members] / knowledge.slope[anchors[members]]
+        for layer, (link, bends) in enumerate(trends.items(), 1):
+            self.layer_free[layer, bends != 0] = self.free[link]
+            self.layer_slope[layer] = bends * self.slope[link]
         self.size = len(self.leaders)
         self.prior_weight = self.collect(knowledge.prior_weight * self.slope)
         self.check_tables(derivatives=False)
@@ -99,7 +118,7 @@ class Problem:
     @cached_property
     def kernel(self) -> _core.Kernel:
         """The compiled form. A copied or unpickled problem makes its own."""
-        return _core.Kernel(self.experiments, self.free, self.slope, self.prior_weight)
+        return _core.Kernel(self.experiments, self.layer_free, self.layer_slope, self.prior_weight)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -109,12 +128,25 @@ class Problem:
 
     def spread(self, step: Floats) -> Floats:
         """How the model's vector changes with a step, ``(P,)``, in the free parameters."""
-        return np.asarray(self.slope * np.append(step, 0.0)[self.free])
+        return np.asarray((self.layer_slope * np.append(step, 0.0)[self.layer_free]).sum(axis=0))
 
     def collect(self, gradient: Floats) -> Floats:
         """Turn a gradient by the model's vector into one by the free parameters."""
-        totals = np.bincount(self.free + 1, self.slope * gradient, minlength=self.size + 1)
+        parts = (self.layer_slope * gradient).ravel()
+        totals = np.bincount(self.layer_free.ravel() + 1, parts, minlength=self.size + 1)
         return np.asarray(totals[1:], np.float64)
+
+    def gradients(self, entries: Ints) -> Floats:
+        """The derivatives of some entries of the model's vector by the free parameters, (n, P)."""
+        rows = np.zeros((len(entries), self.size + 1))  # what is not free lands in the last
+        for free, slope in zip(self.layer_free, self.layer_slope, strict=True):
+            rows[np.arange(len(entries)), free[entries]] += slope[entries]
+        return rows[:, :-1]
+
+    @cached_property
+    def trending(self) -> Ints:
+        """The entries that follow several free parameters; their errors need covariances."""
+        return np.flatnonzero((self.layer_free[1:] != FIXED).any(axis=0))
 
     def check_size(self) -> None:
         """Refuse a problem whose Fisher matrix is too large."""
@@ -205,6 +237,14 @@ def as_acquisitions(acquisition: Acquisitions) -> tuple[Acquisition, ...]:
             f"acquisition must be an Acquisition, or a list of them, not {acquisition!r:.60}"
         )
     return items
+
+
+def _anchors(leader: Ints, moves: Bools) -> Ints:
+    """The entry that stands for each moving one: its leader, or else the tie's first that moves."""
+    members, anchors = np.flatnonzero(moves), np.full(len(moves), FIXED)
+    classes, first, own = np.unique(leader[members], return_index=True, return_inverse=True)
+    anchors[members] = np.where(moves[classes], classes, members[first])[own]
+    return anchors
 
 
 def _check_one_scale(acquisitions: Sequence[Acquisition]) -> None:

@@ -47,7 +47,9 @@ def to_cells(peaks: Peaks) -> list[str]:
 def _without_links(peaks: Peaks) -> Knowledge:
     """Restate the prior and limits of each link as those of the first parameter that it moves."""
     known, values = peaks._knowledge, peaks._values
-    links = [known.layout.groups[name].start for name in known.links]
+    if known.trends:
+        known = known.fixed(known.layout.select_all(list(known.trends)))
+    links = [known.layout.groups[name].start for name in known.links if name not in known.trends]
     for link in links:
         moved = np.setdiff1d(np.flatnonzero(known.moving_with(np.array([link]))), links)[:1]
         if not moved.size:

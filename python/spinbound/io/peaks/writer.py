@@ -46,7 +46,8 @@ def write_peaks(
 
 def warn_of_links(path: PathLike, peaks: Peaks) -> None:
     """Say what the peak table at `path` cannot hold."""
-    if links := peaks._knowledge.links:
+    known = peaks._knowledge
+    if links := [name for name in known.links if name not in known.trends]:
         values = (f"{name} = {float(peaks.parameters[name]):.8g}" for name in links)
         warnings.warn(
             f"{path}: a peak table has no column for {listing(values)}; what it moves is stored "
@@ -115,6 +116,11 @@ def peak_table(
     facts["sigma"] = acquisition.sigma
     facts["noise_ar"] = None if taps is None else " ".join(f"({a.real}{a.imag:+}j)" for a in taps)
     title = plural(len(peaks), "peak") if title is None else title
+    if trends := [peaks._layout.groups[name] for name in peaks._knowledge.trends]:
+        stated = listing(
+            f"{g.name} = {float(values[g.name]):.6g} {g.unit}".rstrip() for g in trends
+        )
+        notes = [*notes, f"Read back as a model, this table takes {stated} as known."]
     rows = zip(*cells, strict=True)
     return Table(title, columns, rows, notes, kind="peaks", version=VERSION, facts=facts)
 
