@@ -171,3 +171,14 @@ def test_a_peak_table_keeps_the_values_and_the_tie(tmp_path):
     np.testing.assert_array_equal(back.phase, model.phase)
     known = sb.crlb(model.fix("start_f1", "start_f2"), plane())
     np.testing.assert_allclose(sb.crlb(back, plane())._std, known._std[:-2])
+
+
+def test_a_design_takes_each_phase_as_a_target():
+    model = phased()
+    plan = sb.design(model, plane(), 48, "phase[2:4]", max_sidelobe=1)
+    even = sb.crlb(
+        model, plane().replace(schedules=[s.replace(scans=2) for s in plane().schedules])
+    )
+    ratios = sb.crlb(model, plan.acquisition).std["phase[2:4]"] / even.std["phase[2:4]"]
+    assert plan.gain == pytest.approx(1 / np.mean(ratios**2), rel=1e-6)
+    assert sb.design(model, plane(), 48, criterion="determinant", max_sidelobe=1).gain > 1

@@ -95,7 +95,7 @@ def _variations(
         name = f'spread["{selector}"]'
         given = reals(name, std)
         refuse(name, given, given < 0, "a standard deviation cannot be negative")
-        indices, paired = model._pair(selector, name, given)
+        indices, paired = model._pair_existing(selector, name, given)
         widths[indices] = paired
     indices = np.flatnonzero(widths)
     if not len(indices):

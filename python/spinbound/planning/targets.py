@@ -43,9 +43,8 @@ class Targets(NamedTuple):
 def targets_of(target: Target, problem: Problem, theta: Floats, inverse: Inverse) -> Targets:
     """List what `target` names. Known parameters are left out, and tied ones count once."""
     layout = problem.knowledge.layout
-    if target is None:
-        target = list(layout.groups)
-    items = [target] if isinstance(target, str) or callable(target) else target
+    given = list(layout.groups) if target is None else target
+    items = [given] if isinstance(given, str) or callable(given) else given
     if not isinstance(items, Sequence) or not items:
         raise TypeError(
             'target must be a selector such as "decay[:,0]", a function of the parameters, or a '
@@ -55,7 +54,8 @@ def targets_of(target: Target, problem: Problem, theta: Floats, inverse: Inverse
     units: list[str] = []
     values: list[float] = []
     rows: list[Floats] = []
-    seen, error = {FIXED}, 0.0
+    seen: set[tuple[float, ...]] = set()
+    error = 0.0
     for item in items:
         if callable(item):
             derived = linearise(item, problem, theta, np.sqrt(inverse.variances()))
@@ -70,15 +70,18 @@ def targets_of(target: Target, problem: Problem, theta: Floats, inverse: Inverse
             rows += list(derived.gradients)
             error = max(error, derived.error)
             continue
-        for i in layout.select(item).ravel().tolist():
-            if problem.free[i] not in seen:
-                seen.add(problem.free[i])
+        chosen = layout.select(item).ravel()
+        chosen = chosen[problem.free[chosen] != FIXED]
+        if target is None:  # what a trend moves is no free parameter of its own
+            chosen = np.setdiff1d(chosen, problem.trending)
+        for i in chosen.tolist():
+            kind = (problem.free[i], *(problem.layer_slope[1:, i] / problem.slope[i]))
+            if kind not in seen:
+                seen.add(kind)
                 names.append(layout.describe(i))
                 units.append(layout.group_of(i).unit)
                 values.append(theta[i])
-                rows.append(
-                    np.where(np.arange(problem.size) == problem.free[i], problem.slope[i], 0)
-                )
+                rows.append(problem.gradients(np.array([i]))[0])
     if not names:
         raise ValueError(
             f"the target {listing(map(str, items))} is fixed, or the signal does not depend on "
