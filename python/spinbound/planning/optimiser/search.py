@@ -28,7 +28,7 @@ _SERIAL_FLOPS = 1e8  # an evaluation below this is over before threads pay
 # under a tight limit on the sidelobes.
 _ROUNDS = 9
 _POWER = 64  # of the mean that stands for the worst case; the multipliers close the remaining gap
-_STIFFNESS = (0.3, 3.0, 30.0)  # of the sidelobe penalty: the last alone loses up to 10% of the gain
+_STIFFNESS = (0.3, 3.0, 30.0)  # of the sidelobe penalty: starting at the last ends in worse minima
 
 
 class Optimum(NamedTuple):
