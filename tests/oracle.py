@@ -29,6 +29,7 @@ def peaks_signal(peaks, acquisition):
             if part != "exp":
                 wave = getattr(np, part)(angle + peaks.indirect_phase[:, r])
             wave = wave * np.cos(np.pi * np.atleast_3d(peaks.coupling)[:, r] * t).prod(axis=1)
+            t = 0 if acquisition.constant_time[r] else t
             z = z * wave * np.exp(-peaks.decay[:, r] * t - peaks.gaussian[:, r] * t**2)
         values.append(z.sum())
     return np.reshape(values, acquisition.shape)

@@ -35,6 +35,7 @@ def schedules(draw, ndim, most):
     rng = np.random.default_rng(draw(st.integers(0, 999)))
     options = {
         "hypercomplex": draw(st.lists(st.booleans(), min_size=ndim, max_size=ndim)),
+        "constant_time": draw(st.sampled_from([False, False, True])),
         "scans": draw(st.sampled_from([1, 4, rng.integers(1, 9, n)])),
     }
     start = draw(st.sampled_from([0.0, 0.013]))

@@ -194,7 +194,7 @@ def test_doubts_are_voiced(save, text, caution):
         ("w1,w2\n20,1\n", "far outside the window of F1"),
         ("VARS X_PPM Y_PPM VOL\n8 110\n", "line 2: it has 2 values, but VARS names 3"),
         ("VARS X_AXIS Y_AXIS\n8 110\n", "no X_PPM"),
-        ("ppm_f1,ppm_f2,format\n110,8,spinbound-peaks/2\n", "version 2"),
+        ("ppm_f1,ppm_f2,format\n110,8,spinbound-peaks/3\n", "version 3"),
         ("name,ppm,format\na,8,spinbound-parameters/1\n", "table of parameters, not of peaks"),
         ('{"rows": 3}', "not a table of peaks"),
     ],

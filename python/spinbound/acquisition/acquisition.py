@@ -145,6 +145,11 @@ class Acquisition:
         """For each dimension, whether it is a delay without oscillation."""
         return tuple(flag for schedule in self._schedules for flag in schedule.pseudo)
 
+    @property
+    def constant_time(self) -> tuple[bool, ...]:
+        """For each dimension, whether it evolves within a fixed period, without decay."""
+        return tuple(flag for schedule in self._schedules for flag in schedule.constant_time)
+
     def ppm(self, frequency: ArrayLike) -> Floats:
         """Convert Hz, with the dimensions along the last axis, to ppm."""
         values, mhz, carrier = self._scale("frequency", frequency)

@@ -36,6 +36,7 @@ def uniform(
     scans: ArrayLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
     pseudo: bool | Sequence[bool] = False,
+    constant_time: bool | Sequence[bool] = False,
 ) -> Schedule:
     """Return `n` points `dwell` seconds apart, the first at `start` (the dead time).
 
@@ -43,7 +44,7 @@ def uniform(
     """
     grid = _sizes("n", n)
     increments = np.indices(grid).reshape(len(grid), -1).T
-    return on_grid(increments, dwell, grid, start, scans, hypercomplex, pseudo)
+    return on_grid(increments, dwell, grid, start, scans, hypercomplex, pseudo, constant_time)
 
 
 def exponential(
@@ -55,6 +56,7 @@ def exponential(
     start: float = 0.0,
     scans: ArrayLike = 1,
     hypercomplex: bool = False,
+    constant_time: bool = False,
 ) -> Schedule:
     """Return `n` points from `start` to ``start + t_max`` with a density ∝ ``exp(-rate·t)``.
 
@@ -68,7 +70,8 @@ def exponential(
     if rate < 0:
         raise ValueError(f"rate is {rate:g}: give the decay as a positive number, in 1/s")
     if dwell is None:
-        return Schedule(real("start", start) + _quantiles(n, t_max, rate), scans, hypercomplex)
+        times = real("start", start) + _quantiles(n, t_max, rate)
+        return Schedule(times, scans, hypercomplex, constant_time=constant_time)
     step = positive("dwell", dwell)
     last = math.floor(t_max / step + 1e-6)
     if n > last + 1:
@@ -81,7 +84,9 @@ def exponential(
     filled = bisect.bisect_left(range(n - 2), True, key=lambda filled: after(filled)[1] >= 1)
     rest = after(filled)
     increments = np.concatenate([np.arange(filled), filled + np.floor(rest + 0.5).astype(np.int64)])
-    return on_grid(increments[:, None], step, (last + 1,), start, scans, hypercomplex)
+    return on_grid(
+        increments[:, None], step, (last + 1,), start, scans, hypercomplex, False, constant_time
+    )
 
 
 def poisson_gap(
@@ -93,6 +98,7 @@ def poisson_gap(
     start: ArrayLike = 0.0,
     scans: ArrayLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
+    constant_time: bool | Sequence[bool] = False,
 ) -> Schedule:
     """Return exactly `n` points of a grid of 1 to 3 dimensions, with Poisson-distributed gaps.
 
@@ -116,7 +122,7 @@ def poisson_gap(
         progress = (shell[walk] + 1.5) / (shell.max() + 2)
     chosen = np.sort(walk[_gap_walk(n, np.sin(np.pi / 2 * progress), rng)])
     points = np.column_stack(np.unravel_index(chosen, sizes))
-    return on_grid(points, dwell, sizes, start, scans, hypercomplex)
+    return on_grid(points, dwell, sizes, start, scans, hypercomplex, False, constant_time)
 
 
 def on_grid(
@@ -127,6 +133,7 @@ def on_grid(
     scans: ArrayLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
     pseudo: bool | Sequence[bool] = False,
+    constant_time: bool | Sequence[bool] = False,
 ) -> Schedule:
     """Return the schedule of some ``(n, d)`` increments."""
     shape, reason = increments.shape[1:], f"the grid is {increments.shape[1]}-D"
@@ -134,7 +141,16 @@ def on_grid(
     refuse("dwell", step, step <= 0, "it must be positive")
     first = spread("start", reals("start", start), shape, reason)
     times = first + increments * spread("dwell", step, shape, reason)
-    return Schedule(times, scans, hypercomplex, pseudo=pseudo, dwell=step, start=first, grid=grid)
+    return Schedule(
+        times,
+        scans,
+        hypercomplex,
+        pseudo=pseudo,
+        constant_time=constant_time,
+        dwell=step,
+        start=first,
+        grid=grid,
+    )
 
 
 def _sizes(name: str, value: int | Sequence[int]) -> tuple[int, ...]:

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, Ints, count, frozen, plural, reals, refuse, spread
 from spinbound._immutable import Immutable
 from spinbound._limits import SCHEDULE_POINTS, length
-from spinbound.acquisition.grid import off_grid
+from spinbound.acquisition.grid import ON_GRID, off_grid
+
+DIMENSION_KINDS = ("hypercomplex", "pseudo", "constant_time")  # a flag per dimension each
 
 
 class Schedule(Immutable):
@@ -28,12 +30,24 @@ class Schedule(Immutable):
         Whether cos and sin are recorded as separate rows: one flag, or one per dimension.
     pseudo
         Whether a dimension is a delay in which the signal decays but does not oscillate.
+    constant_time
+        Whether a dimension evolves within a fixed period: one flag, or one per dimension. Lines do
+        not decay in it, and its time ends with the grid, or off grid with the last point.
     dwell, start, grid
         The grid that the times lie on, if any: ``times = start + increments * dwell``, with
         ``0 <= increments < grid``. Schedule files need it. The generators set it.
     """
 
-    __slots__ = ("_dwell", "_grid", "_hypercomplex", "_pseudo", "_scans", "_start", "_times")
+    __slots__ = (
+        "_constant_time",
+        "_dwell",
+        "_grid",
+        "_hypercomplex",
+        "_pseudo",
+        "_scans",
+        "_start",
+        "_times",
+    )
 
     def __init__(
         self,
@@ -42,6 +56,7 @@ class Schedule(Immutable):
         hypercomplex: bool | Sequence[bool] = False,
         *,
         pseudo: bool | Sequence[bool] = False,
+        constant_time: bool | Sequence[bool] = False,
         dwell: ArrayLike | None = None,
         start: ArrayLike = 0.0,
         grid: int | Sequence[int] | None = None,
@@ -66,6 +81,9 @@ class Schedule(Immutable):
         self._pseudo = _flags("pseudo", pseudo, d)
         if any(h and p for h, p in zip(self._hypercomplex, self._pseudo, strict=True)):
             raise ValueError("a pseudo dimension does not oscillate, so it cannot be hypercomplex")
+        self._constant_time = _flags("constant_time", constant_time, d)
+        if any(c and p for c, p in zip(self._constant_time, self._pseudo, strict=True)):
+            raise ValueError("a pseudo dimension measures a decay, so it cannot be constant_time")
 
         self._start: Floats = frozen(_per_dimension("start", reals("start", start), d))
         self._dwell: Floats | None = None
@@ -111,6 +129,11 @@ class Schedule(Immutable):
         return self._pseudo
 
     @property
+    def constant_time(self) -> tuple[bool, ...]:
+        """For each dimension, whether it evolves within a fixed period, without decay."""
+        return self._constant_time
+
+    @property
     def dwell(self) -> Floats | None:
         """The grid's step in seconds, ``(d,)``; None off grid."""
         return self._dwell
@@ -153,7 +176,7 @@ class Schedule(Immutable):
 
     def replace(self, **changes: Any) -> Schedule:
         """Return a copy with some of the constructor's arguments changed."""
-        names = ("times", "scans", "hypercomplex", "pseudo", "dwell", "start", "grid")
+        names = ("times", "scans", *DIMENSION_KINDS, "dwell", "start", "grid")
         return Schedule(**{name: getattr(self, name) for name in names} | changes)
 
     def __repr__(self) -> str:
@@ -167,8 +190,28 @@ class Schedule(Immutable):
             parts.append(f"{fewest:g} to {most:g} scans")
         elif most != 1:
             parts.append(f"{most:g} scans")
-        parts += [name for name in ("hypercomplex", "pseudo") if any(getattr(self, name))]
+        parts += [name.replace("_", " ") for name in DIMENSION_KINDS if any(getattr(self, name))]
         return f"<Schedule: {', '.join(parts)}>"
+
+
+def like(chosen: Schedule, full: Schedule, what: str = "the schedule") -> Schedule:
+    """Give a schedule the kinds of dimension that another has; see `check_within`."""
+    check_within(chosen, full, what)
+    return chosen.replace(**{name: getattr(full, name) for name in DIMENSION_KINDS})
+
+
+def check_within(chosen: Schedule, full: Schedule, what: str) -> None:
+    """Refuse times past the end of a constant-time dimension of `full`."""
+    ends, slack = full.times.max(axis=0), 1e-9 * np.abs(full.times).max(axis=0)
+    if full.dwell is not None:
+        ends, slack = full.start + full.dwell * (np.array(full.grid) - 1), ON_GRID * full.dwell
+    for r in np.flatnonzero(full.constant_time):
+        if (last := chosen.times[:, r].max()) > ends[r] + slack[r]:
+            raise ValueError(
+                f"{what} goes to {last:.6g} s in a constant-time dimension that ends at "
+                f"{ends[r]:.6g} s: stay within it, or give the experiment a grid up to the longest "
+                "time that its constant period allows"
+            )
 
 
 def _per_dimension(name: str, values: Any, ndim: int) -> Any:

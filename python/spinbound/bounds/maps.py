@@ -17,6 +17,7 @@ from spinbound._limits import MAP_POINTS, TABLE_CELLS, check_array, length
 from spinbound._optional import require
 from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import check_within
 from spinbound.bounds.inverse import Inverse
 from spinbound.bounds.sweeps import Sweep, parse_sweep
 from spinbound.models.layout import Groups
@@ -121,6 +122,20 @@ class _Grid:
         swept = [sweep.indices for sweep in self._sweeps if sweep.indices is not None]
         self._indices: Ints = np.concatenate([np.empty(0, np.int64), *swept])
         self._check_overlap()
+        self._outer = sum(sweep.reshapes for sweep in sweeps)
+        self._run = math.prod(self._shape[self._outer :])  # points that share their acquisitions
+        if self._outer and any(acquisitions[0].constant_time):
+            keys = listing(sweep.key for sweep in self._sweeps[: self._outer])
+            for start in range(0, self.points, self._run):
+                changed = self._acquisitions_at(start)[0].schedules
+                for schedule, given in zip(changed, acquisitions[0].schedules, strict=True):
+                    check_within(schedule, given, f"the sweep of {keys}")
+
+    def _acquisitions_at(self, point: int) -> tuple[Acquisition, ...]:
+        acquisitions = self._acquisitions
+        for sweep, places in zip(self._sweeps[: self._outer], self._places(point, 1), strict=False):
+            acquisitions = (sweep.apply(acquisitions[0], int(places[0])),)
+        return acquisitions
 
     def _check_overlap(self) -> None:
         for a, b in itertools.combinations(self._sweeps, 2):
@@ -133,12 +148,9 @@ class _Grid:
 
     def tasks(self, chunk: int, out: Floats | None) -> Iterator[tuple[Any, ...]]:
         """Yield the arguments of `_evaluate`, for chunks that share their acquisitions."""
-        outer = sum(sweep.reshapes for sweep in self._sweeps)
-        run = math.prod(self._shape[outer:])
+        run = self._run
         for start in range(0, self.points, run):
-            acquisitions = self._acquisitions
-            for sweep, places in zip(self._sweeps[:outer], self._places(start, 1), strict=False):
-                acquisitions = (sweep.apply(acquisitions[0], int(places[0])),)
+            acquisitions = self._acquisitions_at(start)
             for first in range(start, start + run, chunk):
                 count = min(chunk, start + run - first)
                 columns, noise = [np.empty((count, 0))], np.ones(count)

@@ -88,7 +88,8 @@ def _model_sweep(key: str, values: Floats, model: Model, problem: Problem) -> Sw
     if not problem.acts[model._knowledge.moving_with(indices)].any():
         raise ValueError(
             f"cannot sweep {key}, on which the signal does not depend: a pseudo dimension has "
-            "only its decay and couplings, and only a hypercomplex one has an indirect phase"
+            "only its decay and couplings, a constant-time one has no decay, and only a "
+            "hypercomplex one has an indirect phase"
         )
     farthest = model._values.copy()
     farthest[indices] = np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0).ravel()

@@ -86,11 +86,12 @@ def _dimensions(acquisition: Acquisition) -> Table:
         pseudo, times = schedule.pseudo[own], schedule.times[:, own]
         width = None if pseudo or np.isinf(widths[r]) else widths[r]
         field = None if pseudo or mhz is None else mhz[r]
+        kind = "pseudo" if pseudo else "hypercomplex" if schedule.hypercomplex[own] else "complex"
         rows.append(
             (
                 f"F{r + 1}",
                 acquisition.nuclei[r],
-                "pseudo" if pseudo else "hypercomplex" if schedule.hypercomplex[own] else "complex",
+                kind + ", constant time" * schedule.constant_time[own],
                 len(schedule),
                 None if schedule.grid is None else schedule.grid[own],
                 schedule.scans.mean() if r == 0 else None,

@@ -33,9 +33,9 @@ _PER_DIMENSION = ("dwell", "start", "mhz", "carrier_ppm", "nuclei")
 _READING = (
     *_PER_DIMENSION,
     *("delays", "count_time", "dead_time", "filter_delay", "reverse", "alternate"),
-    *("skip", "keep_points", "stored_scans", "quadrature", "ignore_lists"),
+    *("skip", "keep_points", "stored_scans", "quadrature", "ignore_lists", "constant_time"),
 )
-_LIST_OPTIONS = ("order", "linewidth", "pseudo_decay", "spectrum")
+_LIST_OPTIONS = ("order", "linewidth", "coupling", "pseudo_decay", "spectrum")
 
 
 def add_experiment(parser: ArgumentParser) -> None:
@@ -75,6 +75,13 @@ def add_model_options(parser: ArgumentParser) -> None:
         "--linewidth", type=float, nargs="+", metavar="HZ", help="in place of the list's widths"
     )
     group.add_argument(
+        "--coupling",
+        type=float,
+        nargs="+",
+        metavar="HZ",
+        help="make every peak a doublet: one J per dimension, 0 for none",
+    )
+    group.add_argument(
         "--pseudo-decay", type=float, nargs="+", metavar="RATE", help="1/s along a list of delays"
     )
     group.add_argument("--spectrum", metavar="NAME", help="which list of a NEF file")
@@ -108,6 +115,7 @@ def add_reading(parser: ArgumentParser) -> None:
     for name, meaning in (
         ("--reverse", "mirror these dimensions, as FT -neg: 1 for F1"),
         ("--alternate", "negate every other increment of these, as FT -alt"),
+        ("--constant-time", "lines do not decay in these dimensions"),
     ):
         group.add_argument(name, type=int, nargs="+", metavar="N", help=meaning)
     group.add_argument("--skip", type=int, metavar="N", help="drop the first points of each FID")
@@ -151,7 +159,7 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
             return read(path, **stated)
     for name in options.keys() & _PER_DIMENSION:
         options[name] = _per_dimension(name, options[name])
-    for name in options.keys() & {"reverse", "alternate"}:
+    for name in options.keys() & {"reverse", "alternate", "constant_time"}:
         options[name] = {f"F{dimension}": True for dimension in options[name]}
     if "quadrature" in options:
         options["hypercomplex"] = options.pop("quadrature") == "hypercomplex"

@@ -7,7 +7,7 @@ import re
 
 from spinbound._files import PathLike
 
-VERSION = 1  # of every table that is read back
+_NEWEST = {"peaks": 2}  # the versions that can be read; 1 for other tables
 _STAMP = re.compile(r'spinbound-([\w-]+)/([0-9]+)(?=[",;\s]|$)', re.IGNORECASE)
 _CONTENTS = {
     "plan": "planned points",
@@ -52,10 +52,10 @@ def is_export(path: PathLike, text: str, wanted: str, *kinds: str) -> bool:
             hints += [_WRITERS[name] for name in kinds if name in _WRITERS]
             what = f"table of {_CONTENTS.get(kind, kind)}, not of {wanted}"
             raise ValueError("; ".join([f"{path}: this is spinbound's {what}", *hints]))
-        if version > VERSION:
+        if version > (newest := _NEWEST.get(kind, 1)):
             raise ValueError(
                 f"{path}: this table has version {version}, and this spinbound reads up to "
-                f"{VERSION}; upgrade spinbound"
+                f"{newest}; upgrade spinbound"
             )
     return bool(stamps)
 

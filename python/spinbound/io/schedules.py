@@ -19,7 +19,7 @@ from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, rea
 from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.grid import off_grid
-from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.schedule import Schedule, like
 from spinbound.io.schedule_lists import Listed, list_points
 
 FORMATS = ("nuslist", "vclist", "varian")
@@ -41,6 +41,7 @@ def read_schedule(
     start: ArrayLike = 0.0,
     scans: ArrayLike | PathLike = 1,
     hypercomplex: bool | Sequence[bool] = False,
+    constant_time: bool | Sequence[bool] = False,
 ) -> Schedule:
     """Read a Bruker nuslist, a Varian sampling.sch, or a table such as `Plan.to_csv` writes.
 
@@ -50,7 +51,7 @@ def read_schedule(
 
     Parameters
     ----------
-    dwell, start, hypercomplex
+    dwell, start, hypercomplex, constant_time
         As for `uniform`: one value, or one per dimension. A table with times gives its own start,
         and with ``dwell=None`` its own dwell.
     base
@@ -67,7 +68,7 @@ def read_schedule(
     schedule = placed(listed, dwell, base, grid, start if reals("start", start).any() else None)
     if not (isinstance(scans, int) and scans == 1):
         schedule = with_stated_scans(schedule, listed, scans)
-    return schedule.replace(hypercomplex=hypercomplex)
+    return schedule.replace(hypercomplex=hypercomplex, constant_time=constant_time)
 
 
 def placed(
@@ -128,7 +129,7 @@ def chosen_from(listed: Listed, full: Schedule, base: int | None) -> Schedule:
             f"{listed.path}: it has {plural(schedule.ndim, 'dimension')}, but the experiment's "
             f"schedule has {full.ndim}"
         )
-    return schedule.replace(hypercomplex=full.hypercomplex, pseudo=full.pseudo)
+    return like(schedule, full, str(listed.path))
 
 
 def with_stated_scans(schedule: Schedule, listed: Listed, scans: ArrayLike | PathLike) -> Schedule:

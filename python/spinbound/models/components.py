@@ -60,6 +60,12 @@ class Components:
         return Components(shift(self.amplitude), shift(self.phase), terms, self.basis)
 
 
+def check_decaying(model: str, acquisition: Acquisition) -> None:
+    """Refuse a constant-time dimension for a model that has no such thing."""
+    if any(acquisition.constant_time):
+        raise ValueError(f"{model} decays in every dimension: constant_time is for Peaks")
+
+
 def check_ndim(ndim: int, acquisition: Acquisition, hint: str = "") -> None:
     """Refuse an acquisition with another number of dimensions than the model's."""
     check_one(acquisition)

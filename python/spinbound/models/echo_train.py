@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import plural, real, reals, refuse, spread
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.models.components import Components, Kind, Term, check_ndim
+from spinbound.models.components import Components, Kind, Term, check_decaying, check_ndim
 from spinbound.models.model import Model, as_labels, check_decays
 
 
@@ -80,6 +80,7 @@ class EchoTrain(Model):
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
         for acquisition in acquisitions:
             check_ndim(2, acquisition, "give the echo times, then the times within an echo")
+            check_decaying("an EchoTrain", acquisition)
             if any(acquisition.hypercomplex) or acquisition.pseudo[1]:
                 raise ValueError(
                     "an echo train has no hypercomplex dimension, and only its echo times "

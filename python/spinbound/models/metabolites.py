@@ -22,7 +22,7 @@ from spinbound._checks import (
 )
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.basis import Basis
-from spinbound.models.components import ABSENT, Components, Kind, Term, check_ndim
+from spinbound.models.components import ABSENT, Components, Kind, Term, check_decaying, check_ndim
 from spinbound.models.knowledge import Knowledge
 from spinbound.models.layout import Group
 from spinbound.models.model import Model, as_labels, check_decays
@@ -125,6 +125,7 @@ class Metabolites(Model):
         that echo's basis and a factor that is 1 at that echo time and 0 at the others.
         """
         self._check(acquisition)
+        check_decaying("a basis signal", acquisition)
         groups, direct = self._layout.groups, acquisition.ndim - 1
         size, points = self._basis.shape[-2:]
         bases = len(self._basis) if self._basis.ndim == 3 else 1

@@ -20,7 +20,7 @@ from spinbound.models.layout import Group, Layout
 from spinbound.models.model import Model, as_labels, check_decays, per_row
 
 _GROUPS: tuple[str, ...] = ("amplitude", "phase", "frequency", "decay")
-_MOST_COUPLINGS = 16  # in one dimension, which is 65,536 lines
+MOST_COUPLINGS = 16  # in one dimension, which is 65,536 lines
 
 
 class Peaks(Model):
@@ -36,7 +36,8 @@ class Peaks(Model):
     frequency
         Hz from the carrier, ``(F, R)``; ``(F,)`` is taken as R = 1. Zero in a pseudo dimension.
     decay
-        1/s, ``(F, R)``. The Lorentzian linewidth is ``decay / π``.
+        1/s, ``(F, R)``. The Lorentzian linewidth is ``decay / π``. In a constant-time dimension
+        neither this nor `gaussian` acts, and neither is free.
     gaussian
         1/s², ``(F, R)``. Zero and known unless given.
     coupling
@@ -141,14 +142,16 @@ class Peaks(Model):
         refuse("frequency", self.frequency, oscillating, "it must be 0 in a pseudo dimension")
         groups, terms = self._layout.groups, []
         for r in range(acquisition.ndim):
-            terms.append(Term(r, Kind.RATE, self._indices("decay")[:, r]))
+            decays = not acquisition.constant_time[r]
+            if decays:
+                terms.append(Term(r, Kind.RATE, self._indices("decay")[:, r]))
             if "coupling" in groups:
                 sources = np.atleast_3d(self._indices("coupling"))[:, r].T
                 terms += [Term(r, Kind.COUPLING, source) for source in sources]
             if acquisition.pseudo[r]:
                 continue
             terms.append(Term(r, Kind.FREQUENCY, self._indices("frequency")[:, r]))
-            if "gaussian" in groups:
+            if "gaussian" in groups and decays:
                 terms.append(Term(r, Kind.RATE, self._indices("gaussian")[:, r], power=2))
             if "indirect_phase" in groups and acquisition.hypercomplex[r]:
                 terms.append(Term(r, Kind.PHASE, self._indices("indirect_phase")[:, r], power=0))
@@ -171,9 +174,9 @@ def _couplings(given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if values.ndim < 3:
         several = f"several couplings in one dimension are ({shape[0]}, {shape[1]}, couplings)"
         return per_row("coupling", values, shape, f"{_reason(shape)} ({several})")
-    if not 0 < values.shape[-1] <= _MOST_COUPLINGS:
+    if not 0 < values.shape[-1] <= MOST_COUPLINGS:
         raise ValueError(
-            f"coupling has shape {values.shape}: give 1 to {_MOST_COUPLINGS} along its last axis"
+            f"coupling has shape {values.shape}: give 1 to {MOST_COUPLINGS} along its last axis"
         )
     return spread("coupling", values, (*shape, values.shape[-1]), _reason(shape))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from spinbound._checks import Floats, count, listing
 from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
-from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
 
 # Each kind of schedule with the options of `generate` that it takes.
 KINDS = {
@@ -58,11 +59,11 @@ def _product(parts: tuple[Schedule, ...]) -> Schedule:
     SCHEDULE_POINTS.check("the joint grid has", math.prod(map(len, parts)))
     places = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
     pairs = list(zip(parts, places, strict=True))
+    kinds: dict[str, Any] = {n: sum((getattr(p, n) for p in parts), ()) for n in DIMENSION_KINDS}
     schedule = Schedule(
         np.hstack([part.times[place] for part, place in pairs]),
         np.prod([part.scans[place] for part, place in pairs], axis=0),
-        [flag for part in parts for flag in part.hypercomplex],
-        pseudo=[flag for part in parts for flag in part.pseudo],
+        **kinds,
     )
     if any(part.grid is None for part in parts):
         return schedule
@@ -107,8 +108,3 @@ def grid_of(full: Schedule) -> tuple[Floats, tuple[int, ...]]:
     if len(full) != math.prod(full.grid):
         raise ValueError("this schedule needs a whole grid to choose from, without gaps")
     return full.dwell, full.grid
-
-
-def like(chosen: Schedule, full: Schedule) -> Schedule:
-    """Give a schedule the kinds of dimension that another has."""
-    return chosen.replace(hypercomplex=full.hypercomplex, pseudo=full.pseudo)

@@ -21,7 +21,7 @@ from spinbound.models.peaks import Peaks, cross_peaks
 MODELS = ("peaks", "cross_peaks", "echo_train", "metabolites")
 _LINES = ("amplitude", "phase", "frequency", "ppm", "decay", "linewidth", "labels")
 _OPTIONAL = ("gaussian", "indirect_phase")
-_LIST_OPTIONS = ("order", "linewidth", "pseudo_decay")
+_LIST_OPTIONS = ("order", "linewidth", "pseudo_decay", "coupling")
 
 
 class Stated(NamedTuple):
@@ -41,7 +41,7 @@ def model_from(parent: Section, acquisition: Acquisition) -> Stated:
         if kind == "peaks" and "file" in section:
             return _listed_peaks(section, acquisition)
         if kind == "peaks":
-            return Stated(_peaks(section, acquisition, "file"))
+            return Stated(_peaks(section, acquisition, "file", "coupling"))
         build = {
             "cross_peaks": _cross_peaks,
             "echo_train": _echo_train,
@@ -87,7 +87,7 @@ def _peaks(section: Section, acquisition: Acquisition, *more: str) -> Peaks:
         section.get("amplitude", 1.0),
         acquisition.hz(positions) if name == "ppm" else positions,
         _decay(section),
-        **section.pick("phase", *_OPTIONAL),
+        **section.pick("phase", "coupling", *_OPTIONAL),
         labels=_labels(section),
     )
 

@@ -13,14 +13,13 @@ from spinbound._checks import count, positive, real, reals
 from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import on_grid, uniform
-from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
 from spinbound.io.experiment.grids import (
     KINDS,
     filled,
     generate,
     grid_of,
     joined,
-    like,
     with_scans,
 )
 from spinbound.io.experiment.section import Section
@@ -31,7 +30,6 @@ from spinbound.io.spectrometer.reader import read
 
 KEYS = ("template", "dimension", "schedule", "scans")
 _STEPS = ("dwell", "width_hz", "width_ppm")
-_FLAGS = ("hypercomplex", "pseudo")
 _READ_OPTIONS = tuple(option.name for option in fields(Options))
 
 
@@ -83,7 +81,15 @@ def _dimensions(parent: Section) -> Acquisition:
     schedules = []
     for section in sections:
         section.allow(
-            "nucleus", "mhz", "carrier_ppm", "points", *_STEPS, "start", "times", "gaps", *_FLAGS
+            "nucleus",
+            "mhz",
+            "carrier_ppm",
+            "points",
+            *_STEPS,
+            "start",
+            "times",
+            "gaps",
+            *DIMENSION_KINDS,
         )
         with section.blame():
             schedules.append(_without_gaps(_axis(section), section.get("gaps")))
@@ -101,21 +107,21 @@ def _dimensions(parent: Section) -> Acquisition:
 
 
 def _axis(section: Section) -> Schedule:
-    hypercomplex, pseudo = (section.typed(flag, bool, False) for flag in _FLAGS)
+    kinds: dict[str, Any] = {flag: section.typed(flag, bool, False) for flag in DIMENSION_KINDS}
     if section.exactly_one_of("points", "times") == "times":
         for name in (*_STEPS, "start"):
             section.one_of("times", name)
         times = reals("times", section.get("times"))
         if times.ndim != 1:
             raise ValueError("times must be a list of numbers, in seconds")
-        return Schedule(times, 1, hypercomplex, pseudo=pseudo)
+        return Schedule(times, **kinds)
     name = section.exactly_one_of(*_STEPS)
     step = positive(name, section.get(name))
     if name != "dwell":
         step = 1 / (step * (positive("mhz", section.need("mhz")) if name == "width_ppm" else 1))
     points, start = count("points", section.get("points")), real("start", section.get("start", 0))
     SCHEDULE_POINTS.check("points asks for", points)
-    return uniform(points, step, start=start, hypercomplex=hypercomplex, pseudo=pseudo)
+    return uniform(points, step, start=start, **kinds)
 
 
 def _without_gaps(schedule: Schedule, gaps: Any) -> Schedule:

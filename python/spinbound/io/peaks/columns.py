@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinbound._checks import Floats, listing, plural
-from spinbound.io.peaks.headings import PER_AXIS, PER_PEAK, Heading, misspelt, understand
+from spinbound.io.peaks.headings import COUPLINGS, PER_AXIS, PER_PEAK, Heading, misspelt, understand
 from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, key
 from spinbound.report.export import unguarded
 
 MISSING = {"", "none", "null", "nan", "-nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
 _SUMMARIES = ("total", "sum", "mean", "average", "median")  # rows that a spreadsheet adds
-_AXIS_NUMBERS = (*PER_AXIS, "shift_hz", "linewidth_ppm", "mhz", "carrier_ppm")
+_AXIS_NUMBERS = (*PER_AXIS, *COUPLINGS, "shift_hz", "linewidth_ppm", "mhz", "carrier_ppm")
 _TURN = 6.3  # 2π, rounded up
 
 
@@ -176,17 +176,23 @@ class _Columns:
             common = found.pop("")
             if common.has_position:
                 raise self.sheet.error(self.header, "a position column does not name its dimension")
+            if len(found) > 1 and common.values.keys() & COUPLINGS:
+                common.values = {n: v for n, v in common.values.items() if n not in COUPLINGS}
+                self.cautions.append(
+                    'ignored the couplings that name no dimension; head them as "coupling_f2"'
+                )
             for axis in found.values():
                 axis.values = common.values | axis.values
         numbers = sorted(name for name in found if isinstance(name, int))
         ordered = [found[n] for n in numbers] if len(numbers) == len(found) else found.values()
         axes = [axis for axis in ordered if axis.has_position or "decay" in axis.values]
-        widths = (a for a in ordered if {"linewidth", "linewidth_ppm"} & set(a.values))
-        if strays := [a.name for a in widths if a.name not in [kept.name for kept in axes]]:
-            self.cautions.append(
-                f"ignored the widths of {listing(strays)}, as no position column names its "
-                "dimension that way"
-            )
+        for what, names in (("widths", ("linewidth", "linewidth_ppm")), ("couplings", COUPLINGS)):
+            having = (a for a in ordered if a.values.keys() & names)
+            if strays := [a.name for a in having if a.name not in [kept.name for kept in axes]]:
+                self.cautions.append(
+                    f"ignored the {what} of {listing(strays)}, as no position column names its "
+                    "dimension that way"
+                )
         return axes
 
     def labels(self, axes: Sequence[Axis]) -> list[str] | None:

@@ -7,9 +7,12 @@ import re
 from typing import NamedTuple
 
 from spinbound.io.text import key
+from spinbound.models.peaks import MOST_COUPLINGS
 
 PER_PEAK = ("amplitude", "phase", "height", "volume")
 PER_AXIS = ("ppm", "frequency", "linewidth", "decay", "gaussian", "indirect_phase")
+# A dimension's only coupling, or the first, second, ... of several.
+COUPLINGS = ("coupling", *(f"coupling{c + 1}" for c in range(MOST_COUPLINGS)))
 
 # Each quantity's headings, without dimension and unit. Of two after a "|", the earlier is used.
 SPELLINGS = {
@@ -19,6 +22,7 @@ SPELLINGS = {
     "decay": "decay",
     "gaussian": "gaussian",
     "indirect_phase": "indirect_phase",
+    "coupling": "coupling",
     "amplitude": "amplitude",
     "phase": "phase",
     "height": "height, data height, peak height | intensity | intensity rel | fit height",
@@ -39,12 +43,14 @@ _QUANTITIES = {
     for rank, spellings in enumerate(ranks.split("|"))
     for spelling in spellings.split(",")
 }
+_QUANTITIES |= {name: (name, 0) for name in COUPLINGS}
 _UNITS = {"ppm": "ppm", "hz": "hz", "abs": "", "persecond": "1/s"}
 _UNITS |= dict.fromkeys(("deg", "degree", "degrees"), "deg")
 _UNITS |= dict.fromkeys(("rad", "radian", "radians"), "rad")
 _ALLOWED_UNITS = {
     **dict.fromkeys(("position", "frequency", "linewidth"), ("ppm", "hz")),
     **dict.fromkeys(("phase", "indirect_phase"), ("deg", "rad")),
+    **dict.fromkeys(COUPLINGS, ("hz",)),
     "decay": ("1/s", "hz"),
     "gaussian": ("1/s",),
     "carrier_ppm": ("ppm",),
@@ -78,6 +84,12 @@ class Heading(NamedTuple):
     nucleus: str | None = None
     degrees: bool = False
     rank: int = 0  # of several columns with one quantity, the lowest that has values is used
+
+
+def column_name(group: str, index: tuple[int, ...]) -> str:
+    """The peak table's column for a group's entry, less its row: "phase", "coupling2_f1"."""
+    number = str(index[1] + 1) if index[1:] else ""
+    return f"{group}{number}_f{index[0] + 1}" if index else group
 
 
 def nucleus_of(word: str) -> str | None:
@@ -125,7 +137,9 @@ def understand(text: str) -> Heading | None:
 
 def misspelt(text: str) -> str | None:
     """The known column that an unknown heading is close to, if any."""
-    close = difflib.get_close_matches(_take_apart(text)[0], (*PER_PEAK, *PER_AXIS), 1, 0.88)
+    close = difflib.get_close_matches(
+        _take_apart(text)[0], (*PER_PEAK, *PER_AXIS, "coupling"), 1, 0.88
+    )
     return close[0] if close else None
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from spinbound.io.peaks.headings import COUPLINGS, column_name
 from spinbound.io.peaks.listed import PeakList
 from spinbound.models.knowledge import FIXED, Knowledge
 from spinbound.models.peaks import Peaks
@@ -26,8 +27,11 @@ def to_cells(peaks: Peaks) -> list[str]:
     sloped = set(known.leader[known.slope != 1].tolist())
     ties: dict[int, int] = {}
     words: list[list[str]] = [[] for _ in range(len(peaks))]
+    absent = peaks._absent()  # which their zero says
     for column, row, i in _parameters(peaks, {r: r for r in range(peaks.frequency.shape[1])}):
         leader, slope = int(known.leader[i]), float(known.slope[i])
+        if absent[i]:
+            continue
         if leader == FIXED:
             words[row].append(f"{column}:fixed")
         elif members[leader] > 1:
@@ -74,7 +78,8 @@ def from_cells(peaks: Peaks, source: PeakList, dimensions: Mapping[int, int]) ->
         for word in cell.lower().split():
             column, verb, numbers = _parse(word, source, row)
             if (column, row) not in places:
-                if column.rpartition("_f")[0] in names:  # of a dimension that is left out
+                # Of a dimension that is left out, or of a coupling whose column is.
+                if column.rpartition("_f")[0] in (*names, *COUPLINGS):
                     continue
                 raise source.error(row, f'the knowledge "{word}" names no column of this table')
             place = places[column, row]
@@ -108,8 +113,8 @@ def _parameters(peaks: Peaks, dimensions: Mapping[int, int]) -> Iterator[tuple[s
         for index, place in np.ndenumerate(group.indices):
             if len(index) == 1:
                 yield name, index[0], int(place)
-            elif len(index) == 2 and index[1] in dimensions:
-                yield f"{name}_f{dimensions[index[1]] + 1}", index[0], int(place)
+            elif index and index[1] in dimensions:
+                yield column_name(name, (dimensions[index[1]], *index[2:])), index[0], int(place)
 
 
 def _parse(word: str, source: PeakList, row: int) -> tuple[str, str, list[float]]:

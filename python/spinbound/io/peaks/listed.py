@@ -17,8 +17,8 @@ class Axis:
     name: str  # as the file calls it: "F1", "w2", "X", "15N"
     nucleus: str | None = None
     # (F,) each, NaN where missing: ppm, frequency, shift_hz (Hz from 0 ppm), linewidth,
-    # linewidth_ppm, decay, gaussian, indirect_phase; and mhz and carrier_ppm, the scale that ties
-    # frequency to ppm.
+    # linewidth_ppm, decay, gaussian, indirect_phase, the COUPLINGS; and mhz and carrier_ppm, the
+    # scale that ties frequency to ppm.
     values: dict[str, Floats] = field(default_factory=dict)
     direct: bool = False  # the file marks it as the direct one
 

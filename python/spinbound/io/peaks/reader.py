@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import warnings
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.peaks import matching
 from spinbound.io.peaks.formats import parse
+from spinbound.io.peaks.headings import COUPLINGS
 from spinbound.io.peaks.knowledge import from_cells
 from spinbound.io.peaks.listed import Axis, PeakList
 from spinbound.models.noise import peak_heights
@@ -51,6 +53,7 @@ def read_peaks(
     linewidth: ArrayLike | None = None,
     pseudo_decay: ArrayLike | None = None,
     spectrum: str | None = None,
+    coupling: ArrayLike | None = None,
 ) -> Peaks:
     """Read a peak list, or the table that `write_peaks` wrote.
 
@@ -61,7 +64,8 @@ def read_peaks(
     function. Heights, or else volumes, are relative:
     they become amplitudes of which the largest is 1, so state the noise with `sigma_from_peak_snr`.
     A missing width or height gets the median of the others; a list with none gets 20 Hz and equal
-    amplitudes. Each such default is named in a warning.
+    amplitudes. Each such default is named in a warning. A constant-time dimension needs no widths,
+    and gets a decay of 0.
 
     Parameters
     ----------
@@ -76,8 +80,11 @@ def read_peaks(
         1/s, in each pseudo dimension. By default the list's, or else 1 / the mean delay.
     spectrum
         Which list of a NEF file; by default the only one with the acquisition's nuclei.
+    coupling
+        Hz, for every peak and in place of the list's: one per dimension that is not pseudo, with 0
+        for none, or a row of several for each. The widths are then those of single lines.
     """
-    return load_peaks(path, acquisition, order, linewidth, pseudo_decay, spectrum).peaks
+    return load_peaks(path, acquisition, order, linewidth, pseudo_decay, spectrum, coupling).peaks
 
 
 def load_peaks(
@@ -87,6 +94,7 @@ def load_peaks(
     linewidth: ArrayLike | None = None,
     pseudo_decay: ArrayLike | None = None,
     spectrum: str | None = None,
+    coupling: ArrayLike | None = None,
 ) -> PeakFile:
     """As `read_peaks`, and with the noise and notes."""
     if not isinstance(acquisition, Acquisition):
@@ -98,12 +106,16 @@ def load_peaks(
         notes.append(f"Peak list: took {matching.spell(axes)}.")
     delays = [r for r, pseudo in enumerate(acquisition.pseudo) if pseudo]
     widths = _option("linewidth", linewidth, list(axes), "that are not pseudo")
+    given = None if coupling is None else _given_couplings(coupling, list(axes), acquisition.ndim)
     rates = _option("pseudo_decay", pseudo_decay, delays, "that are pseudo")
 
     frequency, decay = np.zeros((2, len(source.places), acquisition.ndim))
     for r, axis in axes.items():
         frequency[:, r] = _frequency(source, axis, acquisition, r)
-        decay[:, r] = np.pi * widths[r] if widths else _decay(source, axis, acquisition, r)
+        if acquisition.constant_time[r]:  # where a list's width is only that of the window
+            decay[:, r] = np.nan_to_num(axis.values.get("decay", 0.0)) if source.own else 0.0
+        else:
+            decay[:, r] = np.pi * widths[r] if widths else _decay(source, axis, acquisition, r)
     if unknown := [f"F{r + 1}" for r in axes if np.isnan(decay[0, r])]:
         decay[np.isnan(decay)] = np.pi * DEFAULT_LINEWIDTH
         source.cautions.append(
@@ -121,12 +133,22 @@ def load_peaks(
             groups[name] = np.zeros_like(decay)
             for r, axis in axes.items():
                 groups[name][:, r] = np.nan_to_num(axis.values.get(name, 0.0))
+    if given is not None:
+        groups["coupling"] = np.repeat(given[None], len(decay), axis=0)
+        source.knowledge = [re.sub(r"(?i)\bcoupling\S*", "", cell) for cell in source.knowledge]
+    elif (listed := _listed_couplings(source, axes, decay.shape)) is not None:
+        groups["coupling"] = listed
     groups["phase"] = np.nan_to_num(source.values.get("phase", np.zeros(len(decay))))
     groups["amplitude"] = _amplitude(source, groups, acquisition, notes)
     peaks = _build(groups, source.labels)
     if any(source.knowledge):
         numbers = {r: re.fullmatch(r"F([0-9])", axis.name) for r, axis in axes.items()}
         peaks = from_cells(peaks, source, {r: int(m[1]) - 1 for r, m in numbers.items() if m})
+    if "coupling" in groups:  # a zero is none, unless a tie says that it can move
+        leader = peaks._knowledge.leader
+        places = peaks._indices("coupling")[peaks.coupling == 0]
+        alone = places[np.bincount(leader + 1)[leader[places] + 1] == 1]
+        peaks = peaks._evolve(knowledge=peaks._knowledge.fixed(alone))
     for caution in source.cautions:
         warnings.warn(f"{path}: {caution}", SpinboundWarning, stacklevel=3)
     return PeakFile(peaks, source.sigma, source.noise_ar, notes)
@@ -143,6 +165,39 @@ def _option(name: str, value: ArrayLike | None, places: list[int], which: str) -
     return dict(zip(places, values.tolist(), strict=True))
 
 
+def _given_couplings(value: ArrayLike, places: list[int], ndim: int) -> Floats:
+    """(R,) or (R, C), from a value or a row for each of the dimensions `places`."""
+    values = np.atleast_1d(reals("coupling", value))
+    if values.ndim > 2 or len(values) != len(places):
+        raise ValueError(
+            f"coupling has {plural(len(values), 'value')}, but the acquisition has "
+            f"{plural(len(places), 'dimension')} with a spectrum: give one for each, 0 for none"
+        )
+    couplings = np.zeros((ndim, *values.shape[1:]))
+    couplings[places] = values
+    return couplings
+
+
+def _listed_couplings(
+    source: PeakList, axes: dict[int, Axis], shape: tuple[int, ...]
+) -> Floats | None:
+    """(F, R), or (F, R, C) if the columns are numbered. An empty cell is none."""
+    numbers = [
+        n for n, name in enumerate(COUPLINGS) if any(name in a.values for a in axes.values())
+    ]
+    if not numbers:
+        return None
+    if numbers[0] == 0 and numbers[1:]:
+        raise ValueError(
+            f'{source.path}: it has the columns "coupling" and "coupling{numbers[1]}": '
+            "number all of them from 1"
+        )
+    couplings = np.zeros((*shape, numbers[-1] + 1))
+    for (r, axis), n in itertools.product(axes.items(), numbers):
+        couplings[:, r, n] = np.nan_to_num(axis.values.get(COUPLINGS[n], 0.0))
+    return couplings[..., 1:] if numbers[-1] else couplings[..., 0]
+
+
 def _build(groups: dict[str, Floats], labels: list[str] | None) -> Peaks:
     """Make peaks of any values: a fitted decay may be slightly negative, which `Peaks` refuses."""
     zeros = np.zeros_like(groups["frequency"])
@@ -151,6 +206,7 @@ def _build(groups: dict[str, Floats], labels: list[str] | None) -> Peaks:
         zeros,
         zeros,
         gaussian=zeros if "gaussian" in groups else None,
+        coupling=np.ones_like(groups["coupling"]) if "coupling" in groups else None,
         indirect_phase=zeros if "indirect_phase" in groups else None,
         labels=labels,
     )

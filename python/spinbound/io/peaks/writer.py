@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, SpinboundWarning, listing, plural
 from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.io.exports import VERSION
+from spinbound.io.peaks.headings import column_name
 from spinbound.io.peaks.knowledge import to_cells
 from spinbound.models.components import check_ndim
 from spinbound.models.peaks import Peaks
 from spinbound.report.parameters import ERROR_WORDS
 from spinbound.report.table import Column, Table
 
-_STORED = ("amplitude", "phase", "frequency", "decay", "gaussian", "indirect_phase")
+_STORED = ("amplitude", "phase", "frequency", "decay", "gaussian", "coupling", "indirect_phase")
 
 
 def write_peaks(
@@ -78,13 +78,13 @@ def peak_table(
     facts: dict[str, Any] = {}
 
     def add(
-        name: str, heading: str | None, group: str, r: int | None, unit: float = 1, at: float = 0
+        name: str, heading: str | None, group: str, *index: int, unit: float = 1, at: float = 0
     ) -> None:
         """Add a group's column, in multiples of `unit` from `at`, and its error."""
-        pick = slice(None) if r is None else (slice(None), r)
-        name, shown = name if r is None else f"{name}_f{r + 1}", heading is not None
-        if heading is not None and r is not None and acquisition.ndim > 1:
-            heading = f"F{r + 1} {heading}"
+        pick: tuple[slice | int, ...] = (slice(None), *index)
+        name, shown = column_name(name, index), heading is not None
+        if heading is not None and index and acquisition.ndim > 1:
+            heading = f"F{index[0] + 1} {heading}"
         error = f"{name}_std" if errors else None
         columns.append(Column(name, heading, error, digits=6, shown=shown))
         cells.append(values[group][pick] / unit + at)
@@ -92,22 +92,31 @@ def peak_table(
             columns.append(Column(error, "+/-", style="error", words=ERROR_WORDS, shown=shown))
             cells.append(errors[group][pick] / abs(unit))
 
-    add("amplitude", "amplitude", "amplitude", None)
-    add("phase", "phase", "phase", None)
+    def add_couplings(r: int) -> None:
+        own = peaks.coupling[:, r].T
+        for c in np.ndindex(peaks.coupling.shape[2:]) if "coupling" in values else ():
+            heading = f"J{c[0] + 1 if c else ''} Hz"
+            add("coupling", heading if own[c].any() else None, "coupling", r, *c)
+
+    add("amplitude", "amplitude", "amplitude")
+    add("phase", "phase", "phase")
     mhz, carrier = acquisition.mhz, acquisition.carrier_ppm
     for r in range(acquisition.ndim):
         if acquisition.pseudo[r]:
             add("decay", "decay 1/s", "decay", r)
+            add_couplings(r)
             continue
         facts[f"nucleus_f{r + 1}"] = acquisition.nuclei[r]
         if mhz is not None and carrier is not None:
-            add("ppm", "ppm", "frequency", r, mhz[r], carrier[r])
+            add("ppm", "ppm", "frequency", r, unit=mhz[r], at=carrier[r])
             facts |= {f"mhz_f{r + 1}": mhz[r], f"carrier_ppm_f{r + 1}": carrier[r]}
         add("frequency", "Hz" if carrier is None or acquisition.ndim == 1 else None, "frequency", r)
-        add("linewidth", "width Hz", "decay", r, np.pi)
+        decays = not acquisition.constant_time[r]
+        add("linewidth", "width Hz" if decays else None, "decay", r, unit=np.pi)
         add("decay", None, "decay", r)
         if "gaussian" in values:
-            add("gaussian", "gaussian", "gaussian", r)
+            add("gaussian", "gaussian" if decays else None, "gaussian", r)
+        add_couplings(r)
         if "indirect_phase" in values:
             add("indirect_phase", None, "indirect_phase", r)
     columns.append(Column("knowledge", shown=False))
@@ -122,7 +131,8 @@ def peak_table(
         )
         notes = [*notes, f"Read back as a model, this table takes {stated} as known."]
     rows = zip(*cells, strict=True)
-    return Table(title, columns, rows, notes, kind="peaks", version=VERSION, facts=facts)
+    version = 2 if "coupling" in values else 1  # a reader of version 1 would take singlets
+    return Table(title, columns, rows, notes, kind="peaks", version=version, facts=facts)
 
 
 def _errors(std: Mapping[str, ArrayLike], values: Mapping[str, Floats]) -> dict[str, Floats]:

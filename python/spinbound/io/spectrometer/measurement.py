@@ -219,13 +219,16 @@ def _scans(recording: Recording) -> float | Floats:
 
 def _schedule(axes: list[Axis], increments: Ints) -> Schedule:
     if axes[0].times is not None:
-        return Schedule(axes[0].times, pseudo=bool(axes[0].pseudo))
+        return Schedule(
+            axes[0].times, pseudo=bool(axes[0].pseudo), constant_time=axes[0].constant_time
+        )
     return on_grid(
         increments,
         np.array([axis.dwell for axis in axes]),
         [axis.size for axis in axes],
         [axis.start for axis in axes],
         hypercomplex=[axis.quadrature is not None for axis in axes],
+        constant_time=[axis.constant_time for axis in axes],
     )
 
 

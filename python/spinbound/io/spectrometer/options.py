@@ -38,6 +38,7 @@ class Options:
     dead_time: float | None = None
     filter_delay: float | None = None
     ignore_lists: bool = False
+    constant_time: Flags = None
 
     def __post_init__(self) -> None:
         for name in ("hypercomplex", "ignore_lists"):
@@ -72,6 +73,7 @@ def apply(options: Options, recording: Recording) -> list[bool]:
     if options.scans is not None:
         _set_scans(recording, options.scans)
     _set_alternation(recording, options.alternate)
+    _set_constant_time(recording, options.constant_time)
     reverse = _flags(recording, "reverse", None if options.reverse is False else options.reverse)
     return [bool(flag) for flag in reverse]
 
@@ -169,6 +171,20 @@ def _set_alternation(recording: Recording, given: Flags) -> None:
             raise ValueError(f"alternate is for hypercomplex dimensions, and F{r + 1} is not one")
         if flag is not None:
             recording.axes[r].alternating = flag
+
+
+def _set_constant_time(recording: Recording, given: Flags) -> None:
+    evolves = [*(not axis.pseudo for axis in recording.axes[:-1]), False]
+    if isinstance(given, bool | np.bool_):
+        if given and not any(evolves):
+            raise ValueError(f"{recording.source}: constant_time needs an indirect evolution time")
+        given = [bool(given) and flag for flag in evolves]
+    for r, flag in enumerate(_flags(recording, "constant_time", given)):
+        if flag and not evolves[r]:
+            raise ValueError(
+                f"constant_time is for indirect evolution times, and F{r + 1} is not one"
+            )
+        recording.axes[r].constant_time = bool(flag)
 
 
 def _set_scans(recording: Recording, scans: ArrayLike) -> None:

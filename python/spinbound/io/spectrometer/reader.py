@@ -34,6 +34,7 @@ def read(
     dead_time: float | None = None,
     filter_delay: float | None = None,
     ignore_lists: bool = False,
+    constant_time: Flags = None,
 ) -> Measurement:
     """Read time-domain data and their acquisition, whatever the format.
 
@@ -72,6 +73,9 @@ def read(
         The digital filter's delay in points, where the file does not give it or is wrong.
     ignore_lists
         Take a Bruker QF dimension as an evolution time, though the folder has a list.
+    constant_time
+        Whether lines do not decay in a dimension, which is never taken from the files: one flag for
+        all indirect evolution times, or a list or names as for `dwell`.
     """
     keywords = {name: value for name, value in locals().items() if name != "path"}
     return read_with(path, Options(**keywords))

@@ -52,6 +52,7 @@ class Axis:
     alternating: bool = False  # increment k carries (-1)^k
     times: Floats | None = None  # (size,), in place of dwell and start
     pseudo: str | None = None  # what says that this is a list of delays, for messages
+    constant_time: bool = False
     start_dwells: float = 0.0  # the part of `start` that is counted in dwells
     mirrored: bool = False  # without quadrature: higher ppm is lower frequency (N-type)
     counts: Callable[[], Floats] | None = None  # reads the loop counts of a series, (size,)
