@@ -1,4 +1,4 @@
-"""Multiplets against binomial sums of lines, and unresolved ones against 150-digit arithmetic."""
+"""Multiplets against binomial sums of lines, and unresolved ones against 200-digit arithmetic."""
 
 import itertools
 from unittest import mock
@@ -90,7 +90,7 @@ def test_the_derivative_by_a_tiny_coupling_keeps_its_digits(level, points, coupl
 
 def exact_std(couplings, gaussian):
     """Of amplitude, phase, frequency and decay. Equal couplings span one column between them."""
-    with mpmath.workdps(150):
+    with mpmath.workdps(200):
         rows = []
         for t in map(mpmath.mpf, line().schedules[0].times[:, 0]):
             angles = [mpmath.pi * j * t for j in couplings]
@@ -106,9 +106,10 @@ def exact_std(couplings, gaussian):
 
 @pytest.mark.parametrize("size", [0.3, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9])
 @pytest.mark.parametrize("gaussian", [None, 2.0])
-@pytest.mark.parametrize("kind", ["one", "equal", "tied", "unequal"])
+@pytest.mark.parametrize("kind", ["one", "equal", "tied", "unequal", "three", "mixed"])
 def test_unresolved_couplings_leave_the_other_bounds_right(size, gaussian, kind):
-    couplings = [size * j for j in {"one": [1], "unequal": [1, 2]}.get(kind, [1, 1])]
+    multiples = {"one": [1], "unequal": [1, 2], "three": [1, 2, 3], "mixed": [1, 1e-3]}
+    couplings = [size * j for j in multiples.get(kind, [1, 1])]
     peaks = sb.Peaks(1, 7.0, 5.0, gaussian=gaussian, coupling=[[couplings]])
     bound = sb.crlb(peaks.tie("coupling") if kind == "tied" else peaks, line())
     np.testing.assert_allclose(bound._std[:4], exact_std(couplings, gaussian), rtol=2e-3)

@@ -19,7 +19,8 @@ from spinbound.models.roles import Role
 # Angles are π·J·t at the end of the line's life.
 _SMALL = 0.1
 _SAFE = 0.03  # the bounds are within 0.1% of their limit here
-_HIDDEN = 1e-9  # the angle to the power 2n - 2, where the inverse begins to lose the last direction
+_TYPICAL = 0.25  # of that time, where most of the information is
+_HIDDEN = 1e-10  # a singular value at which the inverse is about to lose digits
 _LIFETIMES = 5.0  # after which a line says no more
 
 
@@ -49,12 +50,17 @@ def widened(problem: Problem, theta: Floats) -> tuple[Floats, Bools]:
     for (listed, gaussians), life in lives.items():
         tiny = own([i for i in listed if 0 < np.pi * abs(theta[i]) * life < _SMALL])
         rivals = own(list(gaussians))
-        count = min(len(set(np.abs(theta[tiny]))), len(set(free[tiny]))) + len(rivals)
-        if not tiny or count < 2:
+        angles = np.pi * np.abs(theta[tiny]) * life
+        sizes = {angles[free[tiny] == j].max() for j in free[tiny]} | ({0.0} if rivals else set())
+        if len(sizes) < 2:
             continue
-        angle, hidden = np.pi * np.abs(theta[tiny]).max() * life, _HIDDEN ** (0.5 / (count - 1))
-        if angle < hidden:
-            theta[tiny] = theta[tiny] / angle * max(hidden, _SAFE)
+        # The derivatives form a Vandermonde matrix in the squared angles.
+        nodes = (_TYPICAL * np.array([*sizes])) ** 2
+        gaps = np.abs(nodes - nodes[:, None]) + np.eye(len(nodes))
+        if gaps.prod(axis=1).min() < _HIDDEN:
+            ranks = 1 + np.unique(angles, return_inverse=True)[1]
+            largest = max(_SAFE, 1.5 * _HIDDEN ** (0.5 / (len(nodes) - 1)) / _TYPICAL)
+            theta[tiny] = np.sign(theta[tiny]) * largest * ranks / ranks.max() / (np.pi * life)
             confounded[free[tiny + rivals]] = True
     return theta, confounded
 
