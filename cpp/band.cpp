@@ -176,14 +176,13 @@ void Band::remove_tails(CPack* values) const {
   }
 }
 
-std::vector<int> Band::pools_around(const std::vector<double>& places,
-                                    const std::vector<double>& widths) const {
+std::vector<int> Band::pools_around(const std::vector<Extent>& lines) const {
   std::vector<int> edges{0};
   for (Index i = 0; i < size(); edges.push_back(static_cast<int>(i))) {
     double distance = points_;
-    for (std::size_t k = 0; k < places.size(); ++k) {
-      const double apart = std::abs(std::remainder(bins_[i] - places[k], double(points_)));
-      distance = std::min(distance, apart + widths[k] / 2);
+    for (const Extent& line : lines) {
+      const double apart = std::abs(std::remainder(bins_[i] - line.centre, double(points_)));
+      distance = std::min(distance, std::max(apart - line.reach, 0.0) + line.width / 2);
     }
     const double end = bins_[i] + kPoolShare * distance - 1;
     for (++i; i < size() && bins_[i] <= end && bins_[i] == bins_[i - 1] + 1;) ++i;

@@ -17,6 +17,11 @@ struct Series {
   Value first, ratio, whole;  // at the start; over one step; and over all the points
 };
 
+// Where a line lies, in bins: its centre, how far its multiplet reaches, and its half width.
+struct Extent {
+  double centre, reach, width;
+};
+
 // Some bins of the unitary Fourier transform, less their parts along a few vectors.
 class Band {
  public:
@@ -38,9 +43,8 @@ class Band {
 
   // The edges of pools, in which neighbouring bins are added up. A line's spectrum is smooth on
   // the scale of the distance to it, so pools grow with that distance, and a few dozen of them
-  // keep nearly all that the lines' bins say. Places and half widths are in bins.
-  std::vector<int> pools_around(const std::vector<double>& places,
-                                const std::vector<double>& widths) const;
+  // keep nearly all that the lines' bins say.
+  std::vector<int> pools_around(const std::vector<Extent>& lines) const;
 
  private:
   template <int kCouplings>

@@ -9,6 +9,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <memory>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #include "parallel.hpp"
 
@@ -41,6 +47,29 @@ struct RealColumn {
   }
   SPINBOUND_INLINE void add_squares(const RealColumn& x) { a += x.a * x.a, b += x.b * x.b; }
   double total(Index row) const { return reinterpret_cast<const double*>(this)[row]; }
+};
+
+// Leaves new memory to be touched first by the threads that fill it, and in large pages where that
+// is to be had: the page faults of a large matrix otherwise cost as much as its sums.
+template <class T>
+struct Untouched : std::allocator<T> {
+  template <class Other>
+  struct rebind {
+    using other = Untouched<Other>;
+  };
+  template <class Other>
+  void construct(Other*) {}
+
+  T* allocate(std::size_t count) {
+    T* memory = std::allocator<T>::allocate(count);
+#ifdef MADV_HUGEPAGE
+    constexpr std::uintptr_t kLarge = 2 << 20;
+    const auto first = reinterpret_cast<std::uintptr_t>(memory), end = first + count * sizeof(T);
+    const std::uintptr_t start = (first + kLarge - 1) / kLarge * kLarge;
+    if (start + kLarge < end) madvise(reinterpret_cast<void*>(start), end - start, MADV_HUGEPAGE);
+#endif
+    return memory;
+  }
 };
 
 template <class Column>
@@ -105,21 +134,18 @@ class StripMatrix {
 
   // For a real matrix that is not factored: its product with x, (size).
   void multiply(const double* x, double* out) const {
-    for (Index s = 0, top = 0; s < strips_; ++s, top += kRows) {
-      const Column* row = strip(s);
-      const Pack upper = Pack::load(x + top), lower = Pack::load(x + top + kLanes);
-      Pack a = 0.0, b = 0.0;
-      for (Index c = 0; c < top; ++c) {
-        a += row[c].a * x[c], b += row[c].b * x[c];
-        out[c] += (row[c].a * upper + row[c].b * lower).sum();
-      }
-      a.store(out + top), b.store(out + top + kLanes);
-      for (Index c = top; c < top + kRows; ++c) {
-        for (Index i = top; i < top + kRows; ++i) {
-          out[i] += row[std::min(i, c)].total(std::max(i, c) - top) * x[c];
-        }
-      }
-    }
+    constexpr Index kTasks = 4;
+    thread_local std::vector<double> part;
+    std::fill_n(out, size_, 0.0);
+    parallel_reduce(
+        std::min(kTasks, strips_), 4.0 * size_ * size_,
+        [&](Index task) {
+          part.assign(size_, 0.0);
+          for (Index s = task; s < strips_; s += kTasks) multiply_strip(s, x, part.data());
+        },
+        [&](Index) {
+          for (Index i = 0; i < size_; ++i) out[i] += part[i];
+        });
   }
 
   // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances.
@@ -143,6 +169,24 @@ class StripMatrix {
 
   static double* doubles(Column& column) { return reinterpret_cast<double*>(&column); }
   Column* inverse(Index s) { return strip(s) + kRows; }
+
+  // Adds the product of x with a strip of the lower triangle, and with its mirror image.
+  void multiply_strip(Index s, const double* x, double* out) const {
+    const Column* row = strip(s);
+    const Index top = s * kRows;
+    const Pack upper = Pack::load(x + top), lower = Pack::load(x + top + kLanes);
+    Pack a = Pack::load(out + top), b = Pack::load(out + top + kLanes);
+    for (Index c = 0; c < top; ++c) {
+      a += row[c].a * x[c], b += row[c].b * x[c];
+      out[c] += (row[c].a * upper + row[c].b * lower).sum();
+    }
+    a.store(out + top), b.store(out + top + kLanes);
+    for (Index c = top; c < top + kRows; ++c) {
+      for (Index i = top; i < top + kRows; ++i) {
+        out[i] += row[std::min(i, c)].total(std::max(i, c) - top) * x[c];
+      }
+    }
+  }
 
   // Takes the finished columns [from, c) of the rows `x` out of their columns from c. With `own`,
   // those columns cross the diagonal of x, and are factored; else they are solved for.
@@ -214,7 +258,7 @@ class StripMatrix {
   }
 
   Index strips_ = 0, size_ = 0;
-  std::vector<Column> columns_;
+  std::vector<Column, Untouched<Column>> columns_;
   std::vector<double> diagonal_, inverse_root_, variance_;
 };
 

@@ -60,23 +60,34 @@ Clusters::Clusters(const Problem& problem, std::vector<const Complex*> data)
 }
 
 Clusters::Clusters(const Problem& problem, const std::vector<std::vector<int>>& members,
-                   const double* theta, const Complex* residual, const double* places,
-                   const double* widths)
+                   const double* theta, const Complex* residual, const Extent* extents)
     : problem_(problem), clusters_(members.size()) {
   const Experiment& whole = problem.experiments.front();
   const Axis& direct = whole.axes.back();
   const Index width = direct.filtered_rows(), height = whole.size() / direct.rows();
+  std::vector<Index> owner(problem.unknowns(), kNone);
+  std::vector<bool> shared(problem.unknowns(), false);
+  for (Index c = 0; c < size(); ++c) {
+    for (const Slot& slot : whole.slots) {
+      for (int k : members[c]) {
+        const int i = slot.free[k];
+        if (i == kNone) continue;
+        if (owner[i] != kNone && owner[i] != c) shared[i] = true;
+        owner[i] = c;
+      }
+    }
+  }
   const double flops = 4e5 * size();
   parallel_for(size(), flops, [&](Index c) {
     Cluster& cluster = clusters_[c];
-    cluster.own = std::make_unique<Problem>(problem.select(members[c], cluster.unknowns));
+    cluster.own = std::make_unique<Problem>(problem.select(members[c], shared, cluster.unknowns));
     cluster.problem = cluster.own.get();
     cluster.number_rows();
     Axis& axis = cluster.own->experiments[0].axes.back();
     if (axis.band) {
-      std::vector<double> own_places, own_widths;
-      for (int k : members[c]) own_places.push_back(places[k]), own_widths.push_back(widths[k]);
-      axis.pools = axis.band->pools_around(own_places, own_widths);
+      std::vector<Extent> own;
+      for (int k : members[c]) own.push_back(extents[k]);
+      axis.pools = axis.band->pools_around(own);
       cluster.target.resize(height * axis.filtered_rows());
     }
   });
@@ -117,6 +128,14 @@ void Clusters::Cluster::copy_to_factor() {
   factor.assign(factored.size(), [&](Index i, Index j) {
     return normal.real(factored[i], factored[j]) + (i == j ? ridge[i] : 0.0);
   });
+}
+
+void Clusters::Cluster::multiply(const double* x, double* out) const {
+  std::vector<double> own(normal.size(), 0.0), product(own.size());
+  const std::size_t count = std::min(rows.size(), own.size());
+  for (std::size_t i = 0; i < count; ++i) own[i] = x[rows[i]];
+  normal.multiply(own.data(), product.data());
+  for (std::size_t i = 0; i < count; ++i) out[rows[i]] = product[i];
 }
 
 template <class Work>
@@ -182,14 +201,13 @@ void Clusters::step(const double* score, const double* ridge, const double* down
       x[j] = score[i], low[j] = down[i], high[j] = up[i];
     }
     clamped[c] = solve_in_box(cluster.factor, low, high, x);
-
-    std::vector<double> whole(cluster.normal.size(), 0.0), product(whole.size());
-    for (std::size_t j = 0; j < moving.size(); ++j) whole[moving[j]] = x[j];
-    cluster.normal.multiply(whole.data(), product.data());
-    for (Index row = 0; row < rows; ++row) {
-      step[cluster.rows[row]] = whole[row], curved[cluster.rows[row]] = product[row];
-    }
+    for (std::size_t j = 0; j < moving.size(); ++j) step[cluster.rows[moving[j]]] = x[j];
+    cluster.multiply(step, curved);
   });
+}
+
+void Clusters::multiply(const double* x, const bool* active, double* out) const {
+  for_active(active, [&](Index, const Cluster& cluster) { cluster.multiply(x, out); });
 }
 
 void Clusters::variances(const double* ridge, const bool* movable, const bool* active,

@@ -17,10 +17,9 @@ class Clusters {
 
   // Each cluster is some components of the only experiment, fitted to what all others leave:
   // `residual` plus their own signal at `theta`. If the direct axis has a band, a cluster sees it
-  // in pools around its members' `places` and `widths`, (components).
+  // in pools around its members' `extents`, (components). What several clusters share is held.
   Clusters(const Problem& problem, const std::vector<std::vector<int>>& members,
-           const double* theta, const Complex* residual, const double* places,
-           const double* widths);
+           const double* theta, const Complex* residual, const Extent* extents);
 
   const Problem& problem() const { return problem_; }
   Index size() const { return static_cast<Index>(clusters_.size()); }
@@ -33,6 +32,8 @@ class Clusters {
   // whether the box cut it short, (clusters). A parameter with no room stays out of the equations.
   void step(const double* score, const double* ridge, const double* down, const double* up,
             const bool* active, double* step, double* curved, bool* clamped);
+  // H·x.
+  void multiply(const double* x, const bool* active, double* out) const;
   // The diagonal of the inverse of H + ridge, among the parameters that are `movable`.
   void variances(const double* ridge, const bool* movable, const bool* active, double* out);
 
@@ -50,6 +51,7 @@ class Clusters {
 
     void number_rows();
     void copy_to_factor();
+    void multiply(const double* x, double* out) const;
   };
 
   template <class Work>

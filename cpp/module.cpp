@@ -258,16 +258,19 @@ Clusters whole_cluster(const Problem& problem, const py::tuple& data) {
 
 Clusters local_clusters(const Problem& problem, std::vector<std::vector<int>> members,
                         const Array<double>& theta, const Array<Complex>& residual,
-                        const Array<double>& places, const Array<double>& widths) {
+                        const Array<double>& extents) {
   if (problem.experiments.size() != 1) throw py::value_error("clusters need one experiment");
   const Experiment& experiment = problem.experiments.front();
   for (auto& own : members) own = components_of(experiment, std::move(own));
-  check_shape(places, "places", {experiment.components()});
-  check_shape(widths, "widths", {experiment.components()});
+  check_shape(extents, "extents", {experiment.components(), 3});
+  std::vector<Extent> lines;
+  for (Index k = 0; k < extents.shape(0); ++k) {
+    lines.push_back({extents.at(k, 0), extents.at(k, 1), extents.at(k, 2)});
+  }
   const double* values = theta_of(problem, theta);
   const Complex* rest = data_of(experiment, residual);
   py::gil_scoped_release release;
-  return {problem, members, values, rest, places.data(), widths.data()};
+  return {problem, members, values, rest, lines.data()};
 }
 
 template <class T>
@@ -325,6 +328,13 @@ void define_clusters(py::module_& module) {
                          each_unknown(self, up), each_cluster(self, active), step.mutable_data(),
                          curved.mutable_data(), clamped.mutable_data());
              return py::make_tuple(step, curved, clamped);
+           })
+      .def("multiply",
+           [](Clusters& self, const Reals& x, const Flags& active) {
+             Reals out = zeros<double>(x.size());
+             without_gil(self, &Clusters::multiply, each_unknown(self, x),
+                         each_cluster(self, active), out.mutable_data());
+             return out;
            })
       .def("variances", [](Clusters& self, const Reals& ridge, const Flags& movable,
                            const Flags& active) {

@@ -250,11 +250,12 @@ Experiment Experiment::pick(const std::vector<int>& picked) const {
   return part;
 }
 
-Problem Problem::select(const std::vector<int>& components, std::vector<int>& chosen) const {
+Problem Problem::select(const std::vector<int>& components, const std::vector<bool>& held,
+                        std::vector<int>& chosen) const {
   Problem part;
   Experiment& experiment = part.experiments.emplace_back(experiments.front().pick(components));
   for (Slot& slot : experiment.slots) {
-    for (int& i : slot.free) i = i == kNone ? kNone : find_or_add(chosen, i);
+    for (int& i : slot.free) i = i == kNone || held[i] ? kNone : find_or_add(chosen, i);
   }
   part.prior_weight.assign(chosen.size(), 0.0);
   experiment.reach.clear();

@@ -158,8 +158,9 @@ struct Problem {
   bool analytic = false;
 
   // Some components of the first experiment, for its misfit and Fisher matrix only. They read the
-  // same parameter vector, and their free parameter i is chosen[i] here.
-  Problem select(const std::vector<int>& components, std::vector<int>& chosen) const;
+  // same parameter vector, and their free parameter i is chosen[i] here, where none is `held`.
+  Problem select(const std::vector<int>& components, const std::vector<bool>& held,
+                 std::vector<int>& chosen) const;
 
   Index parameters() const { return free.cols(); }
   Index unknowns() const { return static_cast<Index>(prior_weight.size()); }

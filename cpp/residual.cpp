@@ -10,7 +10,7 @@
 namespace spinbound {
 namespace {
 
-constexpr Index kTileRows = 16, kTileWidth = 48;  // complex numbers
+constexpr Index kTileRows = 32, kTileWidth = 48;  // complex numbers
 constexpr int kPacks = 3;                         // vectors of the signal made together
 constexpr Index kStride = kPacks * kLanes;        // doubles in those
 constexpr Index kMaxTasks = 32;

@@ -82,4 +82,4 @@ def test_no_further_class_name_exists_twice():
     names = Counter(
         node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
     )
-    assert {name for name, times in names.items() if times > 1} <= {"Axis", "Band", "Experiment"}
+    assert {name for name, times in names.items() if times > 1} <= {"Axis", "Experiment"}

@@ -12,12 +12,8 @@ from spinbound.acquisition.generators import exponential, poisson_gap, uniform
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
-from spinbound.estimation.fitting import fit
-from spinbound.estimation.monte_carlo import MonteCarlo, monte_carlo
-from spinbound.estimation.noise import estimate_noise
-from spinbound.estimation.relax import relax
-from spinbound.estimation.result import Fit
-from spinbound.estimation.spectrum import Spectrum, iaa, periodogram
+from spinbound.fitting.fit import fit
+from spinbound.fitting.result import Fit
 from spinbound.io.experiment.reader import Experiment, read_experiment
 from spinbound.io.peaks.reader import read_peaks
 from spinbound.io.peaks.writer import write_peaks
@@ -33,10 +29,14 @@ from spinbound.models.model import Model
 from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_from_snr
 from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
+from spinbound.montecarlo.study import MonteCarlo, monte_carlo
+from spinbound.picking.noise import estimate_noise
+from spinbound.picking.relax import relax
 from spinbound.planning.compare import Comparison, compare
 from spinbound.planning.design import design
 from spinbound.planning.plan import Plan
 from spinbound.planning.scans_needed import Requirement, scans_needed
+from spinbound.spectra.periodogram import Spectrum, iaa, periodogram
 from spinbound.spectra.point_spread import PointSpread, point_spread
 
 __all__ = [

@@ -37,6 +37,7 @@ MAP_POINTS = Limit(10**8, "points", "use fewer values, or split it")
 TABLE_CELLS = Limit(2**26, "cells", "use fewer values, or take the arrays of std in Python")
 SPREAD_FREQUENCIES = Limit(2**27, "frequencies", "use a smaller grid or a longer dwell")
 DRAWS = Limit(10**5, "draws", "use fewer, as each is a model to evaluate at every step")
+IAA_POINTS = Limit(4096, "points", "shorten it, or use periodogram")  # it inverts such matrices
 ARRAY_GIB = 8
 
 

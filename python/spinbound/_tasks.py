@@ -67,6 +67,11 @@ class Progress:
             self._write(f"{self._title}: {self._done:,} of {self._total:,}, {left:.0f} s left")
             self._due = now + 0.2
 
+    def reach(self, done: int) -> None:
+        """Count up to `done` one by one, but not past the total."""
+        while self._done < min(done, self._total):
+            self.advance()
+
     def _write(self, line: str) -> None:
         print(f"\r{line:<{self._width}}", end="" if line else "\r", file=sys.stderr, flush=True)
         self._width = len(line)

@@ -89,8 +89,7 @@ def test_clusters_are_blocks_of_the_whole_problem(core, banded):
         members,
         theta,
         band.apply(rest) if banded else rest,
-        model.frequency[:, 1] * 1.024,
-        np.full(6, 2.0),
+        np.column_stack([model.frequency[:, 1] * 1.024, np.zeros(6), np.full(6, 2.0)]),
     )
     squares, score, diagonal = np.zeros((3, 1)), np.zeros(problem.size), np.zeros(problem.size)
     clusters.misfit(theta, active, squares, score)

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import spinbound as sb
-from spinbound.estimation.objective import Objective
+from spinbound.fitting.solver.objective import Objective
 from spinbound.models.problem import bind
 from spinbound.models.signal import scans_of_data, whiten
 
@@ -240,7 +240,7 @@ def test_large_data_take_two_passes_and_no_copy(peaks_2d, sigma, monkeypatch):
     start = peaks_2d.replace(decay=peaks_2d.decay * 1.05, frequency=peaks_2d.frequency + 0.3)
     sb.fit(start, large.replace(sigma=sigma), data)  # which imports SciPy
     counts, at = [], Objective.at
-    monkeypatch.setattr(Objective, "at", lambda o, theta: counts.append(o.count) or at(o, theta))
+    monkeypatch.setattr(Objective, "at", lambda o, *rest: counts.append(o.count) or at(o, *rest))
     tracemalloc.start()
     result = sb.fit(start, large.replace(sigma=sigma), data)
     peak = tracemalloc.get_traced_memory()[1]

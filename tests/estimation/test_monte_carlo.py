@@ -125,7 +125,7 @@ def test_progress_and_ctrl_c():
     ("options", "message"),
     [
         ({"runs": 1}, "runs is 1"),
-        ({"runs": 10**10}, "4 GiB"),
+        ({"runs": 10**10}, "the limit is 8 GiB: use fewer runs"),
         ({"sigma": [0.1, 0]}, r"sigma\[1\] is 0"),
         ({"sigma": []}, "sigma has shape"),
         ({"seed": -1}, "seed is -1"),

@@ -2,10 +2,6 @@ import numpy as np
 import pytest
 
 import spinbound as sb
-from spinbound.estimation.band import Band, BandObservation
-from spinbound.estimation.band_problem import bind_observed
-from spinbound.estimation.observation import Observation
-from spinbound.estimation.region import Region
 
 WANTED = sb.Peaks([1.0, 0.6], [-200.0, 100.0], [30.0, 20.0], [2.0, 0.3])
 
@@ -14,36 +10,6 @@ def water(acquisition):
     """A thousand times the peaks, in a shape that no model has."""
     t = acquisition.schedules[-1].times[:, 0]
     return 1000 * np.exp(2j * np.pi * (5 * t + 8 * t**2) - 10 * t - 150 * t**2) * (1 + 3 * t)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        sb.Peaks([1, 2, 1], [[30, 125], [-50, 140.3], [9, -90]], [[9, 0], [20, 1e-5], [5, 40]]),
-        sb.Peaks([1, 2], [[30, 125], [-50, 140]], 20, gaussian=90).tie("decay").fix("phase[0]"),
-    ],
-    ids=["lorentzian", "tied voigt"],
-)
-def test_the_projected_kernel_matches_the_projected_jacobian(model):
-    indirect = sb.uniform(5, 2e-3, hypercomplex=True, scans=[1, 2, 3, 0, 1])
-    acquisition = sb.Acquisition([indirect, sb.uniform(128, 1e-3, start=3e-3, scans=2)], 0.1)
-    plain = Observation(sb.simulate(model, acquisition, 0) + water(acquisition), acquisition)
-    band = Band(plain, Region(acquisition, (-150, 300), (-20, 40)))
-    seen = BandObservation(plain.data, acquisition, band)
-
-    def project(values):
-        return seen.like(np.ascontiguousarray(values)).prepared.ravel().view(float) / 0.1
-
-    jacobian = np.array([project(c) for c in np.moveaxis(sb.jacobian(model, acquisition), -1, 0)])
-    residual = project(plain.data - sb.signal(model, acquisition))
-    kernel = bind_observed(model, [seen]).kernel
-    squares, score = kernel.misfit(model._values, seen.prepared, 0)
-    norms = np.linalg.norm(jacobian, axis=1)
-    assert squares == pytest.approx(residual @ residual, rel=1e-9)
-    np.testing.assert_allclose(score / norms, jacobian @ residual / norms, atol=1e-6)
-    scale = np.outer(norms, norms)
-    fisher = kernel.fisher(model._values)
-    np.testing.assert_allclose(fisher / scale, jacobian @ jacobian.T / scale, atol=1e-8)
 
 
 def test_excluded_water_leaves_the_errors_and_the_noise_true(acquisition):

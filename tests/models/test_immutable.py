@@ -81,9 +81,7 @@ def test_every_public_class_is_walked():
 
 
 @pytest.mark.parametrize("kind", MAKERS, ids=lambda kind: kind.__name__)
-def test_nothing_handed_out_changes_an_object_or_its_copies(kind, request):
-    if kind in (sb.Fit, sb.Spectrum):
-        request.applymarker(pytest.mark.xfail(reason="Fit.residual and copies of a Spectrum"))
+def test_nothing_handed_out_changes_an_object_or_its_copies(kind):
     original = MAKERS[kind]()
     before = contents(original)  # which also fills the caches
     for how, duplicate in COPIES.items():

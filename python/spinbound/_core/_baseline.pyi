@@ -58,8 +58,7 @@ class Clusters:
         members: list[list[int]],
         theta: Floats,
         residual: Complexes,
-        places: Floats,
-        widths: Floats,
+        extents: Floats,
         /,
     ) -> None: ...
     def misfit(self, theta: Floats, active: Bools, squares: Floats, score: Floats) -> None:
@@ -70,5 +69,7 @@ class Clusters:
         self, score: Floats, ridge: Floats, down: Floats, up: Floats, active: Bools, /
     ) -> tuple[Floats, Floats, Bools]:
         """Solve (H + ridge)·step = score in a box: the step, H·step, and where the box cut it."""
+    def multiply(self, x: Floats, active: Bools, /) -> Floats:
+        """H·x."""
     def variances(self, ridge: Floats, movable: Bools, active: Bools, /) -> Floats:
         """The diagonal of the inverse of H + ridge, among the `movable` parameters."""

@@ -13,9 +13,8 @@ from spinbound._checks import Complexes, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
 from spinbound.cli.described import PLAIN, described_data
-from spinbound.estimation.fitting import MAX_ITERATIONS, fit
-from spinbound.estimation.relax import relax
-from spinbound.estimation.result import Fit
+from spinbound.fitting.fit import MAX_ITERATIONS, fit
+from spinbound.fitting.result import Fit
 from spinbound.io.experiment.reader import (
     Experiment,
     acquisitions_from,
@@ -29,6 +28,7 @@ from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
+from spinbound.picking.relax import relax
 from spinbound.report.parameters import with_derived
 
 SUMMARY = "Find and fit the peaks in measured data, or fit a model to them."
@@ -66,6 +66,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="from a model"
     )
+    parser.add_argument(
+        "--time-limit", type=float, metavar="S", help="then stop, and give the peaks so far"
+    )
     search = parser.add_argument_group("searching for peaks")
     search.add_argument("--n-peaks", type=int, metavar="N", help="by default, all that stand out")
     search.add_argument("--max-peaks", type=int, metavar="N", help="where to give up")
@@ -86,16 +89,19 @@ def run(arguments: Namespace) -> None:
     data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
     limits, steps = _limits(arguments, acquisitions), arguments.max_iterations
+    limits["time_limit"] = arguments.time_limit
     if experiment is not None:
         result = fit(experiment.model, acquisitions, data, **limits, max_iterations=steps)
     elif len(data) > 1:
         raise ValueError(f"{arguments.data} holds several experiments, which need --model")
     else:
         result = relax(data[0], acquisitions[0], **search, **limits)
-        if (arguments.fix or arguments.tie) and result.names:
+        if (arguments.fix or arguments.tie) and result.names and not result._stopped:
             model = inputs.constrained(_equalised(result.model, arguments.tie or []), arguments)
             result = fit(model, acquisitions, data, **limits, max_iterations=steps)
     _report(arguments, result, experiment, notes, data[0])
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
 
 
 def _equalised(model: Model, ties: list[str]) -> Model:
@@ -110,7 +116,7 @@ def _equalised(model: Model, ties: list[str]) -> Model:
         own = own.union(*(other for other in joined if other & own))
         joined = [*(other for other in joined if not other & own), own]
     for places in map(sorted, joined):
-        if places and layout.group_of(places[0]).unit == "rad":
+        if places and layout.group_of(places[0]).role.period:
             turns = np.exp(1j * values[places])
             axis = np.sqrt((turns**2).sum())
             values[places] = np.angle(axis if (turns.sum() * axis.conj()).real >= 0 else -axis)

@@ -12,7 +12,6 @@ from spinbound._checks import plural
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
-from spinbound.estimation.noise import estimate_noise
 from spinbound.io.experiment.reader import (
     acquisitions_from,
     experiment_from,
@@ -21,6 +20,7 @@ from spinbound.io.experiment.reader import (
 )
 from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_widths
+from spinbound.picking.noise import estimate_noise
 from spinbound.report.display import printable
 from spinbound.report.table import Column, Table
 

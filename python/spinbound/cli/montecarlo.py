@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from spinbound import plot
 from spinbound._checks import count, positive
 from spinbound.cli import inputs, outputs
-from spinbound.estimation.monte_carlo import monte_carlo
 from spinbound.models.problem import as_acquisitions
+from spinbound.montecarlo.study import monte_carlo
 
 SUMMARY = "Simulate and fit many times, and set the errors beside the bounds."
 

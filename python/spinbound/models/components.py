@@ -50,6 +50,11 @@ class Components:
     terms: list[Term]
     basis: dict[int, Complexes] = field(default_factory=dict)  # schedule -> (F, points)
 
+    @property
+    def centre(self) -> float | None:
+        """The time from which the components decay, if that is not the start: an echo's top."""
+        return next((term.centre for term in self.terms if term.centre is not None), None)
+
     def shifted(self, start: int) -> Components:
         """The same components, for a model whose vector begins at `start` of a longer one."""
 

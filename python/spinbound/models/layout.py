@@ -91,13 +91,16 @@ class Layout:
     def group_of(self, index: int) -> Group:
         return next(group for group in self.groups.values() if index < group.stop)
 
+    def row_name(self, index: int) -> str:
+        """The label, or else the number, of the peak that a parameter belongs to."""
+        group = self.group_of(index)
+        row = np.unravel_index(index - group.start, group.shape)[0]
+        return str(row) if group.labels is None else group.labels[row]
+
     def describe(self, index: int) -> str:
         """A parameter's selector, followed by its peak's label if it has one."""
         group = self.group_of(index)
-        if group.labels is None:
-            return self.names[index]
-        row = np.unravel_index(index - group.start, group.shape)[0]
-        return f"{self.names[index]} ({group.labels[row]})"
+        return self.names[index] + (f" ({self.row_name(index)})" if group.labels else "")
 
     def select(self, selector: str) -> Ints:
         """The flat indices that a selector such as ``decay[:,0]`` names, shaped as by NumPy."""

@@ -9,8 +9,7 @@ from typing import overload
 
 import numpy as np
 
-from spinbound._checks import Complexes, Floats, generator
-from spinbound._checks import Seed as Seed
+from spinbound._checks import Complexes, Floats, Seed, generator
 from spinbound._limits import DATA_POINTS, check_array
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.model import Model

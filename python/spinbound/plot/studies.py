@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.estimation.monte_carlo import MonteCarlo
+from spinbound.montecarlo.study import MonteCarlo
 from spinbound.plot.canvas import DATA, MODEL, MOST_IN_LEGEND, by_kind, chosen, panels, plain_ticks
 
 if TYPE_CHECKING:

@@ -1,1 +1,0 @@
-"""Estimators: least squares, RELAX, spectra, noise and Monte Carlo."""

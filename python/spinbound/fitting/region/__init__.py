@@ -1,0 +1,1 @@
+"""Fits of part of a spectrum."""

@@ -1,0 +1,93 @@
+"""From a rough start to the minimum, with few passes over the whole data.
+
+Many lines are first solved in clusters, and few lines in large data on a leading block. The last
+steps are always those of the whole problem.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinbound._checks import Floats
+from spinbound.acquisition.band import Band
+from spinbound.fitting.solver.clusters import MOST_LINES, STIFFNESS, Sweeps, partition, settle
+from spinbound.fitting.solver.leading_block import cheap_cut, climb, ladder, only_noise
+from spinbound.fitting.solver.marquardt import Effort, Solution, minimise, scaled_start
+from spinbound.fitting.solver.objective import Objective, Point
+from spinbound.spectra.floor import Floor, even_dwell
+from spinbound.spectra.observation import Observation
+
+LARGE = 1 << 17  # real values, beyond which a pass costs far more than the rest of a step
+
+
+def has_many_lines(objective: Objective) -> bool:
+    """Whether clusters are the way to the minimum."""
+    first, *others = objective.problem.components
+    return not others and not first.basis and len(first.amplitude) > 2 * MOST_LINES
+
+
+def in_bins(observation: Observation) -> Observation:
+    """Return the data with their direct axis transformed, if it can be and is not yet."""
+    direct = observation.acquisition.schedules[-1]
+    if observation.band or even_dwell(direct) is None or direct.hypercomplex[0]:
+        return observation
+    return observation.through(Band.whole(len(direct)))
+
+
+def by_clusters(
+    objective: Objective, theta: Floats, effort: Effort, pending: Floats | None
+) -> Sweeps:
+    """Come close to the minimum by sweeps, on data `in_bins`. `pending` is as in `Sweeps`, or None
+    for a start that may be anything."""
+    structure, (data,) = objective.structure, objective.observations
+    lines = np.arange(len(structure.geometries[0]))
+    shared = not structure.single[np.append(structure.amplitudes, structure.phase_of)].all()
+    if shared and pending is None:
+        theta = scaled_start(objective, objective.at(theta)).theta  # clusters hold what they share
+    residual = data.like(objective.problem.kernel.add_signal(theta, -1.0, data.values, lines))
+    state = Sweeps(theta, residual, np.full(len(lines), np.inf if pending is None else pending))
+    effort = effort._replace(
+        steps=min(effort.steps, 12), tolerance=max(effort.tolerance, 1.0), stiffness=STIFFNESS
+    )
+    # Amplitudes that are far off come first, or a line would move toward the signal that its
+    # neighbours have yet to take.
+    if (
+        pending is None
+        and data.energy - residual.energy <= data.like(data.values - residual.values).energy / 2
+    ):
+        state = settle(objective, state, effort._replace(steps=0), 1)._replace(
+            pending=state.pending
+        )
+    return settle(objective, state, effort, 12)
+
+
+def all_clusters(objective: Objective, state: Sweeps) -> Objective:
+    """Split the objective, with no line left out."""
+    return objective.local(state.theta, state.residual, partition(objective, state.theta)[0])
+
+
+def finish(objective: Objective, point: Point, effort: Effort) -> Solution:
+    """Minimise the whole problem from a start in its basin."""
+    if has_many_lines(objective):
+        effort = effort._replace(tolerance=max(effort.tolerance, 4e-2), stiffness=STIFFNESS)
+    elif objective.count > LARGE:
+        effort = effort._replace(tolerance=max(effort.tolerance, 1e-4))
+    return minimise(objective, point, effort)
+
+
+def descend(objective: Objective, theta: Floats, noise: Floor | None, effort: Effort) -> Solution:
+    """Minimise a problem of few lines. `noise` is a perfect fit's χ² per value, if it is known."""
+    problem, large = objective.problem, objective.count > LARGE
+    if len(objective.observations) > 1 or objective.observations[0].band:
+        noise = None
+    if noise and large:
+        for cuts in ([cheap_cut(problem)], ladder(problem, cheap_cut(problem))):
+            if (warm := climb(objective, theta, cuts, noise)) is not None:
+                return finish(objective, objective.at(warm), effort)
+    solution = finish(objective, scaled_start(objective, objective.at(theta)), effort)
+    if noise and not large and not only_noise(objective, solution.point, noise):
+        warm = climb(objective, theta, ladder(problem, 1.5), noise)
+        if warm is not None:
+            second = finish(objective, objective.at(warm), effort)
+            return second if only_noise(objective, second.point, noise) else solution
+    return solution

@@ -1,0 +1,1 @@
+"""How near an estimator comes to the bound, by repeated simulation."""

@@ -1,0 +1,1 @@
+"""Peak picking in the time domain: RELAX."""
