@@ -8,14 +8,17 @@
 namespace spinbound {
 namespace {
 
+// A row with a smaller pivot is inflated beyond the limit, whatever follows it.
+constexpr double kLeastPivot = 1 / kMaxInflation;
+
 bool in_range(double value) { return value > kTiny && value < kHuge; }
 
 template <class Column>
 bool is_reliable(const StripMatrix<Column>& matrix) {
   bool reliable = true;
   for (Index i = 0; i < matrix.size(); ++i) {
-    const double diagonal = matrix.diagonal(i);
-    reliable &= in_range(diagonal) & (matrix.variance(i) * diagonal < kMaxInflation);
+    const double diagonal = matrix.diagonal(i), inflation = matrix.variance(i) * diagonal;
+    reliable &= in_range(diagonal) & (inflation > 0) & (inflation < kMaxInflation);
   }
   return reliable;
 }
@@ -25,7 +28,7 @@ bool analytic_bound(const Problem& problem, const double* theta, double noise, W
   const Experiment& experiment = problem.experiments.front();
   work.lines.gather(experiment, theta);
   assemble_gram(experiment, work);
-  work.gram.invert();
+  work.gram.invert(kLeastPivot);
   bool reliable = is_reliable(work.gram);
 
   const std::size_t slots = experiment.slots.size();
@@ -53,7 +56,7 @@ bool general_bound(const Problem& problem, const double* theta, double noise, Wo
   for (Index i = 0; i < problem.unknowns(); ++i) {
     work.fisher.real(problem.position[i], problem.position[i]) += problem.prior_weight[i];
   }
-  work.fisher.invert();
+  work.fisher.invert(kLeastPivot);
   bool reliable = is_reliable(work.fisher);
   for (Index i = 0; i < problem.unknowns(); ++i) {
     const double variance = work.fisher.variance(problem.position[i]);
@@ -102,13 +105,88 @@ bool evaluate(const Problem& problem, const double* theta, double noise, Workspa
   return reliable;
 }
 
+void write_real_root(const Problem& problem, const Workspace& work, Root out) {
+  constexpr Index kRows = RealColumn::kRows;
+  const Index size = problem.unknowns();
+  std::vector<Index> parameter(size);
+  for (Index i = 0; i < size; ++i) parameter[problem.position[i]] = i;
+  parallel_for(ceil_div(size, kRows), 10.0 * size * size, [&](Index s) {
+    const RealColumn* strip = work.fisher.inverse_strip(s);
+    for (Index row = s * kRows; row < std::min(size, (s + 1) * kRows); ++row) {
+      double* to = out.rows + parameter[row] * size;
+      std::fill_n(to, row, 0.0);
+      for (Index c = row; c < size; ++c) to[c] = strip[c].total(row % kRows);
+      out.squares[parameter[row]] = std::max(work.fisher.diagonal(row), work.untied[row]);
+    }
+  });
+}
+
+// A parameter is the real part of its column's complex coefficient over its own coefficient.
+// Returns false if one of those is out of range, since the parameter then does not act.
+bool write_complex_root(const Problem& problem, double noise, const Workspace& work, Root out) {
+  const Experiment& experiment = problem.experiments.front();
+  const Index size = problem.unknowns(), count = experiment.components();
+  const auto slots = static_cast<Index>(experiment.slots.size());
+  const auto strip_of = [&](Index k, const Slot& slot) {
+    return k / kLanes * experiment.columns + slot.column;
+  };
+  const auto coefficient = [&](Index k, Index q) {
+    return work.lines.coefficients[k / kLanes * slots + q][k % kLanes] / (experiment.sigma * noise);
+  };
+  std::vector<Index> used;  // the rows that are no padding
+  for (Index i = 0; i < work.gram.size(); ++i) {
+    if (i / kLanes / experiment.columns * kLanes + i % kLanes < count) used.push_back(i);
+  }
+  for (Index k = 0; k < count; ++k) {
+    for (Index q = 0; q < slots; ++q) {
+      const Slot& slot = experiment.slots[q];
+      const double diagonal = work.gram.diagonal(strip_of(k, slot) * kLanes + k % kLanes);
+      const double square = out.squares[slot.free[k]] = std::norm(coefficient(k, q)) * diagonal;
+      if (!in_range(diagonal) || !in_range(square)) return false;
+    }
+  }
+  parallel_for(count, 10.0 * size * size, [&](Index k) {
+    for (Index q = 0; q < slots; ++q) {
+      const Index s = strip_of(k, experiment.slots[q]), lane = k % kLanes;
+      const ComplexColumn* strip = work.gram.inverse_strip(s);
+      const Complex by = 1.0 / coefficient(k, q);
+      double* to = out.rows + experiment.slots[q].free[k] * size;
+      for (Index c : used) {
+        const bool zero = c < s * kLanes;
+        const double re = zero ? 0 : strip[c].a[lane], im = zero ? 0 : strip[c].b[lane];
+        *to++ = re * by.real() - im * by.imag();
+        *to++ = re * by.imag() + im * by.real();
+      }
+    }
+  });
+  return true;
+}
+
+// From the factor that `evaluate` has left.
+void write_root(const Problem& problem, const double* theta, double noise, Workspace& work,
+                Root out) {
+  if (problem.analytic) {
+    if (write_complex_root(problem, noise, work, out)) return;
+    general_bound(problem, theta, noise, work);
+  }
+  write_real_root(problem, work, out);
+}
+
 }  // namespace
 
-bool bound(const Problem& problem, const double* theta, double* std) {
-  Workspace& work = Workspace::of_this_thread();
-  const bool reliable = evaluate(problem, theta, 1.0, work, std);
-  work.trim();
+bool bound(const Problem& problem, const double* theta, double* std,
+           const std::function<Root()>& failed) {
+  const Workspace::Lease work;
+  const bool reliable = evaluate(problem, theta, 1.0, *work, std);
+  if (!reliable && failed) write_root(problem, theta, 1.0, *work, failed());
   return reliable;
+}
+
+void covariance_root(const Problem& problem, const double* theta, double noise, Root out) {
+  const Workspace::Lease work;
+  std::vector<double> std(problem.parameters());
+  evaluate(problem, theta, noise, *work, std.data());
+  write_root(problem, theta, noise, *work, out);
 }
 
 void bound_batch(const Problem& problem, Index count, const double* thetas, const double* noise,
@@ -118,11 +196,11 @@ void bound_batch(const Problem& problem, Index count, const double* thetas, cons
   const Index size = problem.parameters(), run = ceil_div(count, kTasks);
   const double unknowns = problem.unknowns() + 20.0;
   parallel_for(std::min(count, kTasks), count * unknowns * unknowns * unknowns, [&](Index task) {
-    Workspace& work = Workspace::of_this_thread();
+    const Workspace::Lease work;
     for (Index row = task * run; row < std::min(count, (task + 1) * run); ++row) {
-      reliable[row] = evaluate(problem, thetas + row * size, noise[row], work, stds + row * size);
+      checkpoint();
+      reliable[row] = evaluate(problem, thetas + row * size, noise[row], *work, stds + row * size);
     }
-    work.trim();
   });
 }
 

@@ -31,6 +31,14 @@ struct ComplexColumn {
     a = a - x.a * re - x.b * im;
     b = b - x.b * re + x.a * im;
   }
+  // The same with a value that `pack` has laid out.
+  static constexpr int kPacked = 2;
+  void pack(Index row, double* out) const { out[0] = a[row], out[1] = b[row]; }
+  SPINBOUND_INLINE void subtract(const ComplexColumn& x, const double* y) {
+    const Pack re = y[0], im = y[1];
+    a = a - x.a * re - x.b * im;
+    b = b - x.b * re + x.a * im;
+  }
   SPINBOUND_INLINE void add_squares(const ComplexColumn& x) { a += x.a * x.a, b += x.b * x.b; }
   double total(Index row) const { return a[row] + b[row]; }
 };
@@ -41,10 +49,12 @@ struct RealColumn {
   Pack a, b;
 
   SPINBOUND_INLINE void subtract(const RealColumn& x, const RealColumn& y, Index row) {
-    const Pack value = reinterpret_cast<const double*>(&y)[row];
-    a = a - x.a * value;
-    b = b - x.b * value;
+    subtract(x, y.total(row));
   }
+  static constexpr int kPacked = 1;
+  void pack(Index row, double* out) const { *out = total(row); }
+  SPINBOUND_INLINE void subtract(const RealColumn& x, const double* y) { subtract(x, *y); }
+  SPINBOUND_INLINE void subtract(const RealColumn& x, Pack y) { a = a - x.a * y, b = b - x.b * y; }
   SPINBOUND_INLINE void add_squares(const RealColumn& x) { a += x.a * x.a, b += x.b * x.b; }
   double total(Index row) const { return reinterpret_cast<const double*>(this)[row]; }
 };
@@ -107,7 +117,7 @@ class StripMatrix {
   }
 
   // Replaces the matrix by L. One that is not positive definite gives NaN.
-  void factor() { sweep(false); }
+  void factor() { least_pivot_ = 0, sweep(false); }
 
   // For a real matrix that is factored: replaces x, (size), by its product with the inverse.
   void solve(double* x) const {
@@ -148,8 +158,11 @@ class StripMatrix {
         });
   }
 
-  // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances.
-  void invert() {
+  // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances. But a
+  // row whose pivot is at most a positive `least_pivot` times its diagonal entry is left out: the
+  // others are inverted as if it were not there, and its variance is 0.
+  void invert(double least_pivot = 0) {
+    least_pivot_ = least_pivot;
     for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
     sweep(true);
     for (Index s = 0; s < strips_; ++s) {
@@ -162,10 +175,16 @@ class StripMatrix {
 
   double diagonal(Index i) const { return diagonal_[i]; }         // of the matrix as given
   const double& variance(Index i) const { return variance_[i]; }  // the diagonal of its inverse
+  // A strip of L^-H, which is defined from the strip's diagonal block on.
+  const Column* inverse_strip(Index s) const { return strip(s) + kRows; }
 
  private:
   static constexpr int kWidth = kRows < 4 ? kRows : 4;  // columns solved together, in registers
-  static constexpr Index kPanel = 32 / kRows;           // strips whose rows of L share the cache
+  static constexpr int kGroup = 6;                      // columns updated together, likewise
+  static constexpr Index kPanel = 48 / kRows;  // strips whose rows of L are packed together
+  static constexpr Index kBatch = 32 / kRows;  // strips in one task
+  static constexpr Index kDepth = 16384 / sizeof(Column);  // columns that stay in the first cache
+  static constexpr Index kStep = kGroup * Column::kPacked;
 
   static double* doubles(Column& column) { return reinterpret_cast<double*>(&column); }
   Column* inverse(Index s) { return strip(s) + kRows; }
@@ -203,7 +222,9 @@ class StripMatrix {
     for (int j = 0; j < kWidth; ++j) {
       if (kOwn) {
         x[c + j] = sum[j];
-        inverse_root_[c + j] = 1 / std::sqrt(doubles(x[c + j])[row + j]);
+        const double pivot = doubles(x[c + j])[row + j];
+        const bool left_out = least_pivot_ > 0 && pivot <= least_pivot_ * diagonal_[c + j];
+        inverse_root_[c + j] = left_out ? 0.0 : 1 / std::sqrt(pivot);
       }
       const Pack scale = inverse_root_[c + j];
       const Column value{sum[j].a * scale, sum[j].b * scale};
@@ -216,42 +237,111 @@ class StripMatrix {
     for (Index c = begin; c < end; c += kWidth) eliminate<false>(x, from, c);
   }
 
+  // The columns before `begin` must have been taken out already.
   void finish_strip(Index s, Index begin) {
-    advance(strip(s), 0, begin, s * kRows);
-    for (Index c = s * kRows; c < (s + 1) * kRows; c += kWidth) eliminate<true>(strip(s), 0, c);
+    Column* x = strip(s);
+    advance(x, begin, begin, s * kRows);
+    for (Index c = s * kRows; c < (s + 1) * kRows; c += kWidth) eliminate<true>(x, begin, c);
   }
 
-  void advance_inverse(Index s, Index begin, Index end) {
+  // Sets some columns of a strip of the inverse to those of the identity.
+  void start_inverse(Index s, Index begin, Index end) {
     Column* x = inverse(s);
     const Index from = s * kRows;
-    begin = std::max(begin, from);
-    for (Index c = begin; c < end; ++c) x[c] = {0.0, 0.0};
-    if (begin == from) {
-      for (Index i = 0; i < kRows; ++i) doubles(x[from + i])[i] = 1;
+    for (Index c = std::max(begin, from); c < end; ++c) x[c] = {0.0, 0.0};
+    for (Index i = 0; i < kRows && begin <= from; ++i) doubles(x[from + i])[i] = 1;
+  }
+
+  // Lays out the rows [begin, end) of L, left of column `begin`, as (groups, columns, kGroup).
+  void pack_panel(Index begin, Index end, double* out) const {
+    for (Index first = begin; first < end; first += kGroup, out += begin * kStep) {
+      for (Index j = 0; j < kGroup; ++j) {
+        const Index row = std::min(first + j, end - 1);
+        const Column* from = strip(row / kRows);
+        double* to = out + j * Column::kPacked;
+        for (Index k = 0; k < begin; ++k) from[k].pack(row % kRows, to + k * kStep);
+      }
     }
-    advance(x, from, begin, end);
+  }
+
+  // Nearly all the work of a large matrix is here. Meanwhile `ahead` is fetched from memory.
+  static void update_group(const Column* x, const double* packed, Index depth, Column* out,
+                           Index count, const double* ahead) {
+    Column sum[kGroup];
+    for (int j = 0; j < kGroup; ++j) sum[j] = out[j < count ? j : 0];
+    for (Index k = 0; k < depth; ++k, packed += kStep) {
+      const Column value = x[k];
+      packet::prefetch(ahead + k * kLanes / 4);
+      for (int j = 0; j < kGroup; ++j) sum[j].subtract(value, packed + j * Column::kPacked);
+    }
+    for (int j = 0; j < kGroup; ++j) {
+      if (j < count) out[j] = sum[j];
+    }
+  }
+
+  // Takes the columns before `begin` out of the columns [begin, end), in the strips [first, last)
+  // of L or of the inverse. `packed` is the panel from `begin`.
+  void update(Index first, Index last, bool of_inverse, Index begin, Index end,
+              const double* packed) {
+    for (Index k = of_inverse ? first * kRows : 0; k < begin; k += kDepth) {
+      const Index stop = std::min(k + kDepth, begin);
+      for (Index s = first; s < last; ++s) {
+        Column* x = of_inverse ? inverse(s) : strip(s);
+        const Index from = of_inverse ? std::max(k, s * kRows) : k;
+        const Index right = of_inverse ? end : std::min(end, (s + 1) * kRows);
+        const Column* next = s + 1 < last ? strip(s + 1) + k : strip(first) + stop;
+        for (Index c = begin, group = 0; c < right && from < stop; c += kGroup, ++group) {
+          const Index skipped = std::min(group * kDepth / 8, size_ - stop);
+          update_group(x + from, packed + (group * begin + from) * kStep, stop - from, x + c,
+                       right - c, reinterpret_cast<const double*>(next + skipped));
+        }
+      }
+    }
   }
 
   // A large matrix sweeps all strips through one panel of columns at a time. The first task of each
-  // sweep also factors the next panel, so that no thread waits for that.
+  // sweep also factors and packs the next panel, so that no thread waits for that.
   void sweep(bool inverts) {
-    if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < 4 * kSerialFlops) {
+    if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < kSerialFlops) {
       for (Index s = 0; s < strips_; ++s) finish_strip(s, 0);
-      for (Index s = 0; s < strips_ && inverts; ++s) advance_inverse(s, 0, size_);
+      for (Index s = 0; s < strips_ && inverts; ++s) {
+        start_inverse(s, 0, size_);
+        advance(inverse(s), s * kRows, s * kRows, size_);
+      }
       return;
     }
+    const Index panel_size = kPanel * kRows * size_ * Column::kPacked;
+    packed_.resize(2 * panel_size);
+    double *packed = packed_.data(), *packed_next = packed + panel_size;
     const double flops = Column::kFlops * 0.5 * kPanel * kRows * size_ * size_;
     for (Index s = 0; s < std::min(kPanel, strips_); ++s) finish_strip(s, 0);
-    for (Index top = 0; top < strips_; top += kPanel) {
+    for (Index top = 0; top < strips_; top += kPanel, std::swap(packed, packed_next)) {
       const Index next = std::min(top + kPanel, strips_), below = std::min(next + kPanel, strips_);
       const Index begin = top * kRows, end = next * kRows;
-      parallel_for(1 + (strips_ - below) + (inverts ? next : 0), flops, [&](Index task) {
+      const Index lower = ceil_div(strips_ - below, kBatch);
+      const auto advance_factor = [&](Index first, Index last) {
+        update(first, last, false, begin, end, packed);
+        for (Index s = first; s < last; ++s) advance(strip(s), begin, begin, end);
+      };
+      report_progress(static_cast<double>(top * top) / (strips_ * strips_) *
+                      (2 - static_cast<double>(top) / strips_));
+      parallel_for(1 + lower + (inverts ? ceil_div(next, kBatch) : 0), flops, [&](Index task) {
         if (task == 0) {
-          for (Index s = next; s < below; ++s) finish_strip(s, begin);
-        } else if (task <= strips_ - below) {
-          advance(strip(below + task - 1), 0, begin, end);
+          advance_factor(next, below);
+          pack_panel(end, below * kRows, packed_next);
+          update(next, below, false, end, below * kRows, packed_next);
+          for (Index s = next; s < below; ++s) finish_strip(s, end);
+        } else if (task <= lower) {
+          const Index first = below + (task - 1) * kBatch;
+          advance_factor(first, std::min(first + kBatch, strips_));
         } else {
-          advance_inverse(task - 1 - (strips_ - below), begin, end);
+          const Index first = (task - 1 - lower) * kBatch, last = std::min(first + kBatch, next);
+          for (Index s = first; s < last; ++s) start_inverse(s, begin, end);
+          update(first, last, true, begin, end, packed);
+          for (Index s = first; s < last; ++s) {
+            const Index from = std::max(begin, s * kRows);
+            advance(inverse(s), from, from, end);
+          }
         }
       });
     }
@@ -259,6 +349,8 @@ class StripMatrix {
 
   Index strips_ = 0, size_ = 0;
   std::vector<Column, Untouched<Column>> columns_;
+  double least_pivot_ = 0;
+  std::vector<double, Untouched<double>> packed_;  // two panels
   std::vector<double> diagonal_, inverse_root_, variance_;
 };
 

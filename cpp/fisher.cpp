@@ -22,42 +22,57 @@ void scale_coefficients(Lines& lines, double factor) {
 struct BlockRows {
   std::vector<Pack> entries;  // (slots, reach)
   std::vector<Pack> own;      // (slots): each slot against itself
+  // (slots): the coefficients and positions of a tile's components
+  std::vector<std::array<CPack, kTile>> right;
+  std::vector<std::array<Index, kTile>> targets;
 };
 
 void block_rows(const Problem& problem, const Experiment& experiment, const Workspace& work,
                 Index block, BlockRows& out) {
   thread_local TileSums storage;
   TileSums& sums = storage;
-  std::vector<Pack>& rows = out.entries;
   const std::size_t slots = experiment.slots.size();
-  const int columns = experiment.columns;
   const Index reach = experiment.reach[block], end = partners(work.lines, block);
   const CPack* own = &work.lines.coefficients[block * slots];
-  rows.assign(slots * reach, 0.0);
+  out.entries.assign(slots * reach, 0.0);
+  out.right.resize(slots), out.targets.resize(slots);
+  Pack* const rows = out.entries.data();
+  auto* const right = out.right.data();
+  auto* const targets = out.targets.data();
   out.own.assign(slots, 0.0);
   for (Index p = 0; p < end; p += kTile) {
     work.pairs.compute(block, p, sums);
     const CPack* theirs = &work.lines.coefficients[p / kLanes * slots];
     const Pack share = pair_share(block, p);
-    for (std::size_t q = 0; q < slots; ++q) {
-      const CPack left = own[q] * share;
-      for (int b = 0; b < columns; ++b) {
-        CPack products[kTile];
-        column_products(experiment, sums, experiment.slots[q].column, b, products);
-        for (int j = 0; j < kTile; ++j) products[j] = dot(left, products[j]);
-        for (std::size_t r = 0; r < slots; ++r) {
-          const Slot& slot = experiment.slots[r];
-          if (slot.column != b) continue;
-          for (int j = 0; j < kTile && p + j < end; ++j) {
-            if (slot.free[p + j] == kNone) continue;
-            const Index lane = p % kLanes + j;
-            const Pack entry = (products[j] * theirs[r].splat(lane)).re;
-            rows[q * reach + problem.position[slot.free[p + j]]] += entry;
-            if (r == q && p / kLanes == block) out.own[q][lane] = 2 * entry[lane];
-          }
-        }
+    const Index count = std::min<Index>(kTile, end - p);
+    for (std::size_t r = 0; r < slots; ++r) {
+      for (int j = 0; j < kTile; ++j) {
+        const int i = j < count ? experiment.slots[r].free[p + j] : kNone;
+        targets[r][j] = i == kNone ? kNone : problem.position[i];
+        right[r][j] = theirs[r].splat(p % kLanes + j) * share;
       }
     }
+    const bool diagonal = p / kLanes == block;
+    real_entries(experiment, sums, own, right, [&](int q, int r, int j, Pack entry) {
+      if (targets[r][j] == kNone) return;
+      rows[q * reach + targets[r][j]] += entry;
+      if (diagonal && r == q) out.own[q][p % kLanes + j] = 2 * entry[p % kLanes + j];
+    });
+  }
+}
+
+// Adds a lane to each of the rows from `top`, left of their diagonal block.
+void add_lanes(const Pack* row, Index top, StripMatrix<RealColumn>& fisher) {
+  constexpr Index kRows = RealColumn::kRows;
+  if (top % kRows <= kLanes) {
+    double* target = &fisher.real(top, 0);
+    for (Index j = 0; j < top; ++j, target += kRows) (Pack::load(target) + row[j]).store(target);
+    return;
+  }
+  double* targets[kLanes];  // they straddle two strips
+  for (Index lane = 0; lane < kLanes; ++lane) targets[lane] = &fisher.real(top + lane, 0);
+  for (Index j = 0; j < top; ++j) {
+    for (Index lane = 0; lane < kLanes; ++lane) targets[lane][j * kRows] += row[j][lane];
   }
 }
 
@@ -70,17 +85,22 @@ void add_rows(const Problem& problem, const Experiment& experiment, Index block,
   for (std::size_t q = 0; q < experiment.slots.size(); ++q) {
     const Pack* row = rows.entries.data() + q * reach;
     Index at[kLanes] = {};
-    bool in_step = lanes == kLanes;  // whether the lanes are the rows of one vector of a strip
+    bool in_step = lanes == kLanes, shared = in_step;  // consecutive rows; or all one row
     for (Index lane = 0; lane < lanes; ++lane) {
       const int i = experiment.slots[q].free[block * kLanes + lane];
       at[lane] = i == kNone ? kNone : problem.position[i];
-      in_step &= at[lane] == at[0] + lane && at[0] % kLanes == 0;
+      in_step &= i != kNone && at[lane] == at[0] + lane;
+      shared &= i != kNone && at[lane] == at[0];
+    }
+    if (shared) {
+      const Index i = at[0];
+      work.untied[i] += rows.own[q].sum();
+      for (Index j = 0; j <= i; ++j) fisher.real(i, j) += row[j].sum();
+      for (Index j = i; j < reach; ++j) fisher.real(j, i) += row[j].sum();
+      continue;
     }
     const Index vectorised = in_step ? at[0] : 0;
-    for (Index j = 0; j < vectorised; ++j) {
-      double* target = &fisher.real(at[0], j);
-      (Pack::load(target) + row[j]).store(target);
-    }
+    if (in_step) add_lanes(row, at[0], fisher);
     for (Index lane = 0; lane < lanes; ++lane) {
       const Index i = at[lane];
       if (i == kNone) continue;
@@ -137,9 +157,11 @@ void assemble_fisher(const Problem& problem, const double* theta, double noise, 
   StripMatrix<RealColumn>& fisher = work.fisher;
   fisher.resize(problem.unknowns());
   work.untied.assign(problem.unknowns(), 0.0);
-  for (Index s = 0; s * RealColumn::kRows < fisher.size(); ++s) {
+  report_progress(0);
+  const Index size = fisher.size();
+  parallel_for(size / RealColumn::kRows, 4.0 * size * size, [&](Index s) {
     std::fill_n(fisher.strip(s), (s + 1) * RealColumn::kRows, RealColumn{0.0, 0.0});
-  }
+  });
   for (Index i = problem.unknowns(); i < fisher.size(); ++i) fisher.real(i, i) = 1;
 
   for (const Experiment& experiment : problem.experiments) {
@@ -158,6 +180,7 @@ void assemble_fisher(const Problem& problem, const double* theta, double noise, 
 void assemble_gram(const Experiment& experiment, Workspace& work) {
   const Index columns = experiment.columns, blocks = experiment.blocks();
   StripMatrix<ComplexColumn>& gram = work.gram;
+  report_progress(0);
   gram.resize(blocks * columns * kLanes);
   work.pairs.prepare(experiment, work.lines);
 
@@ -191,17 +214,23 @@ void assemble_gram(const Experiment& experiment, Workspace& work) {
   }
 }
 
-void fisher_matrix(const Problem& problem, const double* theta, double* out) {
-  Workspace& work = Workspace::of_this_thread();
-  assemble_fisher(problem, theta, 1.0, work);
-  const Index size = problem.unknowns();
-  parallel_for(size, 20.0 * size * size, [&](Index i) {
-    for (Index j = 0; j < size; ++j) {
-      const int a = problem.position[i], b = problem.position[j];
-      out[i * size + j] = work.fisher.real(std::max(a, b), std::min(a, b));
+void fisher_matrix(const Problem& problem, const double* theta, const std::vector<int>& rows,
+                   double* out, double* untied) {
+  const Workspace::Lease work;
+  assemble_fisher(problem, theta, 1.0, *work);
+  const Index size = problem.unknowns(), count = static_cast<Index>(rows.size());
+  for (Index i = 0; i < size; ++i) untied[i] = work->untied[problem.position[i]];
+  constexpr Index kRun = 32;  // rows, which share their cache lines in the mirrored half
+  parallel_for(ceil_div(count, kRun), 20.0 * count * size, [&](Index task) {
+    for (Index first = 0; first < size; first += kRun) {
+      for (Index i = task * kRun; i < std::min(count, (task + 1) * kRun); ++i) {
+        for (Index j = first; j < std::min(size, first + kRun); ++j) {
+          const int a = problem.position[rows[i]], b = problem.position[j];
+          out[i * size + j] = work->fisher.real(std::max(a, b), std::min(a, b));
+        }
+      }
     }
   });
-  work.trim();
 }
 
 void sensitivities(const Problem& problem, const double* theta, const double* weight, double* out) {

@@ -20,6 +20,17 @@ struct Workspace {
   static Workspace& of_this_thread();
   // Gives back the memory if it has grown large.
   void trim();
+
+  // This thread's workspace, which is trimmed however the work ends.
+  class Lease {
+   public:
+    ~Lease() { work_.trim(); }
+    Workspace& operator*() const { return work_; }
+    Workspace* operator->() const { return &work_; }
+
+   private:
+    Workspace& work_ = of_this_thread();
+  };
 };
 
 // Fills work.fisher with the data's information, with rows in the order of Problem::position and
@@ -30,8 +41,9 @@ void assemble_fisher(const Problem& problem, const double* theta, double noise, 
 // Column a of block b is strip b·columns + a.
 void assemble_gram(const Experiment& experiment, Workspace& work);
 
-// The data's Fisher matrix, (unknowns, unknowns).
-void fisher_matrix(const Problem& problem, const double* theta, double* out);
+// Some rows of the data's Fisher matrix, (rows, unknowns), and Workspace::untied, (unknowns).
+void fisher_matrix(const Problem& problem, const double* theta, const std::vector<int>& rows,
+                   double* out, double* untied);
 
 // For each point m of the first experiment's first axis, trace(weight·F_m), where F_m is the Fisher
 // matrix of one scan at m. `weight` is symmetric, (unknowns, unknowns); `out` is (points).

@@ -5,6 +5,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <numeric>
+
 #include "bounds.hpp"
 #include "clusters.hpp"
 #include "cpu.hpp"
@@ -117,9 +119,42 @@ Problem to_problem(const py::sequence& parts, const py::object& free, const py::
           to_vector<double>(prior_weight)};
 }
 
+// ---- Signals and progress. Python handles signals on its main thread only. ----
+
+unsigned long main_thread;
+bool polling = false;    // while Python code runs inside the core, on that thread
+py::handle on_progress;  // of that thread's call, or null
+
+bool on_main_thread() { return PyThread_get_thread_ident() == main_thread; }
+
+template <class T>
+struct Restore {
+  ~Restore() { place = before; }
+  T& place;
+  T before;
+};
+
+void poll(double done) {
+  if (!on_main_thread() || polling) return;
+  py::gil_scoped_acquire acquire;
+  const Restore<bool> restore{polling, std::exchange(polling, true)};
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  if (on_progress) on_progress(done);
+}
+
+// The call that was interrupted is still using this thread's workspace.
+void refuse_reentry() {
+  if (on_main_thread() && polling) {
+    throw std::runtime_error(
+        "spinbound cannot compute in a signal handler or a progress function that interrupts it: "
+        "do so after the call");
+  }
+}
+
 // Calls work(data of a new array) without the GIL, and returns the array.
 template <class T, class Work>
 Array<T> filled(const Shape& shape, Work&& work) {
+  refuse_reentry();
   Array<T> out(shape);
   T* data = out.mutable_data();
   {
@@ -144,6 +179,35 @@ py::object call_bound(const Problem& problem, const Array<double>& theta) {
   return reliable ? std : py::none();
 }
 
+py::object call_bound_or_root(const Problem& problem, const Array<double>& theta,
+                              const py::object& progress) {
+  const double* values = theta_of(problem, theta);
+  py::handle unused;
+  py::handle& listener = on_main_thread() ? on_progress : unused;
+  const Restore<py::handle> restore{listener, listener};
+  if (!progress.is_none()) listener = progress;
+  py::object root;
+  const auto allocate = [&] {
+    py::gil_scoped_acquire acquire;
+    Array<double> rows({problem.unknowns(), problem.unknowns()}), squares(problem.unknowns());
+    root = py::make_tuple(rows, squares);
+    return Root{rows.mutable_data(), squares.mutable_data()};
+  };
+  py::object std = filled<double>({problem.parameters()},
+                                  [&](double* out) { bound(problem, values, out, allocate); });
+  return root ? root : std;
+}
+
+py::tuple call_root(const Problem& problem, const Array<double>& theta, double noise) {
+  const double* values = theta_of(problem, theta);
+  Array<double> squares(problem.unknowns());
+  double* diagonal = squares.mutable_data();
+  const auto rows = filled<double>({problem.unknowns(), problem.unknowns()}, [&](double* out) {
+    covariance_root(problem, values, noise, {out, diagonal});
+  });
+  return py::make_tuple(rows, squares);
+}
+
 Array<bool> call_bound_batch(const Problem& problem, const Array<double>& thetas,
                              const Array<double>& noise, Array<double>& stds) {
   const Index count = noise.size();
@@ -155,10 +219,25 @@ Array<bool> call_bound_batch(const Problem& problem, const Array<double>& thetas
   });
 }
 
-Array<double> call_fisher(const Problem& problem, const Array<double>& theta) {
+py::tuple call_fisher_rows(const Problem& problem, const Array<double>& theta,
+                           const py::object& wanted) {
   const double* values = theta_of(problem, theta);
-  return filled<double>({problem.unknowns(), problem.unknowns()},
-                        [&](double* out) { fisher_matrix(problem, values, out); });
+  std::vector<int> rows(problem.unknowns());
+  std::iota(rows.begin(), rows.end(), 0);
+  if (!wanted.is_none()) rows = to_vector<int>(wanted);
+  for (int i : rows) {
+    if (i < 0 || i >= problem.unknowns()) throw py::index_error("no such free parameter");
+  }
+  Array<double> untied(problem.unknowns());
+  double* squares = untied.mutable_data();
+  const auto matrix =
+      filled<double>({static_cast<Index>(rows.size()), problem.unknowns()},
+                     [&](double* out) { fisher_matrix(problem, values, rows, out, squares); });
+  return py::make_tuple(matrix, untied);
+}
+
+py::object call_fisher(const Problem& problem, const Array<double>& theta) {
+  return call_fisher_rows(problem, theta, py::none())[0];
 }
 
 Array<double> call_sensitivities(const Problem& problem, const Array<double>& theta,
@@ -291,6 +370,7 @@ const bool* each_cluster(const Clusters& clusters, const Array<bool>& flags) {
 // The arguments are checked and unpacked before the call, and so with the GIL.
 template <class Method, class... Arguments>
 void without_gil(Clusters& clusters, Method method, Arguments... arguments) {
+  refuse_reentry();
   py::gil_scoped_release release;
   (clusters.*method)(arguments...);
 }
@@ -363,6 +443,9 @@ py::tuple join(const py::list& parts, Index begin, Index end) {
 
 void define(py::module_& module) {
   prepare_for_forks();
+  main_thread =
+      py::module_::import("threading").attr("main_thread")().attr("ident").cast<unsigned long>();
+  set_poll(&poll);
   module.def("runnable_levels", &runnable_levels);
   module.def("max_threads", &max_threads);
   module.def("set_max_threads", &set_max_threads);
@@ -371,6 +454,9 @@ void define(py::module_& module) {
       .def(py::init(&to_problem))
       .def("bound", &call_bound)
       .def("bound_batch", &call_bound_batch, "thetas"_a, "noise"_a, "stds"_a.noconvert())
+      .def("bound_or_root", &call_bound_or_root)
+      .def("root", &call_root)
+      .def("fisher_rows", &call_fisher_rows)
       .def("fisher", &call_fisher)
       .def("sensitivities", &call_sensitivities)
       .def("signal", &call_signal)

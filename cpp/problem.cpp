@@ -100,6 +100,10 @@ void find_slots(Experiment& experiment, const Problem& problem) {
     }
   }
   experiment.columns = static_cast<int>(columns.size());
+  experiment.column_slots.resize(columns.size());
+  for (std::size_t q = 0; q < experiment.slots.size(); ++q) {
+    experiment.column_slots[experiment.slots[q].column].push_back(static_cast<int>(q));
+  }
   for (const auto& column : columns) {
     experiment.column_variants.insert(experiment.column_variants.end(), column.begin(),
                                       column.end());

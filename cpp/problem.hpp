@@ -119,7 +119,8 @@ struct Experiment {
   std::vector<Term> terms;  // of all axes
   std::vector<Slot> slots;
   int columns = 0;
-  std::vector<int> column_variants;  // (columns, axes)
+  std::vector<std::vector<int>> column_slots;  // (columns): the slots on each
+  std::vector<int> column_variants;            // (columns, axes)
   std::vector<SumPlan::Entry>
       entries;               // (columns, columns, axes), with the whole sign in the first
   int sums = 1;              // of all axes; sum 0 is always zero

@@ -125,6 +125,7 @@ void for_each_tile(const SignalProduct& product, double flops, TileDone&& tile_d
     alignas(64) Complex tile[kTileRows * kTileWidth];
     for (Index band = bands * task / tasks; band < bands * (task + 1) / tasks; ++band) {
       const Index first = band * kTileRows, rows = std::min(kTileRows, product.height - first);
+      if (flops > 100 * kSerialFlops) checkpoint();
       product.fill_left(first, rows, left);
       for (Index column = 0; column < product.width; column += kTileWidth) {
         const Index count = std::min(kTileWidth, product.width - column);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "parallel.hpp"
+
 namespace spinbound {
 namespace {
 
@@ -89,6 +91,7 @@ void sum_points(const Axis& axis, const Tables& tables, Index block, Index p, Ti
   Channels channels(plan, tables, block, p);
   for (Index first = 0; first < tables.length; first += kChunk) {
     const Index count = std::min(kChunk, tables.length - first);
+    if (first % 4096 == 4080) checkpoint();
     channels.load(first, count);
     for (const SumPlan::Group& group : plan.groups) {
       const std::size_t size = group.weights.size();

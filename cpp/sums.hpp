@@ -13,7 +13,9 @@ namespace spinbound {
 
 constexpr int kTile = kLanes < 4 ? kLanes : 4;
 
-using TileSums = std::vector<std::array<Pack, kTile>>;  // one row per sum of the experiment
+template <std::size_t kPairs>
+using Sums = std::vector<std::array<Pack, kPairs>>;  // one row per sum of the experiment
+using TileSums = Sums<kTile>;
 
 using AxisSet = std::uint64_t;  // a bit per axis
 constexpr AxisSet kAllAxes = ~AxisSet{0};
@@ -42,18 +44,42 @@ class PairSums {
 };
 
 // Σ conj(column a of each k)·(column b of p + j), or that without the first axis's factor.
-SPINBOUND_INLINE void column_products(const Experiment& experiment, const TileSums& sums, int a,
-                                      int b, CPack (&products)[kTile], bool with_first = true) {
+template <std::size_t kPairs>
+SPINBOUND_INLINE void column_products(const Experiment& experiment, const Sums<kPairs>& sums, int a,
+                                      int b, CPack (&products)[kPairs], bool with_first = true) {
   const std::size_t axes = experiment.axes.size();
   const SumPlan::Entry* entry = experiment.entry(a, b);
   const Pack sign = entry[0].sign;
-  for (int j = 0; j < kTile; ++j) {
+  for (std::size_t j = 0; j < kPairs; ++j) {
     products[j] =
         with_first ? CPack{sums[entry[0].re][j], sums[entry[0].im][j]} * sign : CPack{sign, 0.0};
   }
   for (std::size_t s = 1; s < axes; ++s) {
-    for (int j = 0; j < kTile; ++j) {
+    for (std::size_t j = 0; j < kPairs; ++j) {
       products[j] = products[j] * CPack{sums[entry[s].re][j], sums[entry[s].im][j]};
+    }
+  }
+}
+
+// Calls use(q, r, j, entry) with the Fisher entries between the slots q, whose coefficients are
+// left[q], and the slots r of partner j, whose coefficients are right[r][j].
+template <std::size_t kPairs, class Use>
+SPINBOUND_INLINE void real_entries(const Experiment& experiment, const Sums<kPairs>& sums,
+                                   const CPack* left, const std::array<CPack, kPairs>* right,
+                                   Use&& use) {
+  for (int a = 0; a < experiment.columns; ++a) {
+    for (int b = 0; b < experiment.columns; ++b) {
+      CPack products[kPairs];
+      column_products(experiment, sums, a, b, products);
+      for (int q : experiment.column_slots[a]) {
+        CPack turned[kPairs];
+        for (std::size_t j = 0; j < kPairs; ++j) turned[j] = dot(left[q], products[j]);
+        for (int r : experiment.column_slots[b]) {
+          for (int j = 0; j < static_cast<int>(kPairs); ++j) {
+            use(q, r, j, (turned[j] * right[r][j]).re);
+          }
+        }
+      }
     }
   }
 }

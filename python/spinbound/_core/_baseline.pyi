@@ -1,6 +1,6 @@
 # The compiled core. _v3 and _v4 are the same module for wider vectors.
 # theta is a model's flat vector, of size T; there are P free parameters.
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import final, overload
 
 from spinbound._checks import Bools, Complexes, Floats, Ints
@@ -20,6 +20,20 @@ class Kernel:
         """`free` and `slope` are (T,), or (layers, T) as in Problem.layer_free."""
     def bound(self, theta: Floats, /) -> Floats | None:
         """Standard deviations, (T,), priors included; None if the inverse cannot be trusted."""
+    def bound_or_root(
+        self, theta: Floats, progress: Callable[[float], object] | None, /
+    ) -> Floats | tuple[Floats, Floats]:
+        """The same, but with what `root` returns in place of None, and at no further cost.
+
+        On the main thread, `progress` gets the share that is done, up to ten times a second.
+        """
+    def root(self, theta: Floats, noise: float, /) -> tuple[Floats, Floats]:
+        """The inverse Cholesky factor, (P, P), and the squared lengths of J's columns, (P,).
+
+        See `Root` in cpp/bounds.hpp.
+        """
+    def fisher_rows(self, theta: Floats, rows: Ints | None, /) -> tuple[Floats, Floats]:
+        """Some rows of `fisher`, or all; and its diagonal without the cross terms of ties."""
     def bound_batch(self, thetas: Floats, noise: Floats, stds: Floats) -> Bools:
         """Fill stds, (n, T), with sigma scaled by noise, (n,). Returns which rows to trust."""
     def fisher(self, theta: Floats, /) -> Floats:

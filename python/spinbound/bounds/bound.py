@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Floats, SpinboundWarning, listing, reals, spread
 from spinbound._immutable import cached
+from spinbound._tasks import Progress, ProgressOption
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.bounds.derivatives import Function, linearise
-from spinbound.bounds.inverse import Inverse, information
+from spinbound.bounds.inverse import Inverse
+from spinbound.bounds.partition import PIVOTED, information
 from spinbound.models.layout import Groups
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, Problem, bind
@@ -20,14 +22,17 @@ from spinbound.report.parameters import parameter_table
 from spinbound.report.table import Table, Tabular
 
 
-def crlb(model: Model, acquisition: Acquisitions) -> Bound:
+def crlb(model: Model, acquisition: Acquisitions, *, progress: ProgressOption = None) -> Bound:
     """Return the least standard deviation that an unbiased estimate of each parameter can have.
 
     The noise is Gaussian, with ``acquisition.sigma`` in the real and the imaginary part of each
     scan. A list of acquisitions gives their joint bound. What the data cannot determine gets `inf`
     and is named in one `SpinboundWarning`; the other parameters keep their right values.
+
+    A bound that takes over a second shows its `progress` in a terminal. That may also be True,
+    False, or a function of (done, 100), which only problems of hundreds of parameters call.
     """
-    bound = Bound(model, bind(model, acquisition))
+    bound = Bound(model, bind(model, acquisition), progress)
     if not bound._regular and bound.undetermined:
         warnings.warn(bound._describe_undetermined(), SpinboundWarning, stacklevel=2)
     return bound
@@ -39,14 +44,26 @@ class Bound(Tabular):
     The matrices are over the free parameters, in the order of `names`, and made when first used.
     """
 
-    def __init__(self, model: Model, problem: Problem) -> None:
+    def __init__(self, model: Model, problem: Problem, progress: ProgressOption = False) -> None:
         if not problem.can_bound:
             problem.check_sigma()
             problem.check_size()
         self._model = model
         self._problem = problem
-        std = problem.kernel.bound(model._values)
-        self._regular = std is not None
+        std: Floats | tuple[Floats, Floats] | None
+        if problem.size <= PIVOTED:
+            std = problem.kernel.bound(model._values)
+        else:
+            with Progress("bound", 100, progress) as counter:
+                std = problem.kernel.bound_or_root(
+                    model._values, lambda done: counter.reach(int(100 * done))
+                )
+                counter.reach(100)
+        self._regular = False
+        if isinstance(std, tuple):
+            vars(self)["_inverse"], std = Inverse(problem, model._values, first=std), None
+        elif std is not None:
+            self._regular = True
         self._std = self._inverse.std() if std is None else std
 
     @cached

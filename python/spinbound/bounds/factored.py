@@ -21,6 +21,16 @@ def triangle_of(matrix: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
+def _shortened(table: Complexes) -> Complexes:
+    """A schedule's factors, (variants, components, rows), with no more rows than factors."""
+    variants, components, rows = table.shape
+    if not rows > variants * components > 0:
+        return table
+    flat = table.reshape(-1, rows)
+    root = triangle_of((flat if flat.imag.any() else flat.real).T)
+    return root.T.astype(np.complex128).reshape(variants, components, -1)
+
+
 class FactoredJacobian:
     """One experiment's real matrix J, for which JᵀJ is the Fisher matrix.
 
@@ -36,12 +46,29 @@ class FactoredJacobian:
         )
         self._coefficients = coefficients / noise
 
-    def untied_squares(self) -> Floats:
-        """The squared length of each column, were its tied parts not to cancel or reinforce."""
-        squares = np.abs(self._coefficients) ** 2
-        for table, variants in zip(self._tables, self._variants.T, strict=True):
-            squares *= (np.abs(table) ** 2).sum(axis=-1)[variants]
-        return self._by_parameter(squares[..., None])[:, 0]
+    @classmethod
+    def compressed(
+        cls, problem: Problem, theta: Floats, experiment: int, noise: float
+    ) -> FactoredJacobian:
+        """Make it compressed. A long first schedule is taken in pieces, to save memory."""
+        whole = problem.experiments[experiment]
+        axis, *others = whole.axes
+        points = len(axis.root_scans)
+        factors = len(whole.amplitude) * (1 + len(axis.terms))
+        step = max(_BAND_VALUES // max(factors, 1) // 4, 4 * factors) >> axis.hypercomplex or 1
+        if points <= step or axis.whitening is not None or axis.band is not None:
+            jacobian = cls(problem, theta, experiment, noise)
+        else:
+            table = None
+            for first in range(0, points, step):
+                piece = axis.at(np.arange(first, min(first + step, points)))._replace(step=0.0)
+                part = problem.with_experiments([whole._replace(axes=[piece, *others])])
+                jacobian = cls(part, theta, 0, noise)
+                if table is not None:
+                    jacobian._tables[0] = np.concatenate([table, jacobian._tables[0]], axis=-1)
+                table = jacobian._tables[0] = _shortened(jacobian._tables[0])
+        jacobian._tables = [_shortened(table) for table in jacobian._tables]
+        return jacobian
 
     def entangled(self, directions: Floats) -> Ints:
         """The free parameters of each component that shares some direction with another.
@@ -54,23 +81,12 @@ class FactoredJacobian:
         entries = self._free[:, (np.abs(shares * (1 - shares)) > 1e-6).any(axis=1)]
         return np.asarray(entries[entries >= 0])
 
-    def compress(self) -> None:
-        """Shorten the schedules that have more rows than factors."""
-        for s, table in enumerate(self._tables):
-            variants, components, rows = table.shape
-            if rows > variants * components > 0:
-                flat = table.reshape(-1, rows)
-                root = triangle_of((flat if flat.imag.any() else flat.real).T)
-                self._tables[s] = root.T.astype(np.complex128).reshape(variants, components, -1)
-
     def by_point(self, points: int) -> Iterator[FactoredJacobian]:
         """Yield the rows that belong to each of the first schedule's points, compressed."""
-        rest = copy.copy(self)
-        rest._tables = self._tables[1:]
-        rest.compress()
+        rest = [_shortened(table) for table in self._tables[1:]]
         for rows in np.split(self._tables[0], points, axis=-1):
             part = copy.copy(self)
-            part._tables = [rows, *rest._tables]
+            part._tables = [rows, *rest]
             yield part
 
     def times(self, vectors: Floats) -> Iterator[Floats]:

@@ -1,7 +1,7 @@
 """The inverse of a Fisher matrix in square-root form, right even where it is nearly singular.
 
 Rounding the Fisher matrix JᵀJ destroys what it says of directions in which J is small. So the
-parameters that a pivoted Cholesky factorisation finds well determined keep that factor, and for the
+parameters that a Cholesky factorisation finds well determined keep that factor, and for the
 few others J itself is applied: to the combinations that the well determined ones cannot mimic.
 """
 
@@ -11,58 +11,42 @@ import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
 from spinbound.bounds.factored import FactoredJacobian, triangle_of
+from spinbound.bounds.partition import partition
 from spinbound.bounds.unresolved import widened
-from spinbound.models.problem import Problem, overflow_error
+from spinbound.models.problem import Problem
 
 # All for columns of unit length.
-_SMALLEST_PIVOT = 1e-6  # the Cholesky factor is then good to about 1e-9
 _RESOLVED = 1e-12  # a singular value above this gives a variance to 0.1%
 _ROUNDING = 1e-14  # one below this cannot be told from zero
 _SUSPECT = 1e4  # a variance above this is inflated
-_TINY, _HUGE = 1e-280, 1e280  # information outside this range has lost its digits
-
-
-def information(problem: Problem, theta: Floats, noise: float = 1.0) -> Floats:
-    """Return the Fisher matrix with the priors, for every sigma multiplied by `noise`."""
-    matrix = problem.kernel.fisher(theta)
-    with np.errstate(all="ignore"):
-        matrix /= noise * noise
-        matrix[np.diag_indices_from(matrix)] += problem.prior_weight
-    if not (np.abs(matrix.diagonal()) < _HUGE).all():
-        raise overflow_error("Fisher matrix")
-    return matrix
+_RUN = 64  # entries whose variances are found together
 
 
 class Inverse:
-    """The covariance of a problem's free parameters at `theta`, and what it leaves undetermined."""
+    """The covariance of a problem's free parameters at `theta`, and what it leaves undetermined.
 
-    def __init__(self, problem: Problem, theta: Floats, noise: float = 1.0) -> None:
-        from scipy.linalg import lapack
+    `first` is the core's root at `theta`, if that is at hand. It is overwritten.
+    """
 
+    def __init__(
+        self,
+        problem: Problem,
+        theta: Floats,
+        noise: float = 1.0,
+        first: tuple[Floats, Floats] | None = None,
+    ) -> None:
         self._problem = problem
         theta, confounded = widened(problem, theta)
-        matrix = information(problem, theta, noise)
-        count = len(problem.experiments)
-        parts = [FactoredJacobian(problem, theta, i, noise) for i in range(count)]
-        squares = np.maximum(matrix.diagonal(), sum(part.untied_squares() for part in parts))
-        self._blind = squares < _TINY  # the signal does not depend on these at all
-        self._scale = np.where(self._blind, 0.0, np.maximum(squares, _TINY) ** -0.5)
-        matrix *= self._scale
-        matrix *= self._scale[:, None]
-
-        rank, order, factor = 0, np.arange(problem.size), matrix
-        if (matrix.diagonal() > _SMALLEST_PIVOT).any():
-            factor, pivots, rank, _ = lapack.dpstrf(matrix.T, _SMALLEST_PIVOT, overwrite_a=1)
-            order = pivots - 1
-        self._root = np.zeros((problem.size, rank))  # the scaled covariance is root @ root.T + ...
-        if rank:
-            self._root[order[:rank]] = np.triu(lapack.dtrtri(factor[:rank, :rank])[0])
-
-        hard = rank + np.flatnonzero(~self._blind[order[rank:]])
-        self._directions = -self._root @ factor[:rank, hard]
-        self._directions[order[hard], np.arange(len(hard))] = 1.0
+        # The scaled covariance is root @ root.T, plus what lies along the hard directions.
+        self._scale, self._root, self._directions = partition(
+            problem, theta, noise, None if confounded.any() else first
+        )
+        self._blind = self._scale == 0  # the signal does not depend on these at all
         self._singular = np.empty(0)
-        if len(hard):
+        parts = []
+        if self._directions.size:
+            count = len(problem.experiments)
+            parts = [FactoredJacobian.compressed(problem, theta, i, noise) for i in range(count)]
             self._resolve(parts, problem.prior_weight)
 
         # When two lines all but coincide, rounding hides that their frequencies take part in the
@@ -79,8 +63,6 @@ class Inverse:
     def _resolve(self, parts: list[FactoredJacobian], prior_weight: Floats) -> None:
         """Turn the hard directions into singular vectors of J, and find their singular values."""
         scale, directions = self._scale[:, None], self._directions
-        for part in parts:
-            part.compress()
         # One step of refinement makes J @ directions orthogonal to the other columns to rounding.
         steps = scale * directions
         overlap = sum(part.normal_times(steps) for part in parts) + prior_weight[:, None] * steps
@@ -104,9 +86,19 @@ class Inverse:
         problem = self._problem
         std = np.abs(problem.slope) * np.append(np.sqrt(self.variances()), 0.0)[problem.free]
         if len(problem.trending):
-            gradients = problem.gradients(problem.trending)
-            std[problem.trending] = np.sqrt(self.covariance(gradients).diagonal())
+            std[problem.trending] = np.sqrt(self._variances_of(problem.trending))
         return np.asarray(std)
+
+    def _variances_of(self, entries: Ints) -> Floats:
+        """Entries that follow several free parameters follow few, and only those rows are read."""
+        free = self._problem.layer_free[:, entries]
+        variances = np.empty(len(entries))
+        for first in range(0, len(entries), _RUN):
+            run = slice(first, first + _RUN)
+            among = np.unique(free[:, run][free[:, run] >= 0])
+            root, lost = self._root_of(self._problem.gradients(entries[run])[:, among], among, 0.0)
+            variances[run] = np.where(lost, np.inf, np.einsum("ij,ij->i", root, root))
+        return variances
 
     def covariance(self, gradients: Floats | None = None, error: float = 0.0) -> Floats:
         """Return the covariance of the free parameters, or of the functions with these gradients.
@@ -121,20 +113,28 @@ class Inverse:
 
     def root(self, gradients: Floats | None = None, error: float = 0.0) -> tuple[Floats, Bools]:
         """Return R, for which `covariance` is R·Rᵀ, and which of its rows are undetermined."""
-        if gradients is None:
-            root, along = (self._scale[:, None] * x for x in (self._root, self._directions))
-            lost = np.isinf(self._scaled)
-        else:
-            scaled = gradients * self._scale
-            root, along = scaled @ self._root, scaled @ self._directions
-            doubt = max(error, _ROUNDING) * (np.abs(scaled) @ np.abs(self._directions))
-            along[(np.abs(along) <= doubt) & (self._singular < _RESOLVED)] = 0.0
-            variance = self._judge(np.einsum("ij,ij->i", root, root), along)
-            lost = np.isinf(variance) | gradients[:, self._blind].any(axis=1)
-            inflated = variance > _SUSPECT * (scaled**2).sum(axis=1)
-            lost |= inflated & gradients[:, self._suspects].any(axis=1)
-        seen = self._singular > _ROUNDING
-        root = np.hstack([root, along[:, seen] / self._singular[seen]])
+        if gradients is not None:
+            return self._root_of(gradients, slice(None), error)
+        root, along = (self._scale[:, None] * x for x in (self._root, self._directions))
+        return self._joined(root, along, np.isinf(self._scaled))
+
+    def _root_of(
+        self, gradients: Floats, among: Ints | slice, error: float
+    ) -> tuple[Floats, Bools]:
+        """`root` for gradients by some of the free parameters."""
+        scaled, directions = gradients * self._scale[among], self._directions[among]
+        root, along = scaled @ self._root[among], scaled @ directions
+        doubt = max(error, _ROUNDING) * (np.abs(scaled) @ np.abs(directions))
+        along[(np.abs(along) <= doubt) & (self._singular < _RESOLVED)] = 0.0
+        variance = self._judge(np.einsum("ij,ij->i", root, root), along)
+        lost = np.isinf(variance) | gradients[:, self._blind[among]].any(axis=1)
+        inflated = variance > _SUSPECT * (scaled**2).sum(axis=1)
+        lost |= inflated & gradients[:, self._suspects[among]].any(axis=1)
+        return self._joined(root, along, lost)
+
+    def _joined(self, root: Floats, along: Floats, lost: Bools) -> tuple[Floats, Bools]:
+        if (seen := self._singular > _ROUNDING).any():
+            root = np.hstack([root, along[:, seen] / self._singular[seen]])
         root[lost] = 0.0
         return root, lost
 

@@ -17,7 +17,8 @@ import numpy as np
 from spinbound._checks import Floats
 from spinbound._limits import check_array
 from spinbound.bounds.factored import FactoredJacobian
-from spinbound.bounds.inverse import Inverse, information
+from spinbound.bounds.inverse import Inverse
+from spinbound.bounds.partition import information
 from spinbound.models.problem import Problem
 
 ROUNDING = 1e-15  # of a Fisher entry, relative to the geometric mean of its diagonal entries
@@ -109,8 +110,7 @@ class LinearInformation:
             self._border[m] = border(jacobian)
         self._fixed_border = self._coordinates((problem.prior_weight[:, None] * hard).T)
         for experiment in range(1, len(problem.experiments)):
-            other = FactoredJacobian(problem, self._theta, experiment, 1.0)
-            other.compress()
+            other = FactoredJacobian.compressed(problem, self._theta, experiment, 1.0)
             self._fixed_border += border(other)
 
     def _coordinates(self, gradients: Floats) -> Floats:
