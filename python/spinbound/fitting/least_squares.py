@@ -61,10 +61,9 @@ def least_squares(
     observations: Sequence[Observation],
     effort: Effort,
     *,
-    high: Floats | None = None,
     pending: Floats | None = None,
 ) -> Estimate:
-    """Fit `model`. `high` adds upper limits.
+    """Fit `model`.
 
     `pending` says that the start is almost right, and about how much χ² each line can gain.
     """
@@ -81,7 +80,6 @@ def least_squares(
         problem = problem_of(model, observations, sigmas if coupled else None)
         objective = Objective(problem, observations)
         objective.low = objective.low if low is None else low
-        objective.high = objective.high if high is None else np.minimum(objective.high, high)
         if attempt:
             solution = finish(objective, objective.at(objective.toward(theta, theta)), effort)
         else:
@@ -136,7 +134,7 @@ def solve(
     first = objective.observations[0]
     if has_many_lines(objective):
         binned = Objective(problem, [in_bins(first)])
-        binned.low, binned.high = objective.low, objective.high
+        binned.low = objective.low
         theta = (state := by_clusters(binned, theta, effort, pending)).theta
         if problem.size >= FEWEST_UNKNOWNS:
             objective.precondition(all_clusters(binned, state), theta)

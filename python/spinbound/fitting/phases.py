@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -28,7 +29,9 @@ def read_phases(
     sums = at_lines(observation, axes, shapes)
     indirect = np.zeros(shapes[:, 0].shape)
     for r in np.flatnonzero(observation.acquisition.hypercomplex):
-        added, subtracted = np.moveaxis(sums.reshape(len(sums), 2, -1), 1, 0)
+        added, subtracted = np.moveaxis(
+            sums.reshape(len(sums), 2, math.prod(sums.shape[1:]) // 2), 1, 0
+        )
         indirect[:, r] = np.angle((added * subtracted.conj()).sum(axis=1)) / 2
         turn = np.exp(1j * indirect[:, r, None])
         sums = added / turn + subtracted * turn
@@ -182,10 +185,11 @@ def _tied_to_laws(
     return model
 
 
-def without_zeros(model: Model, freed: Model) -> Model:
+def without_zeros(model: Model | None, freed: Model) -> Model:
     """Drop the groups of indirect phases that `freed` adds to `model`, if they are all zero."""
     groups = freed._layout.groups.values()
-    added = [g for g in groups if g.name not in model.parameters and g.role is Role.INDIRECT_PHASE]
+    given = model.parameters if model is not None else {}
+    added = [g for g in groups if g.name not in given and g.role is Role.INDIRECT_PHASE]
     if not added or any(freed._values[group.indices].any() for group in added):
         return freed
     kept = [group for group in groups if group not in added]

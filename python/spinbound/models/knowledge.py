@@ -77,6 +77,29 @@ class Knowledge:
         leader = np.where(leader == FIXED, FIXED, heads)
         return Knowledge(layout, leader, links=links, trends=trends, **arrays)
 
+    def labelled(self, labels: tuple[str, ...] | None) -> Knowledge:
+        """The same, with these labels on the rows of every group."""
+        groups = self.layout.groups.values()
+        return replace(
+            self, layout=Layout(replace(g, labels=labels if g.shape else None) for g in groups)
+        )
+
+    def overlaid(self, part: Knowledge, at: Ints) -> Knowledge:
+        """Let a smaller model's knowledge stand for its entries, which lie `at` these places here.
+
+        Those at a negative place are left out.
+        """
+        arrays = {name: getattr(self, name).copy() for name in ("leader", *_PER_ENTRY)}
+        own = at >= 0
+        part = replace(part, leader=np.where(part.leader == FIXED, FIXED, at[part.leader]))
+        for name, array in arrays.items():
+            array[at[own]] = getattr(part, name)[own]
+        trends = {
+            name: np.bincount(at[own], slopes[own], self.layout.size).astype(np.float64)
+            for name, slopes in part.trends.items()
+        }
+        return replace(self, trends={**self.trends, **trends}, **arrays)
+
     def moving_with(self, indices: Ints) -> Bools:
         """Flag the entries, and whatever is tied or linked to them."""
         moving: Bools = np.isin(self.leader, self.leader[indices]) & (self.leader != FIXED)

@@ -18,7 +18,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.signal import simulate
 from spinbound.montecarlo.matching import matched, wrapped
-from spinbound.picking.relax import Request, find_lines
+from spinbound.picking.relax import Request, find_lines, kind_of_line
 from spinbound.spectra.observation import observe_all
 
 Estimator = Literal["fit", "relax"] | Callable[[Any, Any], Model | Fit | Mapping[str, Any]]
@@ -60,8 +60,10 @@ class Study:
             return Fit(
                 least_squares(_with_fresh_priors(model, rng), observations, Effort()), arrays
             )
-        line, region = model._blank(1) or model, Region(acquisition, None, None)
-        return find_lines(arrays[0], observations[0], Request(line, region, len(model.amplitude)))
+        line, multiplets = kind_of_line(acquisition, "lorentzian", None, model)
+        number = None if multiplets else len(model.amplitude)  # which counts lines
+        request = Request(line, Region(acquisition, None, None), number, multiplets=multiplets)
+        return find_lines(arrays[0], observations[0], request)
 
     def _aligned(self, estimate: object) -> Floats:
         """Return an estimate as a vector like the model's, with NaN for groups it leaves out."""

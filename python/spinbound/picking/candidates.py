@@ -12,15 +12,15 @@ import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.region.region import Region
-from spinbound.picking.settings import DYNAMIC_RANGE, WIDER
+from spinbound.picking.settings import CLOSE, DYNAMIC_RANGE, WIDER
 from spinbound.spectra.observation import Observation
 from spinbound.spectra.resolution import TRUNCATION, Resolution, Singles
-from spinbound.spectra.transform import Transform, Values
+from spinbound.spectra.transform import Transform, median_variance, mixed, power_of
 
 _CELLS = 1 << 17  # of the spectrum, made at once
 
-# The least power that is of interest, from direct frequencies and the sums of squares at them.
-Threshold = Callable[[Floats, Floats], Floats]
+# By direct frequency, the least power of interest: as it is, and over the column's variance.
+Threshold = Callable[[Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,14 @@ class Places:
 class Search:
     """The windows of one acquisition, and the places that are no longer searched.
 
-    A place in `zones` hides others whose power is below its own times their overlap with it.
+    A place in `zones` or `flanks` hides those whose power is below its own times their overlap.
     """
 
     def __init__(self, axes: list[Transform], resolution: Resolution) -> None:
         self._axes, self._resolution = axes, resolution
         self._ladders = [_window_rates(axis) for axis in axes]
         self._everywhere = resolution.sidelobes > 0  # a sidelobe can be anywhere
-        self.zones = Places.none(len(resolution.span))
+        self.zones = self.flanks = Places.none(len(resolution.span))
 
     def windows_like(self, rates: Floats) -> list[list[Floats]]:
         """Return each schedule's one window that suits most lines with these rates, (F, R)."""
@@ -68,10 +68,14 @@ class Search:
 
     def open(self, places: Places) -> Places:
         """Keep the places that no zone hides."""
-        if not len(self.zones) or not len(places):
-            return places
-        overlap = self._resolution.overlap(places.shapes, self.zones.shapes)
-        return places[places.power > (overlap * self.zones.power).max(axis=1)]
+        zones = self.zones + self.flanks
+        overlap = self._resolution.overlap(places.shapes, zones.shapes)
+        return places[places.power > (overlap * zones.power).max(axis=1, initial=-1.0)]
+
+    def reopen(self, shapes: Floats) -> None:
+        """Lift the zones beside new lines: what was refused there may pass now."""
+        overlap = self._resolution.overlap(self.zones.shapes, shapes)
+        self.zones = self.zones[overlap.max(axis=1) < CLOSE]
 
     def separate(self, places: Places) -> Bools:
         """Of places from the strongest down, which cannot be tails or sidelobes of others."""
@@ -95,18 +99,14 @@ class Search:
         *choices, direct_rates = windows or self._ladders
         found, cut, lowest = Places.none(len(self._everywhere)), 0.0, math.inf
         step = max(_CELLS // math.prod(len(a.signs) * math.prod(a.sizes) for a in others), 8)
-        # As (n, signs, n, signs, ...), the direct axis first.
-        values: Values = np.moveaxis(residual.rough, -1, 0)
-        for s, axis in reversed(list(enumerate([direct, *others]))):
-            values = np.moveaxis(axis.mix(np.moveaxis(values, s, 0)), (0, 1), (s, s + 1))
+        values = mixed(np.moveaxis(residual.rough, -1, 0), [direct, *others])
         for direct_rate in direct_rates:
             sums, grids = direct.sums(values, direct_rate)
             pairs = sums.reshape(*sums.shape[:2], -1).view(np.float32)
             energy = np.einsum("sij,sij->i", pairs, pairs) * np.float64(residual.unit)
             columns = _mesh(grids)
-            least = np.where(
-                _inside(region, direct, columns), threshold(columns[:, -1], energy), np.inf
-            )
+            least, contrast = threshold(columns[:, -1])
+            least[~_inside(region, direct, columns)] = np.inf
             lowest = min(lowest, float(least.min()))
             # No line has more power than its column of the data.
             live = np.flatnonzero(energy > np.maximum(least, cut))
@@ -116,7 +116,7 @@ class Search:
                     continue
                 part = np.moveaxis(sums[:, own], (0, 1), (-2, -1)).copy()
                 for rates in itertools.product(*choices):
-                    power, grids = self._power(part, rates)
+                    power, grids = power_of(part, others, rates)
                     bar = np.maximum(least[own], cut) / residual.unit
                     bar[: first > 0] = bar[step + (first > 0) :] = np.inf
                     if not (power.max(axis=0) > bar).any():
@@ -126,25 +126,23 @@ class Search:
                         power[~_inside(region, axis, cells[:, axis.dimensions])] = 0.0
                     shape = [*map(len, grids), len(own)] if all(a.regular for a in others) else None
                     cell, column = _maxima(power, bar, shape)
-                    frequency = np.hstack([cells[cell], columns[own[column]]])
+                    # A top must stand out from the rest of its column, too.
+                    tops, at = power[cell, column] * np.float64(residual.unit), own[column]
+                    level = (energy[at] - tops) / pairs[:, 0].size
+                    if shape and len(cells) > 1:
+                        seen, back = np.unique(column, return_inverse=True)
+                        level = np.minimum(
+                            level, median_variance(power[:, seen], part)[back] * residual.unit
+                        )
+                    clear = tops > contrast[at] * level
+                    cell, at, tops = cell[clear], at[clear], tops[clear]
+                    frequency = np.hstack([cells[cell], columns[at]])
                     rate = np.broadcast_to(np.concatenate([*rates, direct_rate]), frequency.shape)
-                    tops = power[cell, column] * np.float64(residual.unit)
                     found += self.open(Places(tops, np.stack([frequency, rate], axis=1)))
                     cut = max(cut, float(found.power.max(initial=0.0)) / DYNAMIC_RANGE)
         found = found[np.argsort(-found.power, kind="stable")]
         kept = min(int(np.count_nonzero(found.power >= cut)), most)
         return found[:kept], bool(cut > lowest or kept < len(found))
-
-    def _power(self, part: Values, rates: Sequence[Floats]) -> tuple[Singles, list[Floats]]:
-        """Turn ``(n, signs, n, signs, ..., signs, columns)`` into power, ``(cells, columns)``."""
-        grids: list[Floats] = []
-        for s, (axis, rate) in enumerate(zip(self._axes, rates, strict=False)):
-            own = 2 * s, 2 * s + 1
-            part, grid = axis.sums(np.moveaxis(part, own, (0, 1)), rate)
-            part, grids = np.moveaxis(part, (0, 1), own), grids + grid
-        power = np.abs(part)
-        power = np.square(power, out=power).sum(axis=tuple(range(0, part.ndim - 1, 2)))
-        return power.reshape(-1, part.shape[-1]), grids
 
 
 def _maxima(power: Singles, bar: Floats, shape: list[int] | None) -> tuple[Ints, Ints]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from spinbound._checks import Bools, Floats
+from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.phases import read_phases
 from spinbound.fitting.solver.clusters import Sweeps, settle
 from spinbound.fitting.solver.descent import all_clusters
@@ -18,6 +19,7 @@ from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.components import ABSENT, Kind
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
+from spinbound.models.roles import Role
 from spinbound.spectra.observation import Observation
 from spinbound.spectra.transform import Transform
 
@@ -26,10 +28,12 @@ class Family:
     """One kind of line in some data. A row is the vector of a model that has one such line."""
 
     def __init__(self, line: Model, data: Observation, axes: list[Transform]) -> None:
-        self._line, self.data, self.axes = line, data, axes
+        self.line = line = line._blank(1) or line  # with its groups in the order of any other count
+        self.data, self.axes = data, axes
         problem = bind(line, data.acquisition)
         self.geometry = structure_of(problem).geometries[0]
-        self.resolution, self.unknowns = self.geometry.resolution, problem.size
+        self.resolution = self.geometry.resolution
+        self.unknowns = problem.size - len(structure_of(problem).couplings)  # of a singlet
         self._columns = [slice(g.start, g.stop) for g in line._layout.groups.values()]
         self._centre = np.concatenate([axis.centre for axis in axes])
 
@@ -37,31 +41,50 @@ class Family:
         # apart, and a decay to a tenth of a percent between them can still be measured.
         fastest = np.concatenate([np.where(a.flat, 7 / a.gap, 2 * a.width) for a in axes])
         self._rates = [t for t in problem.components[0].terms if t.kind is Kind.RATE]
-        self.low, self.high = np.full((2, len(line._values)), [[-np.inf], [np.inf]])
+        self.low = np.full(len(line._values), -np.inf)
+        self.low[line._layout.entries(Role.RATE)] = 0.0
+        self._fastest, self.widest = fastest, np.full(len(fastest), np.inf)
+        self.high = self._ceilings()
+
+    def _ceilings(self) -> Floats:
+        high, rates = np.full(len(self.low), np.inf), np.minimum(self._fastest, self.widest)
         for term in self._rates:
-            most = np.minimum(self.high[term.source], fastest[term.dimension] ** term.power)
-            self.low[term.source], self.high[term.source] = 0.0, most
+            high[term.source] = np.minimum(high[term.source], rates[term.dimension] ** term.power)
+        return high
+
+    def no_wider(self, widest: Floats) -> Self:
+        """Copy with these limits on the rates, ``(R,)``, in the dimensions that oscillate."""
+        family = copy.copy(self)
+        family.widest = np.where(self.resolution.oscillating, widest, np.inf)
+        family.high = family._ceilings()
+        return family
 
     def flat(self, rows: Floats) -> Floats:
         """Return the model's vector."""
         return np.concatenate([rows[:, own] for own in self._columns], axis=None)
 
-    def rows(self, theta: Floats) -> Floats:
-        """Undo `flat`, and move each line to its alias nearest the middle of the search."""
+    def split(self, theta: Floats) -> Floats:
+        """Undo `flat`."""
         count = len(theta) // len(self.low)
         parts = [theta[count * own.start : count * own.stop] for own in self._columns]
         sizes = [own.stop - own.start for own in self._columns]
-        rows = np.hstack([part.reshape(count, n) for part, n in zip(parts, sizes, strict=True)])
-        return self.geometry.nearest_aliases(rows, self._centre)
+        return np.hstack([part.reshape(count, n) for part, n in zip(parts, sizes, strict=True)])
+
+    def rows(self, theta: Floats) -> Floats:
+        """Undo `flat`, and move each line to its alias nearest the middle of the search."""
+        return self.geometry.nearest_aliases(self.split(theta), self._centre)
 
     def shapes(self, rows: Floats) -> Floats:
         """``(F, 2, R)``: frequencies and rates."""
         return self.geometry.shapes(rows)[:, 0]
 
     def model(self, rows: Floats) -> Model:
-        blank = self._line._blank(len(rows))
+        blank = self.line._blank(len(rows))
         assert blank is not None
-        return blank._evolve(self.flat(rows))
+        theta, couplings = self.flat(rows), blank._layout.entries(Role.COUPLING)
+        if len(none := couplings[theta[couplings] == 0]):
+            return blank._evolve(theta, blank._knowledge.fixed(none))
+        return blank._evolve(theta)
 
     def objective(self, rows: Floats) -> Objective:
         """The sum of squares for so many lines."""
@@ -91,7 +114,15 @@ class Lines:
     residual: Observation
     pending: Floats  # (F,), as in `Sweeps`
     power: Floats  # (F,): each line's own sum of squares, when it was last tried
+    gains: Floats  # (F,): the fall in the sum of squares when each was added
     confirmed: Bools  # (F,): it has passed the test since its neighbours last changed
+
+    @classmethod
+    def none(cls, family: Family) -> Self:
+        empty = np.empty((0, len(family.low)))
+        return cls(
+            family, empty, family.data, empty[:, 0], empty[:, 0], empty[:, 0], empty[:, 0] > 0
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,6 +130,17 @@ class Lines:
     @cached_property
     def shapes(self) -> Floats:
         return self.family.shapes(self.rows)
+
+    @property
+    def weight(self) -> Floats:
+        """The power that each line stands for: less than its own, if others cancel it."""
+        return np.minimum(self.power, np.maximum(self.gains, 0.0))
+
+    def no_wider(self, widest: Floats) -> Self:
+        """Raise the limits on the rates, so that lines which were held by them move on."""
+        held = (self.rows >= self.family.high).any(axis=1)
+        pending = np.where(held, np.inf, self.pending)
+        return replace(self, family=self.family.no_wider(widest), pending=pending)
 
     @property
     def variance(self) -> float:
@@ -120,22 +162,43 @@ class Lines:
         theta, residual, pending = settle(self._objective, self._sweeps, effort, sweeps)
         return replace(self, rows=self.family.rows(theta), residual=residual, pending=pending)
 
-    def seen_in(self, data: Observation) -> Self:
-        """The same lines in the data through another band."""
-        family = Family(self.family._line, data, self.family.axes)
-        kernel, theta = family.objective(self.rows).problem.kernel, family.flat(self.rows)
-        residual = data.like(kernel.add_signal(theta, -1.0, data.values, np.arange(len(self))))
-        return replace(self, family=family, residual=residual, pending=np.full(len(self), np.inf))
+    def moved(self, rows: Floats, changed: Bools) -> Self:
+        """Take other rows, which may be more. The `changed` ones are still to be refitted."""
+        data, family, more = self.family.data, self.family, len(rows) - len(self)
+        kernel, lines = family.objective(rows).problem.kernel, np.arange(len(rows))
+        residual = data.like(kernel.add_signal(family.flat(rows), -1.0, data.values, lines))
+        pending, power, gains = np.pad([self.pending, self.power, self.gains], [(0, 0), (0, more)])
+        confirmed = np.pad(self.confirmed, (0, more))
+        pending[changed], confirmed[changed] = np.inf, False
+        return type(self)(family, rows, residual, pending, power, gains, confirmed)
 
-    def significance(self) -> tuple[Floats, Floats]:
-        """Return each line's power, and its squared amplitude over its variance at sigma 1."""
-        local = all_clusters(self._objective, self._sweeps)
-        return powers(local, self.rows, *local.variances(self._sweeps.theta))
+    def recast(self, line: Model, data: Observation) -> Self:
+        """The same lines in data through another band, or as a kind that has further groups."""
+        family = Family(line, data, self.family.axes)
+        rows = np.zeros((len(self), len(family.low)))
+        for name, group in self.family.line._layout.groups.items():
+            rows[:, family.line._indices(name).ravel()] = self.rows[:, group.start : group.stop]
+        if data is self.family.data:
+            return replace(self, family=family, rows=rows)
+        return replace(self, family=family).moved(rows, np.ones(len(self), bool))
+
+    def alignment(self, first: Ints, second: Ints) -> Floats:
+        """From 1 where two lines have the same sign and phases, to -1 where they are opposite."""
+        phases = self.family.line._layout.entries(Role.PHASE, Role.INDIRECT_PHASE)
+        own, other = self.rows[first], self.rows[second]
+        return np.asarray(
+            np.cos((own - other)[:, phases]).prod(axis=1) * np.sign(own * other)[:, 0]
+        )
+
+    def variances(self) -> tuple[Floats, Floats]:
+        """Return what `spread_over` does, with each line in its cluster."""
+        return spread_over(all_clusters(self._objective, self._sweeps), self.family, self.rows)
 
 
-def powers(
-    objective: Objective, rows: Floats, diagonal: Floats, variances: Floats
-) -> tuple[Floats, Floats]:
-    """`Lines.significance`, from what `Objective.variances` returns."""
-    amplitudes = objective.structure.acting[0][0]
-    return rows[:, 0] ** 2 * diagonal[amplitudes], rows[:, 0] ** 2 / variances[amplitudes]
+def spread_over(local: Objective, family: Family, rows: Floats) -> tuple[Floats, Floats]:
+    """Return each line's own sum of squares, and the variances of the rows at a sigma of 1."""
+    free = local.problem.free
+    diagonal, variances = (
+        family.split(np.append(x, np.inf)[free]) for x in local.variances(family.flat(rows))
+    )
+    return rows[:, 0] ** 2 * diagonal[:, 0], variances

@@ -26,7 +26,7 @@ from spinbound.picking.candidates import Places
 from spinbound.picking.lines import Family, Lines
 from spinbound.picking.settings import FALSE_ALARM, SHAPE_ERROR, TRUST, WORTH_FITTING
 from spinbound.spectra.floor import floor_profile, has_floor
-from spinbound.spectra.probes import energy_along, variance_around
+from spinbound.spectra.probes import variance_along, variance_around
 from spinbound.spectra.resolution import Singles
 
 
@@ -48,6 +48,7 @@ class LineTest:
         rows = [len(axis.measured) * len(axis.signs) for axis in family.axes[:-1]]
         self.column = 2.0 * len(family.axes[-1].signs) * math.prod(rows)
         self.patch = 2.0 * 3 ** moving.sum() * 2 ** sum(data.acquisition.hypercomplex)
+        self.tolerant_from = math.inf  # lines; see `Surroundings.tolerant`
         self.trusted = Places.none(len(moving))  # the lines taken on trust, with their gains
 
     def lenience(self, frequency: Floats, values: float | Floats) -> Floats:
@@ -81,6 +82,19 @@ class Surroundings:
             self.floor = floor.variance * (1 + floor.error)
         self.floor = max(self.floor, test.rounding)
 
+    @property
+    def tolerant(self) -> bool:
+        """Whether no line within `SHAPE_ERROR` of its neighbours passes, even in a clean residual.
+
+        Among multiplets such lines are nearly all patches, and would double the rows.
+        """
+        return len(self._lines) >= self._test.tolerant_from
+
+    def misshapen(self) -> bool:
+        """Whether most of the strong lines leave more than noise."""
+        strong = np.argsort(-self._lines.weight)[: len(self._lines) // 4 + 1]
+        return bool(np.median(self.misfit(strong)) > 1)
+
     @cached_property
     def _profile(self) -> Floats:
         return (
@@ -96,14 +110,12 @@ class Surroundings:
             variance = variance * test.lenience(frequency, self._lines.residual.count)
         return np.asarray(variance)
 
-    def threshold(self, frequency: Floats, energy: Floats) -> Floats:
-        """The power that makes a place worth fitting, given its column's sum of squares."""
+    def threshold(self, frequency: Floats) -> tuple[Floats, Floats]:
+        """The power that makes a place worth fitting: as it is, and over its column's variance."""
         test = self._test
         least = WORTH_FITTING * test.penalty * self.between(frequency, lenient=True)
-        if len(self._lines.family.axes) == 1:
-            return least
-        ratio = test.penalty * np.minimum(test.lenience(frequency, test.column), WORTH_FITTING)
-        return np.asarray(np.maximum(least, energy * ratio / (ratio + test.column)))
+        share = np.minimum(test.lenience(frequency, test.column), WORTH_FITTING)
+        return least, test.penalty * share * (len(self._lines.family.axes) > 1)
 
     def _along(self, shapes: Floats) -> tuple[Floats, Floats]:
         """The variance at each direct frequency where it exceeds the floor, and its freedom."""
@@ -113,8 +125,15 @@ class Surroundings:
         indirect = np.arange(shapes.shape[2]) < family.axes[-1].dimensions.start
         beside = family.resolution.overlap(shapes, lines.shapes, indirect).sum(axis=1, dtype=float)
         values = np.maximum(test.column - family.unknowns * beside, test.column / 4)
-        variance = energy_along(lines.residual, family.axes, shapes) / values
+        variance = variance_along(lines.residual, family.axes, shapes) * test.column / values
         return _if_above(variance, self.between(shapes[:, 0, -1]), values), values
+
+    def misfit(self, which: Ints) -> Floats:
+        """The residual around each of these lines over the noise; 1 where it is only noise."""
+        lines = self._lines
+        floor = self.between(lines.shapes[which, 0, -1])
+        around = variance_around(lines.residual, lines.family.axes, lines.shapes[which])
+        return np.sqrt(np.maximum(_if_above(around, floor, self._test.patch) / floor, 1.0))
 
     def unproven(self, trusted: Places) -> Places:
         """Keep those of the lines taken on trust whose gain is still too small."""
@@ -135,8 +154,10 @@ class Surroundings:
 
         overlap = family.resolution.overlap(shapes, lines.shapes)
         overlap[np.arange(len(which)), which] = 0.0
-        cancels, host = _cancelling(lines, which, overlap), (overlap * lines.power).argmax(axis=1)
-        most = np.where(cancels, np.inf, SHAPE_ERROR * (overlap @ lines.power) / test.penalty)
+        cancels, host = _cancelling(lines, which, overlap), (overlap * lines.weight).argmax(axis=1)
+        most = SHAPE_ERROR * (overlap @ lines.weight) / test.penalty
+        variance = np.maximum(variance, most * self.tolerant)
+        most = np.where(cancels, np.inf, most * (not self.tolerant))
         around = np.zeros(len(which))
         if (minor := gain < test.penalty * most).any():
             places, back = np.unique([which[minor], host[minor]], return_inverse=True)
@@ -150,11 +171,8 @@ class Surroundings:
 
 def _cancelling(lines: Lines, which: Ints, overlap: Singles) -> Bools:
     """Which of these lines are mostly undone by those that they overlap."""
-    geometry = lines.family.geometry
-    phases = np.append(geometry.phase_at, geometry.indirect_at[geometry.indirect_at >= 0])
     own, other = np.nonzero(overlap > 0.5)
-    first, second = lines.rows[which[own]], lines.rows[other]
-    aligned = np.cos((first - second)[:, phases]).prod(axis=1) * np.sign(first * second)[:, 0]
+    aligned = lines.alignment(which[own], other)
     undone = np.bincount(
         own, -aligned * np.sqrt(overlap[own, other] * lines.power[other]), len(which)
     )

@@ -14,7 +14,7 @@ from spinbound.fitting.solver.marquardt import Effort
 from spinbound.picking.candidates import Places, Search
 from spinbound.picking.lines import Lines
 from spinbound.picking.order import LineTest, Surroundings
-from spinbound.picking.settings import DYNAMIC_RANGE, SHAPE_ERROR
+from spinbound.picking.settings import CLOSE, DYNAMIC_RANGE, NEIGHBOURS, SHAPE_ERROR
 from spinbound.picking.trials import Move, Trials, neighbours
 
 _NO_LINES = np.empty(0, np.int64)
@@ -33,7 +33,7 @@ class Picker:
     ) -> None:
         self.lines, self._region, self._on_round = lines, region, on_round
         self._search = Search(lines.family.axes, lines.family.resolution)
-        self._test = LineTest(lines.family, sigma)
+        self.test = LineTest(lines.family, sigma)
         self._deadline = deadline
         self.capped = False
 
@@ -43,9 +43,10 @@ class Picker:
         saddle, and a few lines cost little to solve in full."""
         if len(self.lines) < MOST_LINES:
             return Effort(60, self._deadline, tolerance=1e-3)
-        return Effort(30, self._deadline, tolerance=1.0, stiffness=STIFFNESS)
+        return Effort(12, self._deadline, tolerance=1.0, stiffness=STIFFNESS)
 
-    def _settled(self, lines: Lines, tolerance: float = 0.0, sweeps: int = 1) -> Lines:
+    def settled(self, lines: Lines, tolerance: float = 0.0, sweeps: int = 1) -> Lines:
+        """Refit what is disturbed, to the usual tolerance or a wider one."""
         effort = self.effort
         return lines.settled(
             effort._replace(tolerance=3 * max(tolerance, effort.tolerance)), sweeps
@@ -61,12 +62,25 @@ class Picker:
 
         Lines mostly have like widths, so one window serves for as long as it shows many.
         """
-        thorough = False
+        thorough = self.capped = False
         while True:
-            before = len(self.lines)
-            if not self._round(most, thorough) and thorough:
+            before, zones = len(self.lines), len(self._search.zones)
+            grown, refused = self._round(most, thorough), len(self._search.zones) - zones
+            # Around misshapen lines there is no end to places that nearly all fail.
+            if thorough and (not grown or refused > 10 * (len(self.lines) - before + 1)):
                 break
             thorough = len(self.lines) <= 1.1 * before + 1
+            if thorough:
+                self._release()
+
+    def forget(self) -> None:
+        """Search again where lines were refused."""
+        self._search.zones = self._search.zones[:0]
+
+    def _release(self) -> None:
+        """Let lines take any width."""
+        if np.isfinite(self.lines.family.widest).any():
+            self.lines = self.settled(self.lines.no_wider(np.array(np.inf)))
 
     def fill(self, number: int, most: int) -> None:
         """Find `number` lines in the region, and swap the weakest while others are better."""
@@ -80,26 +94,31 @@ class Picker:
                 if missing <= 0:
                     break
                 self._force()
+            self._release()
             self._trim(number)
             if missing <= 0 and best is not None:
-                floor = Surroundings(self._test, self.lines).floor
+                floor = Surroundings(self.test, self.lines).floor
                 gain = best.residual.energy - self.lines.residual.energy
-                if gain < self._test.penalty * floor or np.count_nonzero(self.wanted) < number:
+                if gain < self.test.penalty * floor or np.count_nonzero(self.wanted) < number:
                     self.lines = best
                     break
             if np.count_nonzero(self.wanted) == number:
-                best = self.lines = self._settled(self.lines, sweeps=4)
+                best = self.lines = self.settled(self.lines, sweeps=4)
         self.capped = False
 
     def _round(self, most: int, thorough: bool, tested: bool = True) -> bool:
         """Make one round of additions, and say whether there were any."""
         lines, search = self.lines, self._search
         room = int(min(most, lines.residual.count / 2 // lines.family.unknowns)) - len(lines)
-        around = Surroundings(self._test, lines)
+        around = Surroundings(self.test, lines)
+        # A line that is fitted with its neighbours gains about twice the power that it shows.
+        search.flanks = Places(SHAPE_ERROR / 2 * lines.weight, lines.shapes)[
+            : around.tolerant * len(lines)
+        ]
         windows = None if thorough else search.windows_like(lines.shapes[:, 1])
         # Through a band the data hold nothing outside the region; else lines there must be fitted.
         region = self._region.direct_only() if lines.residual.outside is not None else None
-        places, more = Places.none(0), lines.residual.energy > self._test.rounding
+        places, more = Places.none(0), lines.residual.energy > self.test.rounding
         while not self.effort.overdue and len(search.zones) < 10 * (most + 10):
             if not len(places):
                 if not more:
@@ -119,7 +138,7 @@ class Picker:
 
     def _add(self, places: Places, tested: bool) -> bool:
         """Fit a line at each place and keep those that pass. The others' places become zones."""
-        lines, search, test = self.lines, self._search, self._test
+        lines, search, test = self.lines, self._search, self.test
         moves, tried = self._moves(places)
         # Where all places are far above the noise, later rounds will move these lines anyway.
         rough = places.power.min() / DYNAMIC_RANGE / max(lines.variance, test.rounding)
@@ -127,6 +146,15 @@ class Picker:
             tolerance=max(rough * (len(moves) > 1), self.effort.tolerance)
         )
         trials, places = Trials(lines, moves, effort), places[tried]
+        if not len(lines) and len(moves) > NEIGHBOURS:
+            # Alone in a crowd, a line widens to take it all, and never gives it back. So lines are
+            # first held near the width of the narrower ones, which are those that stand apart.
+            rates = lines.family.shapes(trials.rows)[:, 1]
+            lines = lines.no_wider(widest := 2 * np.quantile(rates, 0.25, axis=0))
+            if (rates > widest).any(axis=1).mean() > 0.1:
+                trials = Trials(lines, moves, effort)
+            else:
+                lines = self.lines
         fitted = Places(trials.gain, lines.family.shapes(trials.rows[trials.first]))
         # Two places can lead to the same broad line, which each then takes in full.
         order = np.argsort(-trials.gain, kind="stable")
@@ -142,15 +170,18 @@ class Picker:
             passed[chosen] = (gain > demands.on_trust) & determined
             trusted = passed[chosen] & (gain <= demands.gain)
             test.trusted = around.unproven(test.trusted) + Places(gain, more.shapes[added])[trusted]
-            hosts = np.unique(demands.host[demands.host >= 0])  # whose flanks need no more trials
-            search.zones += Places(SHAPE_ERROR * more.power[hosts], more.shapes[hosts])
+            # The flanks of a misshapen line need no more trials.
+            hosts = np.intersect1d(demands.host, np.arange(len(lines)))
+            search.zones += Places(SHAPE_ERROR * lines.weight[hosts], lines.shapes[hosts])
         else:
             passed[chosen] = gain > test.penalty * around.between(more.shapes[added, 0, -1], True)
         refused = ~passed & (chosen | ~passed.any())
         search.zones += Places(2 * places.power[refused], places.shapes[refused])
         if passed.any():
             more = more if (passed == chosen).all() else trials.made(passed)
-            self.lines = self._settled(more, effort.tolerance)
+            search.reopen(more.shapes[len(lines) :])
+            self.lines = self.settled(more, effort.tolerance)
+            self.lines = self.lines.no_wider(1.4 * lines.family.widest)
             self._on_round(len(self.lines))
         return bool(passed.any())
 
@@ -160,7 +191,7 @@ class Picker:
         nearest, overlap = neighbours(lines, places.shapes)
         taken, tried, refitted = np.zeros(len(lines), bool), [], []
         for i, own in enumerate(nearest):
-            if not (overlap[i, own[taken[own]]] > 0.1).any():
+            if not (overlap[i, own[taken[own]]] > CLOSE).any():
                 tried.append(i)
                 refitted.append(own[~taken[own]])
                 taken[own] = True
@@ -172,7 +203,7 @@ class Picker:
         """Add a line at the best place in the region, however weak."""
         search = Search(self.lines.family.axes, self.lines.family.resolution)  # with no zones
         places, _ = search.tops(
-            self.lines.residual, lambda f, _: np.full(len(f), -1.0), 1, None, self._region
+            self.lines.residual, lambda f: (0 * f - 1, 0 * f - 1), 1, None, self._region
         )
         if not len(places):
             raise ValueError(
@@ -192,13 +223,14 @@ class Picker:
 
     def prune(self) -> None:
         """Remove, weakest first, each line that fails the test now that the others are there."""
-        self.lines = self._settled(self.lines, sweeps=4)
+        self.lines = self.settled(self.lines, sweeps=4)
         while len(self.lines) and not self.effort.overdue:
-            power, significance = self.lines.significance()
+            power, variances = self.lines.variances()
+            significance = self.lines.rows[:, 0] ** 2 / variances[:, 0]
             lines = replace(self.lines, power=power, confirmed=np.ones(len(power), bool))
             # Removing a line costs about its significance at least, so most need no trial.
             which = np.flatnonzero(~self.lines.confirmed)
-            demands = Surroundings(self._test, lines).demands(which, significance[which])
+            demands = Surroundings(self.test, lines).demands(which, significance[which])
             if not (suspect := significance[which] < demands.gain).any():
                 break
             trials = self._removals(lines, which[suspect])
@@ -208,12 +240,13 @@ class Picker:
             chosen = trials.apart(np.argsort(shares, kind="stable")[: np.count_nonzero(shares < 1)])
             if not chosen.any():
                 break
-            self.lines = self._settled(trials.made(chosen))
+            self.lines = self.settled(trials.made(chosen))
 
     def _trim(self, number: int) -> None:
         """Remove the lines of the region that are missed least, until `number` are left."""
         while (extra := np.count_nonzero(self.wanted) - number) > 0:
             inside = np.flatnonzero(self.wanted)
-            weakest = inside[np.argsort(self.lines.significance()[1][inside])[: 2 * extra + 2]]
+            significance = self.lines.rows[:, 0] ** 2 / self.lines.variances()[1][:, 0]
+            weakest = inside[np.argsort(significance[inside])[: 2 * extra + 2]]
             trials = self._removals(self.lines, weakest)
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,19 +16,20 @@ from spinbound._tasks import Progress, ProgressOption
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.fit import deadline
-from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
-from spinbound.fitting.phases import with_simplest_phases, without_zeros
+from spinbound.fitting.least_squares import residual_of
 from spinbound.fitting.region.region import Region, RegionOption
 from spinbound.fitting.region.tails import band_of, has_bins
 from spinbound.fitting.result import Fit, warned
+from spinbound.fitting.solver.clusters import MOST_LINES
 from spinbound.fitting.solver.descent import in_bins
 from spinbound.fitting.solver.marquardt import Effort
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
-from spinbound.models.roles import Role
+from spinbound.picking.final import final_fit
 from spinbound.picking.lines import Family, Lines
+from spinbound.picking.multiplets import find_multiplets
 from spinbound.picking.picker import Picker
 from spinbound.picking.settings import OVERSAMPLE
 from spinbound.spectra.observation import Observation, observe
@@ -45,13 +47,15 @@ class Request(NamedTuple):
     most: int = MAX_PEAKS
     deadline: float = math.inf
     shares_phase: bool = False  # whether lines get one direct phase where the data allow it
+    multiplets: bool = False
+    start: Model | None = None
 
 
 def relax(
     data: ArrayLike,
     acquisition: Acquisition,
     n_peaks: int | None = None,
-    lineshape: Literal["lorentzian", "voigt"] = "lorentzian",
+    lineshape: Literal["lorentzian", "voigt", "multiplet"] = "lorentzian",
     *,
     centre: float | None = None,
     region: RegionOption = None,
@@ -59,20 +63,24 @@ def relax(
     max_peaks: int = MAX_PEAKS,
     progress: ProgressOption = None,
     time_limit: float | None = None,
+    start: Model | None = None,
 ) -> Fit:
     """Find the peaks in time-domain data, and fit them by least squares.
 
     It adds lines at the tops of the residual's spectrum, re-estimates those that they disturb, and
     repeats; then it fits all lines together. The model has `Peaks` in the order of their direct
-    frequency, with positive amplitudes, and an `indirect_phase` if the data need one. After Ctrl-C
-    it returns the peaks found so far, with the `status` "interrupted" and a warning.
+    frequency. Their phases follow a zero order and a start time in each dimension where the data
+    allow it, and amplitudes then have signs. After Ctrl-C it returns the peaks found so far, with
+    the `status` "interrupted" and a warning.
 
     Parameters
     ----------
     n_peaks
-        How many to find. By default, all that stand out from the noise around them.
+        How many lines to find, each of a multiplet's counted. By default, all that stand out from
+        the noise around them.
     lineshape
-        "voigt" gives each line a `gaussian` too.
+        "voigt" gives each line a `gaussian` too. "multiplet" gives one row for each resonance,
+        with a `coupling`.
     centre
         For a train of echoes, the time of each echo's top. The model is then an `EchoTrain`.
     region
@@ -86,6 +94,10 @@ def relax(
         function, which gets the lines so far and the most there can be.
     time_limit
         Seconds after which to stop, and return the peaks so far with the `status` "time_limit".
+    start
+        Assigned peaks. They come first in the model, in order, with their labels and all that is
+        known of them, and stay near their places. A warning names any that strays, merges or is
+        absent. The peaks that were found besides follow, labelled "?1", "?2" and so on.
 
     Warns
     -----
@@ -94,16 +106,44 @@ def relax(
     """
     number = None if n_peaks is None else count("n_peaks", n_peaks, least=0)
     most = count("max_peaks", max_peaks)
-    if lineshape not in ("lorentzian", "voigt"):
-        raise ValueError(f'lineshape is {lineshape!r}: give "lorentzian" or "voigt"')
-    gaussian, end = 0.0 if lineshape == "voigt" else None, deadline(time_limit)
+    end = deadline(time_limit)
     with one_pool(0), Progress("relax", number or most, progress) as shown:
         array, observation = observe(data, acquisition)
-        line: Model = Peaks(1.0, np.zeros((1, acquisition.ndim)), 1.0, gaussian=gaussian)
-        if centre is not None:
-            line = EchoTrain(1.0, 0.0, 1.0, gaussian, 1.0, centre=real("centre", centre))
-        request = Request(line, Region(acquisition, region, exclude), number, most, end, True)
+        if start is not None:
+            _check_start(start, acquisition, number)
+        line, multiplets = kind_of_line(acquisition, lineshape, centre, start)
+        chosen = Region(acquisition, region, exclude)
+        request = Request(line, chosen, number, most, end, True, multiplets, start)
         return warned(find_lines(array, observation, request, shown.reach))
+
+
+def _check_start(start: Model, acquisition: Acquisition, number: int | None) -> None:
+    bind(start, acquisition)
+    if start._blank(1) is None or not start.amplitude.size:
+        raise ValueError("start must be Peaks or an EchoTrain, with at least one line")
+    if number is not None:
+        raise ValueError("with start, all that stands out is found: use max_peaks, not n_peaks")
+
+
+def kind_of_line(
+    acquisition: Acquisition, lineshape: str, centre: float | None, start: Model | None
+) -> tuple[Model, bool]:
+    """One line of the kind to search for, and whether such lines are to form multiplets."""
+    if lineshape not in ("lorentzian", "voigt", "multiplet"):
+        raise ValueError(f'lineshape is {lineshape!r}: give "lorentzian", "voigt" or "multiplet"')
+    listed = {} if start is None else start.parameters
+    gaussian = 0.0 if lineshape == "voigt" or "gaussian" in listed else None
+    multiplets = lineshape == "multiplet" or "coupling" in listed
+    top = getattr(start, "centre", None) if centre is None else real("centre", centre)
+    if start is not None and top != getattr(start, "centre", None):
+        raise ValueError(f"centre is {top:g}, so start must be an EchoTrain with that centre")
+    if top is None:
+        return Peaks(1.0, np.zeros((1, acquisition.ndim)), 1.0, gaussian=gaussian), multiplets
+    if multiplets:
+        raise ValueError(
+            'the lines of an echo train have no couplings: give "lorentzian" or "voigt"'
+        )
+    return EchoTrain(1.0, 0.0, 1.0, gaussian, 1.0, centre=top), False
 
 
 def find_lines(
@@ -126,14 +166,17 @@ def find_lines(
             f"n_peaks is {number}, which makes {number * family.unknowns} parameters, but the data "
             f"have only {data.count} real values: ask for fewer"
         )
-    empty = Lines(
-        family, np.empty((0, len(family.low))), data, np.empty(0), np.empty(0), np.empty(0, bool)
+    picker = Picker(
+        Lines.none(family), region, acquisition.sigma, request.deadline, on_round or int
     )
-    picker = Picker(empty, region, acquisition.sigma, request.deadline, on_round or int)
+
+    if request.multiplets:  # until there are couplings, which many lines are quicker without
+        picker.test.tolerant_from = 2 * MOST_LINES
+    finish = partial(final_fit, picker, observation, request.start, request.shares_phase)
 
     def search() -> None:
         if number is None:
-            picker.grow(request.most)
+            picker.grow(request.most * (1 + request.multiplets))  # doublets are two lines so far
         else:
             picker.fill(number, request.most + number)
 
@@ -144,44 +187,24 @@ def find_lines(
             model = family.model(picker.lines.rows)
             rest = residual_of(bind(model, acquisition), model._values, [observation], 0)
             if (band := band_of(region, rest)).rank > (data.band or band).rank:
-                picker.lines = picker.lines.seen_in(plain.through(band)).settled(picker.effort, 4)
+                picker.lines = picker.settled(
+                    picker.lines.recast(line, plain.through(band)), sweeps=4
+                )
                 search()
-        if number is None:
+        if number is None and not request.multiplets:
             picker.prune()
+        if request.multiplets:
+            find_multiplets(picker, request.most if number is None else None)
         late = picker.effort.overdue
-        estimate = _final(picker, observation, request, Effort(deadline=request.deadline))
+        estimate, doubts = finish(Effort(deadline=request.deadline))
         estimate = estimate._replace(status="time_limit") if late else estimate
     except KeyboardInterrupt:
         if on_round is None:
             raise
-        estimate = _final(picker, observation, request, Effort(0))._replace(status="interrupted")
-    return Fit(estimate, [array], False, *_remarks(picker, request))
-
-
-def _final(picker: Picker, observation: Observation, request: Request, effort: Effort) -> Estimate:
-    """Fit the lines of the region all together, with the simplest phases."""
-    lines, wanted, acquisition = picker.lines, picker.wanted, observation.acquisition
-    family = lines.family
-    binned = replace(family.data, acquisition=acquisition)
-    data = observation if binned.outside is None else binned
-    if not wanted.all():
-        others = family.model(lines.rows[~wanted])
-        data = residual_of(bind(others, acquisition), others._values, [data], 0)
-        binned = data = replace(data, spent=int(np.count_nonzero(~wanted)) * family.unknowns)
-    order = np.flatnonzero(wanted)[np.lexsort(lines.shapes[wanted, 0].T)]
-    rows, pending = lines.rows[order], lines.pending[order] / (acquisition.sigma or 1.0) ** 2
-    rows[:, family.geometry.phase_at] = np.angle(np.exp(1j * rows[:, family.geometry.phase_at]))
-    model = family.model(rows)
-    roles = [Role.INDIRECT_PHASE, Role.PHASE][: 1 + request.shares_phase]
-    chosen = np.isin(np.arange(len(model._values)), model._layout.entries(*roles))
-    if chosen.any():
-        model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
-    model = without_zeros(request.line._blank(len(rows)) or model, model)
-    high = np.full(len(model._values), np.inf)
-    high[model._layout.entries(Role.RATE)] = family.flat(np.broadcast_to(family.high, rows.shape))[
-        family.model(rows)._layout.entries(Role.RATE)
-    ]
-    return least_squares(model, [data], effort, high=high, pending=pending)
+        estimate, doubts = finish(Effort(steps=0))
+        estimate = estimate._replace(status="interrupted")
+    notes, more = _remarks(picker, request)
+    return Fit(estimate, [array], False, notes, more + doubts)
 
 
 def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:
@@ -200,6 +223,10 @@ def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:
             f"relax stopped at max_peaks = {request.most} lines, and the residual holds more: give "
             "a region, exclude the solvent, or raise max_peaks"
         )
-    if request.number is not None and (found := np.count_nonzero(wanted)) < request.number:
+    if (
+        request.number is not None
+        and not request.multiplets
+        and (found := np.count_nonzero(wanted)) < request.number
+    ):
         doubts.append(f"only {found} of the {request.number} lines stay in the region")
     return notes, doubts

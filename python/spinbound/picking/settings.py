@@ -18,6 +18,24 @@ WORTH_FITTING = 0.55
 DYNAMIC_RANGE = 100.0
 # A new line is refitted with at most so many others, which overlap it by at least so much.
 NEIGHBOURS, NEAR = 7, 0.02
+# One that overlaps it by this much is never left out.
+CLOSE = 0.1
 # Frequencies per increment, and the step in rate from window to window. The nearest window then
 # keeps 89% of a line's power.
 OVERSAMPLE, WIDER = 1.5, 4.0
+
+# ---- Multiplets. ----
+
+# In Hz, above the usual couplings between like spins and of 15N to 13C. Any two equal lines are
+# a doublet, so without a limit distant peaks would pair up by chance.
+LARGEST_COUPLING = {"1H": 20.0, "15N": 17.0, None: 60.0}
+# Roof effects and relaxation make the halves of a real multiplet differ by up to this share.
+ASYMMETRY = 0.12
+# Resolved ones in one dimension, of a 1-D spectrum and of others. Those hardly ever resolve more,
+# and have enough peaks to show any pattern by chance.
+MOST_COUPLINGS = 4, 2
+
+# ---- Peak lists. ----
+
+# In usual linewidths. A listed peak takes a line this near, and is held within one more.
+LISTED_REACH = 2.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.solver.marquardt import Effort, minimise, with_best_amplitudes
-from spinbound.picking.lines import Lines, powers
+from spinbound.picking.lines import Lines, spread_over
 from spinbound.picking.settings import NEAR, NEIGHBOURS
 
 
@@ -46,7 +46,7 @@ class Trials:
         ).astype(int)
         self.first = np.searchsorted(self._move, np.arange(len(moves)))
         start = np.empty((len(self._part), lines.rows.shape[1]))
-        start[self._part == 0] = np.vstack([move.added for move in moves])
+        start[self._part == 0] = np.minimum(np.vstack([move.added for move in moves]), family.high)
         start[self._part > 0] = lines.rows[self._source[self._part > 0]]
         before = start.copy()
         before[self._part == 0, 0] = start[self._part == 2, 0] = 0.0
@@ -60,7 +60,8 @@ class Trials:
         point, _, _, self._unfinished = minimise(local, point, effort)
         self._after, self.rows = point.theta, family.rows(point.theta)
         self.gain: Floats = local.at(self._before).cost - point.cost
-        self.power, self.significance = powers(local, self.rows, *local.variances(point.theta))
+        self.power, variances = spread_over(local, family, self.rows)
+        self.significance: Floats = self.rows[:, 0] ** 2 / variances[:, 0]
 
     def apart(self, order: Ints) -> Bools:
         """Choose moves in this order, passing over any that share a line with an earlier one."""
@@ -99,4 +100,8 @@ class Trials:
         pending += disturbance @ np.abs(self.gain[self._move[changed]])
         residual, power = lines.residual.like(values), merged(lines.power, self.power)
         confirmed = merged(lines.confirmed, np.zeros(len(own), bool))
-        return Lines(lines.family, rows, residual, pending, power, confirmed)
+        brought = np.where([len(m.removed) for m in self.moves], np.inf, self.gain)[self._move][
+            added
+        ]
+        gains = np.append(np.delete(lines.gains, self._source[removed]), brought)
+        return Lines(lines.family, rows, residual, pending, power, gains, confirmed)

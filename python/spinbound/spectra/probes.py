@@ -10,7 +10,8 @@ import numpy as np
 
 from spinbound._checks import Complexes, Floats
 from spinbound.spectra.observation import Observation
-from spinbound.spectra.transform import Transform
+from spinbound.spectra.resolution import TRUNCATION
+from spinbound.spectra.transform import Transform, median_variance, mixed, power_of
 
 _AT_ONCE = 1 << 22  # complex numbers
 _AROUND = (-2, -1, 0, 1, 2)  # linewidths from a line, in each dimension
@@ -32,10 +33,20 @@ def variance_around(observation: Observation, axes: Sequence[Transform], shapes:
     return np.asarray((np.abs(sums) ** 2).mean(axis=1, dtype=float) * observation.unit / 2)
 
 
-def energy_along(observation: Observation, axes: Sequence[Transform], shapes: Floats) -> Floats:
-    """Return the sum of squares, over all rows, at each line's place on the direct axis."""
-    sums = _sums(observation, axes[-1:], shapes, (0,))
-    return np.asarray((np.abs(sums) ** 2).sum(axis=1, dtype=float) * observation.unit)
+def variance_along(observation: Observation, axes: Sequence[Transform], shapes: Floats) -> Floats:
+    """Return the variance of one scan over all rows, at each line's place on the direct axis.
+
+    On a full grid other lines fill only part of that column, so its median counts if it is lower.
+    """
+    *others, direct = axes
+    sums = _sums(observation, [direct], shapes, (0,))
+    values = 2 * len(direct.signs) * math.prod(len(a.measured) * len(a.signs) for a in others)
+    variance = (np.abs(sums) ** 2).sum(axis=1, dtype=float) / values
+    if len(shapes) and all(a.regular for a in others) and not all(a.flat.all() for a in others):
+        part = mixed(sums.T.reshape(*observation.values.shape[:-1], -1, len(shapes)), others)
+        rates = [TRUNCATION / np.where(a.span, a.span, 1.0) for a in others]
+        variance = np.minimum(variance, median_variance(power_of(part, others, rates)[0], part))
+    return np.asarray(variance * observation.unit)
 
 
 def _sums(

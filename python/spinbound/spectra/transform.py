@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
-from spinbound.spectra.resolution import dimensions, is_regular, periods
+from spinbound.spectra.resolution import Singles, dimensions, is_regular, periods
 
 Values = NDArray[np.complexfloating[Any, Any]]  # single precision is enough to find a peak
 _Layout = tuple[Ints | slice, list[Ints | slice], tuple[int, ...], list[Floats]]
@@ -183,6 +183,36 @@ def transforms(
         Transform(s, own, ends[own], flat[own], oversample, top if own.stop == len(flat) else None)
         for s, own in zip(acquisition.schedules, dimensions(acquisition), strict=True)
     ]
+
+
+def mixed(values: Values, axes: Sequence[Transform]) -> Values:
+    """Turn the first axes, ``(rows, rows, ...)``, into ``(n, signs, n, signs, ...)``."""
+    for s, axis in reversed(list(enumerate(axes))):
+        values = np.moveaxis(axis.mix(np.moveaxis(values, s, 0)), (0, 1), (s, s + 1))
+    return values
+
+
+def power_of(
+    part: Values, axes: Sequence[Transform], rates: Sequence[Floats]
+) -> tuple[Singles, list[Floats]]:
+    """Transform ``(n, signs, n, signs, ..., signs, columns)`` through windows with these rates.
+
+    Returns the power, ``(cells, columns)``, and each dimension's frequencies.
+    """
+    grids: list[Floats] = []
+    for s, (axis, rate) in enumerate(zip(axes, rates, strict=True)):
+        own = 2 * s, 2 * s + 1
+        part, grid = axis.sums(np.moveaxis(part, own, (0, 1)), rate)
+        part, grids = np.moveaxis(part, (0, 1), own), grids + grid
+    power = np.abs(part)
+    power = np.square(power, out=power).sum(axis=tuple(range(0, part.ndim - 1, 2)))
+    return power.reshape(-1, part.shape[-1]), grids
+
+
+def median_variance(power: Singles, part: Values) -> Floats:
+    """The variance of noise that would give each column of the `power_of` a part its median."""
+    freedom = 2 * math.prod(part.shape[1:-2:2]) * part.shape[-2]
+    return np.asarray(np.median(power, axis=0) / (freedom - 2 / 3), np.float64)
 
 
 def _run(indices: Ints) -> Ints | slice:

@@ -22,12 +22,18 @@ class ConjugateGradients:
 
     def step(
         self, score: Floats, ridge: Floats, down: Floats, up: Floats, diagonal: Floats
-    ) -> tuple[Floats, Floats, Bools]:
-        """As `Clusters.step`. What leaves the box is put on its wall, and the rest solved again."""
+    ) -> tuple[Floats, Floats, Bools] | None:
+        """As `Clusters.step`, or None once it has cost as much as a factor would.
+
+        What leaves the box is put on its wall, and the rest solved again.
+        """
+        self._products = len(score) // 20
         step, curved = np.zeros((2, len(score)))
         free, cut = down < up, False
         for _ in range(4):
             step += self._solve(score - curved - ridge * step, ridge, diagonal, free)
+            if self._products <= 0:
+                return None
             inside = np.clip(step, down, up)
             outside, step = inside != step, inside
             curved = self._whole.multiply(step, self._one)
@@ -44,7 +50,8 @@ class ConjugateGradients:
         )
         step, direction, rest = np.zeros(len(far)), np.zeros(len(far)), score * free
         gain, previous = 0.0, np.inf
-        for _ in range(200):
+        while self._products > 0:
+            self._products -= 1
             guess = self._blocks.step(rest, ridge, -far, far, self._all)[0] + shared * rest
             if not (left := float(rest @ guess)) > 3e-5 * gain:
                 break

@@ -163,10 +163,11 @@ class Objective:
         )
         down[held] = up[held] = 0.0
         ridge = self._curvature + (_RIDGE + damping) * whole
-        if self._iterative:
-            step, curved, clamped = self._iterative.step(score, ridge, down, up, diagonal)
-        else:
-            step, curved, clamped = self._core.step(score, ridge, down, up, active)
+        if not (
+            found := self._iterative and self._iterative.step(score, ridge, down, up, diagonal)
+        ):
+            self._iterative, found = None, self._core.step(score, ridge, down, up, active)
+        step, curved, clamped = found
         return step, curved + self._curvature * step, clamped
 
     def variances(self, theta: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,81 @@
+"""From the lines of a search to one model of them, fitted all together."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinbound._checks import Bools
+from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
+from spinbound.fitting.phases import with_simplest_phases, without_zeros
+from spinbound.fitting.solver.marquardt import Effort
+from spinbound.models.model import Model
+from spinbound.models.problem import bind
+from spinbound.models.roles import Role
+from spinbound.picking.listed import Listing
+from spinbound.picking.multiplets import tidied
+from spinbound.picking.picker import Picker
+from spinbound.spectra.observation import Observation
+
+
+def final_fit(
+    picker: Picker,
+    observation: Observation,
+    start: Model | None,
+    shares_phase: bool,
+    effort: Effort,
+) -> tuple[Estimate, list[str]]:
+    """Fit the lines of the region, after any listed ones. Also returns the doubts about those."""
+    listing, wanted = None if start is None else Listing(start, picker.lines), picker.wanted
+    lines, first = (
+        (picker.lines, np.empty(0, np.int64)) if listing is None else (listing.lines, listing.rows)
+    )
+    family, acquisition = lines.family, observation.acquisition
+    others = np.setdiff1d(np.flatnonzero(wanted), first)
+    order = np.append(first, others[np.lexsort(lines.shapes[others, 0].T)])
+
+    binned = replace(family.data, acquisition=acquisition)
+    data = observation if binned.outside is None else binned
+    if len(outside := np.delete(lines.rows, order, axis=0)):
+        unwanted = family.model(outside)
+        data = residual_of(bind(unwanted, acquisition), unwanted._values, [data], 0)
+        binned = data = replace(data, spent=len(outside) * family.unknowns)
+
+    rows, phase = lines.rows.copy(), family.geometry.phase_at
+    rows[:, phase] = np.angle(np.exp(1j * rows[:, phase]))
+    model = family.model(rows[order])
+    if len(family.line._layout.entries(Role.COUPLING)):
+        listed = start and len(start._layout.entries(Role.COUPLING)) // start.frequency.size
+        model = tidied(picker.test, replace(lines, rows=rows), order, listed or 1)
+    model = stated = model if listing is None else listing.informed(model)
+
+    # The search's limits hold in the fit, but are no part of the model that the user gets.
+    known, caps = model._knowledge, family.line._layout.split(family.high)
+    for name, group in model._layout.groups.items():
+        if group.role is Role.RATE:
+            high = np.maximum(caps[name], model.parameters[name]).ravel()
+            known = known.limited(group.indices.ravel(), np.full(len(high), -np.inf), high)
+    model = model._evolve(None, known if listing is None else known.limited(*listing.limits(model)))
+
+    pending = lines.pending[order] / (acquisition.sigma or 1.0) ** 2 if listing is None else None
+    if (chosen := _free_phases(model, shares_phase)).any():
+        model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
+    estimate = least_squares(without_zeros(start, model), [data], effort, pending=pending)
+
+    known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE)
+    low, high = known.low.copy(), known.high.copy()
+    own, theirs = known.layout.entries(*roles), stated._layout.entries(*roles)
+    low[own], high[own] = stated._knowledge.low[theirs], stated._knowledge.high[theirs]
+    model = estimate.model._evolve(None, replace(known, low=low, high=high))
+    doubts = listing.doubts(model, estimate.limited) if listing else []
+    return estimate._replace(model=model), doubts
+
+
+def _free_phases(model: Model, direct: bool) -> Bools:
+    """Flag the indirect phases, and the `direct` ones, of which nothing is known."""
+    known, roles = model._knowledge, [Role.INDIRECT_PHASE, Role.PHASE][: 1 + direct]
+    entries = np.arange(known.layout.size)
+    alone = (known.leader == entries) & (np.bincount(known.leader + 1)[known.leader + 1] == 1)
+    alone &= (known.prior_weight == 0) & np.isinf(known.low) & np.isinf(known.high)
+    return np.asarray(alone & np.isin(entries, known.layout.entries(*roles)))
