@@ -50,7 +50,7 @@ endif()
 foreach(level IN LISTS levels)
   set(module _${level})
   pybind11_add_module(${module} cpp/band.cpp cpp/bounds.cpp cpp/clusters.cpp cpp/cpu.cpp
-    cpp/factors.cpp cpp/fisher.cpp cpp/module.cpp cpp/parallel.cpp cpp/problem.cpp
+    cpp/factors.cpp cpp/fisher.cpp cpp/jackknife.cpp cpp/module.cpp cpp/parallel.cpp cpp/problem.cpp
     cpp/residual.cpp cpp/sums.cpp cpp/sweep.cpp)
   target_include_directories(${module} SYSTEM PRIVATE cpp/third_party/eigen)
   target_compile_definitions(${module} PRIVATE SPINBOUND_MODULE=${module} spinbound=spinbound_${level}

@@ -11,6 +11,7 @@
 #include "clusters.hpp"
 #include "cpu.hpp"
 #include "fisher.hpp"
+#include "jackknife.hpp"
 #include "residual.hpp"
 
 namespace spinbound {
@@ -425,6 +426,41 @@ void define_clusters(py::module_& module) {
       });
 }
 
+void define_increments(py::module_& module) {
+  py::class_<Increments>(module, "Increments", py::module_local())
+      .def(py::init([](const Problem& problem, const Array<double>& theta, std::size_t axis) {
+             if (axis + 1 >= problem.experiments.front().axes.size()) {
+               throw py::index_error("no such indirect axis");
+             }
+             return Increments(problem, theta_of(problem, theta), axis);
+           }),
+           py::keep_alive<1, 2>())
+      .def("scores",
+           [](const Increments& self, const Array<Complex>& residual) {
+             const Complex* rest = data_of(self.problem().experiments.front(), residual);
+             return filled<double>({self.size(), self.problem().unknowns()},
+                                   [&](double* out) { self.scores(rest, out); });
+           })
+      .def("screen",
+           [](const Increments& self, const Array<Complex>& residual) {
+             const Experiment& experiment = self.problem().experiments.front();
+             const Complex* rest = data_of(experiment, residual);
+             const Index lines = experiment.components(), slots = experiment.slots.size();
+             return filled<double>({2 * slots + 1, lines}, [&](double* out) {
+               self.screen(rest, out, out + slots * lines, out + 2 * slots * lines);
+             });
+           })
+      .def("multiply", [](Increments& self, const py::object& chosen, const Array<double>& x) {
+        const auto points = to_vector<int>(chosen);
+        for (int point : points) {
+          if (point < 0 || point >= self.size()) throw py::index_error("no such increment");
+        }
+        const Shape shape{static_cast<Index>(points.size()), self.problem().unknowns()};
+        check_shape(x, "x", shape);
+        return filled<double>(shape, [&](double* out) { self.multiply(points, x.data(), out); });
+      });
+}
+
 // NumPy takes 6 µs for this, which is most of the time of a small bound.
 py::tuple join(const py::list& parts, Index begin, Index end) {
   Index size = 0;
@@ -465,6 +501,7 @@ void define(py::module_& module) {
       .def("jacobian", &call_jacobian)
       .def("columns", &call_columns);
   define_clusters(module);
+  define_increments(module);
 }
 
 }  // namespace

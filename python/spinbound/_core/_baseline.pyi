@@ -87,3 +87,15 @@ class Clusters:
         """H·x."""
     def variances(self, ridge: Floats, movable: Bools, active: Bools, /) -> Floats:
         """The diagonal of the inverse of H + ridge, among the `movable` parameters."""
+
+@final
+class Increments:
+    """The n points of one indirect axis of the first experiment; see cpp/jackknife.hpp."""
+
+    def __init__(self, kernel: Kernel, theta: Floats, axis: int, /) -> None: ...
+    def scores(self, residual: Complexes, /) -> Floats:
+        """Each increment's score, (n, P)."""
+    def screen(self, residual: Complexes, /) -> Floats:
+        """The ratios, (slots, F), above their degrees of freedom, above one row of shapes."""
+    def multiply(self, points: Ints, x: Floats, /) -> Floats:
+        """Each of these increments' normal matrices times its row of x."""
