@@ -31,12 +31,14 @@ def load(level: str) -> Any:
 
 if TYPE_CHECKING:
     from spinbound._core._baseline import Clusters as Clusters
+    from spinbound._core._baseline import Increments as Increments
     from spinbound._core._baseline import Kernel as Kernel
     from spinbound._core._baseline import join as join
     from spinbound._core._baseline import max_threads as max_threads
     from spinbound._core._baseline import set_max_threads as set_max_threads
 else:
     Clusters = load(LEVEL).Clusters
+    Increments = load(LEVEL).Increments
     Kernel = load(LEVEL).Kernel
     join = load(LEVEL).join
     max_threads = load(LEVEL).max_threads

@@ -64,6 +64,12 @@ def configure(parser: ArgumentParser) -> None:
         help="leave out this part of the direct dimension, such as water",
     )
     parser.add_argument(
+        "--errors",
+        choices=("auto", "bound", "jackknife"),
+        default="auto",
+        help="by default the bound where the data agree with it, and else the jackknife",
+    )
+    parser.add_argument(
         "--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="from a model"
     )
     parser.add_argument(
@@ -89,7 +95,7 @@ def run(arguments: Namespace) -> None:
     data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
     limits, steps = _limits(arguments, acquisitions), arguments.max_iterations
-    limits["time_limit"] = arguments.time_limit
+    limits |= {"time_limit": arguments.time_limit, "errors": arguments.errors}
     if experiment is not None:
         result = fit(experiment.model, acquisitions, data, **limits, max_iterations=steps)
     elif len(data) > 1:
@@ -225,7 +231,15 @@ def _report(
     table, text = parameters, str(parameters)
     if isinstance(model, Peaks) and isinstance(acquisition, Acquisition):
         title = f"{arguments.data}: {plural(len(model), 'peak')}"
-        table = peak_table(model, acquisition, result.std, title=title, notes=sentences)
+        table = peak_table(
+            model,
+            acquisition,
+            result.std,
+            title=title,
+            notes=sentences,
+            misfit=result.misfit,
+            source=(result.errors, model._layout.view(result._over_bound, "amplitude")),
+        )
         text = str(table)
         if arguments.output:
             warn_of_links(arguments.output, model)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Floats, count, positive
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
 from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
 from spinbound.fitting.phases import (
     added_entries,
@@ -38,6 +39,7 @@ def fit(
     *,
     region: ArrayLike | None = None,
     exclude: ArrayLike | None = None,
+    errors: ErrorsOption = "auto",
     max_iterations: int = MAX_ITERATIONS,
     time_limit: float | None = None,
 ) -> Fit:
@@ -56,6 +58,10 @@ def fit(
     region, exclude
         ``(low, high)`` in Hz in the direct dimension: the part of the spectrum to fit, and a part
         to leave out, such as water, or a list of those. Lines out there need no model.
+    errors
+        "bound" gives the Cramér-Rao bound, and "jackknife" what the scatter of the increments
+        shows, or in a single FID the residual around each line. "auto" keeps the bound where the
+        data agree with it.
     max_iterations
         The most steps to take.
     time_limit
@@ -66,7 +72,7 @@ def fit(
     SpinboundWarning
         If it does not converge, the residual is far above the noise, or an error is infinite.
     """
-    problem = bind(model, acquisition)
+    problem, errors = bind(model, acquisition), checked_errors(errors)
     listed = not isinstance(acquisition, Acquisition)
     effort = Effort(count("max_iterations", max_iterations), deadline(time_limit))
     with one_pool(0):
@@ -89,9 +95,8 @@ def fit(
     notes = []
     if estimate.model.parameters.keys() - model.parameters.keys():
         notes.append("the data have indirect phases, so the peaks got an indirect_phase")
-    return warned(
-        Fit(estimate, arrays, listed, notes, left_out=_left_out(problem, model._values, regions))
-    )
+    left_out = _left_out(problem, model._values, regions)
+    return warned(Fit(estimate, arrays, listed, notes, left_out=left_out, errors=errors))
 
 
 def deadline(time_limit: float | None) -> float:

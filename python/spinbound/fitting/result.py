@@ -5,13 +5,24 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from spinbound._checks import Complexes, Ints, SpinboundWarning, listing, plural
+from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, listing, plural
 from spinbound._immutable import cached
+from spinbound._threads import one_pool
 from spinbound.bounds.bound import Bound
-from spinbound.fitting.doubts import contradicted_priors, excess_residual
+from spinbound.bounds.inverse import Inverse
+from spinbound.fitting import doubts as checks
+from spinbound.fitting.errors.assessment import (
+    Assessment,
+    ErrorsOption,
+    ErrorsUsed,
+    assess,
+    by_amplitude,
+)
+from spinbound.fitting.errors.misfit import Misfit
 from spinbound.fitting.least_squares import Estimate
 from spinbound.fitting.solver.marquardt import Status
 from spinbound.models.roles import Role
@@ -24,8 +35,8 @@ _DETECTED = 3.0  # standard errors
 class Fit(Bound):
     """A fitted model with its standard errors. It prints as a table.
 
-    It is the `Bound` at the estimate, so it has `model`, `std`, `covariance`, `derive`, `to_csv`
-    and the rest. Its `acquisition` carries the sigma that the errors rest on.
+    Like a `Bound` it has `model`, `std`, `covariance`, `derive`, `to_csv` and the rest. They follow
+    the `errors` in use, while `bound` is always the Cramér-Rao bound at the estimate.
     """
 
     def __init__(
@@ -36,34 +47,89 @@ class Fit(Bound):
         notes: Sequence[str] = (),
         doubts: Sequence[str] = (),
         left_out: Sequence[int] = (),
+        errors: ErrorsOption | None = "auto",
     ) -> None:
         """`doubts` are notes that also warn. `left_out` are the amplitudes of lines that start
-        outside the region."""
-        super().__init__(estimate.model, estimate.problem)
+        outside the region. With no `errors` nothing is checked or worked out until asked for."""
+        self._model, self._problem = estimate.model, estimate.problem
         self._data, self._fingerprint, self._listed = list(data), _fingerprint(data), listed
-        self._outcome = estimate._replace(observations=())
+        # Copies leave the observations' caches behind.
+        self._outcome = estimate._replace(observations=[*map(replace, estimate.observations)])
         self._estimated = not all(each.acquisition.sigma for each in estimate.observations)
         self._notes, self._doubts = list(notes), list(doubts)
-        if len(lost := np.intersect1d(left_out, self._undetected()).astype(int)):
+        self._stopped = self.status in ("time_limit", "interrupted")
+        self._assessment = Assessment()
+        if errors is not None:
+            with one_pool(0):
+                self._check(estimate, "bound" if self.status == "interrupted" else errors, left_out)
+
+    def _check(self, estimate: Estimate, errors: ErrorsOption, left_out: Sequence[int]) -> None:
+        misfits = [Misfit(estimate, i) for i in range(len(self._data))]
+        self._assessment, suspect = assess(estimate, misfits, errors)
+        pairs = zip(estimate.observations, self._data, strict=True)
+        if any(each.values is not data for each, data in pairs):  # then keep no second array
+            vars(self)["misfit"] = by_amplitude(estimate, misfits)
+            self._outcome = estimate._replace(observations=())
+        elif suspect:
+            vars(self)["misfit"] = by_amplitude(estimate, misfits)
+
+        if len(left_out) and len(lost := np.intersect1d(left_out, self._undetected())):
             names = listing(self._model._layout.row_name(i) for i in lost)
             self._doubts.append(
                 f"region and exclude leave out {plural(len(lost), 'line')} of the model ({names}), "
                 "whose values mean nothing: remove such lines, or widen the region"
             )
-        self._stopped = self.status in ("time_limit", "interrupted")
         if self._stopped:
             cause = "it was interrupted" if self.status == "interrupted" else "the time ran out"
             self._doubts.append(f"unfinished, as {cause}: peaks may be missing or not yet fitted")
         else:
-            self._doubts += [d for i in range(len(data)) for d in excess_residual(estimate, i)]
-            self._doubts += contradicted_priors(estimate)
+            for i, misfit in enumerate(misfits):
+                self._doubts += checks.excess_residual(estimate, i, misfit, suspect, self.errors)
+                self._notes += checks.generous_sigma(estimate, i, misfit)
+            self._doubts += checks.contradicted_priors(estimate)
         if self.status == "max_iterations":
             self._doubts.append(
                 f"the fit had not converged after {plural(self.iterations, 'step')}: look for "
                 "lines that merge or vanish, and remove, fix or tie them"
             )
-        if not self._regular and self.undetermined:
+        if np.isinf(self._std).any():
             self._doubts.append(self._describe_undetermined())
+
+    @property
+    def errors(self) -> ErrorsUsed:
+        """Which errors are in use: "bound"; "jackknife", over the increments; or where those are
+        too few "local", from the residual around each line."""
+        return self._assessment.used
+
+    @cached
+    def bound(self) -> Bound:
+        """The Cramér-Rao bound at the estimate, for the noise `sigma`."""
+        return Bound(self._model, self._problem)
+
+    @cached
+    def misfit(self) -> Floats:
+        """For each amplitude, the rms residual within two linewidths of its peak over the noise.
+
+        It is near 1 where the model is right, and 0 in data without noise.
+        """
+        self._check_unchanged("misfit")
+        misfits = [Misfit(self._outcome, i) for i in range(len(self._data))]
+        return by_amplitude(self._outcome, misfits)
+
+    @cached
+    def _inverse(self) -> Inverse:
+        return self._assessment.covariance or self.bound._inverse
+
+    @cached
+    def _std(self) -> Floats:
+        return self.bound._std if self.errors == "bound" else self._inverse.std()
+
+    @property
+    def _over_bound(self) -> Floats:
+        """Each error over its bound; NaN where that is 0 or inf."""
+        covariance = self._assessment.covariance
+        with np.errstate(invalid="ignore"):
+            return self._std / (covariance.bound_std if covariance else self._std)
 
     @property
     def status(self) -> Status:
@@ -105,11 +171,7 @@ class Fit(Bound):
     @cached
     def residual(self) -> Complexes | list[Complexes]:
         """The data less the model's signal, made when first used; a list for a list of data."""
-        if _fingerprint(self._data) != self._fingerprint:
-            raise ValueError(
-                "the data have been changed in place since the fit, which keeps no copy: "
-                "read the residual before changing them, or fit a copy"
-            )
+        self._check_unchanged("residual")
         kernel, theta = self._problem.kernel, self._model._values
         signals = [kernel.signal(theta, i) for i in range(len(self._data))]
         parts = [np.subtract(d, s, out=s) for d, s in zip(self._data, signals, strict=True)]
@@ -139,17 +201,20 @@ class Fit(Bound):
             f"{noise}, {self.dof:,.0f} degrees of freedom",
             *self._notes,
         ]
-        for places, words in (
-            (outcome.limited, "on a limit, which the errors ignore"),
-            (self._undetected(), "within three standard errors of zero"),
-        ):
-            if len(places):
-                notes.append(f"{words}: {listing(layout.describe(int(i)) for i in places)}")
-        return notes + self._doubts
+        notes += [self._describe_errors(), *checks.on_limits(outcome, self._std)]
+        if len(places := self._undetected()):
+            names = listing(layout.describe(int(i)) for i in places)
+            notes.append(f"within three standard errors of zero: {names}")
+        return notes + checks.negative_widths(outcome) + self._doubts
 
     def table(self, *, confidence: float = 0.95) -> Table:
-        """Return one row per parameter, with its Gaussian interval at this confidence."""
-        acquisitions = self._problem.acquisitions
+        """Return one row per parameter, with its interval at this confidence.
+
+        That is Gaussian for the bound, and Student's for errors that the residual gives.
+        """
+        acquisitions, dofs = self._problem.acquisitions, None
+        if covariance := self._assessment.covariance:
+            dofs = np.append(covariance.dofs, np.inf)[self._problem.layer_free].min(axis=0)
         table = parameter_table(
             self._model,
             acquisitions,
@@ -157,6 +222,8 @@ class Fit(Bound):
             title="Least-squares fit",
             confidence=confidence,
             notes=self.notes,
+            over_bound=self._over_bound,
+            dofs=dofs,
         )
         facts: dict[str, Cell] = {
             "status": self.status,
@@ -164,7 +231,26 @@ class Fit(Bound):
         }
         if len(acquisitions) == 1:
             facts["sigma"] = acquisitions[0].sigma
-        return table.replace(facts=table.facts | facts)
+        return table.replace(facts=table.facts | facts | {"errors": self.errors})
+
+    def _describe_errors(self) -> str:
+        ratios = self._over_bound[self._problem.leaders]
+        if self.errors == "bound" or not len(ratios := ratios[np.isfinite(ratios)]):
+            return "the errors are the Cramér-Rao bound"
+        source = "the residual around each line"
+        if self.errors == "jackknife":
+            source = f"a jackknife over {self._assessment.increments:,} increments"
+        return (
+            f"the errors are from {source}: {ratios.min():.2f} to {ratios.max():.2f} times the "
+            f"Cramér-Rao bound, median {np.median(ratios):.2f}"
+        )
+
+    def _check_unchanged(self, wanted: str) -> None:
+        if _fingerprint(self._data) != self._fingerprint:
+            raise ValueError(
+                "the data have been changed in place since the fit, which keeps no copy: "
+                f"read the {wanted} before changing them, or fit a copy"
+            )
 
     def _undetected(self) -> Ints:
         places = self._model._layout.entries(Role.AMPLITUDE)

@@ -57,9 +57,8 @@ class Study:
             return self.estimator(data[0], acquisition)
         arrays, observations = zip(*observe_all(data, self.acquisitions), strict=True)
         if self.estimator == "fit":
-            return Fit(
-                least_squares(_with_fresh_priors(model, rng), observations, Effort()), arrays
-            )
+            estimate = least_squares(_with_fresh_priors(model, rng), observations, Effort())
+            return Fit(estimate, arrays, errors=None)
         line, multiplets = kind_of_line(acquisition, "lorentzian", None, model)
         number = None if multiplets else len(model.amplitude)  # which counts lines
         request = Request(line, Region(acquisition, None, None), number, multiplets=multiplets)

@@ -15,6 +15,7 @@ from spinbound._checks import Complexes, count, plural, real
 from spinbound._tasks import Progress, ProgressOption
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
 from spinbound.fitting.fit import deadline
 from spinbound.fitting.least_squares import residual_of
 from spinbound.fitting.region.region import Region, RegionOption
@@ -61,6 +62,7 @@ def relax(
     region: RegionOption = None,
     exclude: ArrayLike | None = None,
     max_peaks: int = MAX_PEAKS,
+    errors: ErrorsOption = "auto",
     progress: ProgressOption = None,
     time_limit: float | None = None,
     start: Model | None = None,
@@ -89,6 +91,8 @@ def relax(
         ``(low, high)`` in Hz in the direct dimension, such as around water, or a list of those.
     max_peaks
         Where to give up, with a warning, when `n_peaks` is None.
+    errors
+        As in `fit`.
     progress
         Whether to count the lines on stderr; by default in a terminal or a notebook. Or a
         function, which gets the lines so far and the most there can be.
@@ -105,7 +109,7 @@ def relax(
         As `fit` does.
     """
     number = None if n_peaks is None else count("n_peaks", n_peaks, least=0)
-    most = count("max_peaks", max_peaks)
+    most, errors = count("max_peaks", max_peaks), checked_errors(errors)
     end = deadline(time_limit)
     with one_pool(0), Progress("relax", number or most, progress) as shown:
         array, observation = observe(data, acquisition)
@@ -114,7 +118,7 @@ def relax(
         line, multiplets = kind_of_line(acquisition, lineshape, centre, start)
         chosen = Region(acquisition, region, exclude)
         request = Request(line, chosen, number, most, end, True, multiplets, start)
-        return warned(find_lines(array, observation, request, shown.reach))
+        return warned(find_lines(array, observation, request, shown.reach, errors))
 
 
 def _check_start(start: Model, acquisition: Acquisition, number: int | None) -> None:
@@ -151,6 +155,7 @@ def find_lines(
     observation: Observation,
     request: Request,
     on_round: Callable[[int], object] | None = None,
+    errors: ErrorsOption | None = None,
 ) -> Fit:
     """`relax` for checked arguments, without its warning. With `on_round` it catches Ctrl-C."""
     acquisition, region, number = observation.acquisition, request.region, request.number
@@ -204,7 +209,7 @@ def find_lines(
         estimate, doubts = finish(Effort(steps=0))
         estimate = estimate._replace(status="interrupted")
     notes, more = _remarks(picker, request)
-    return Fit(estimate, [array], False, notes, more + doubts)
+    return Fit(estimate, [array], False, notes, more + doubts, errors=errors)
 
 
 def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:

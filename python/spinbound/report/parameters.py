@@ -48,19 +48,28 @@ def parameter_table(
     title: str,
     confidence: float = 0.95,
     notes: Iterable[str] = (),
+    over_bound: Floats | None = None,
+    dofs: Floats | None = None,
 ) -> Table:
-    """Tabulate each parameter with its error, `std` being flat like the model's values."""
+    """Tabulate each parameter with its error, `std` being flat like the model's values.
+
+    A fit adds each error's ratio to the bound, and if the errors are estimates their `dofs`.
+    """
     level = confidence_level(confidence)
-    reach = _reach(level)
+    freedom = np.full(len(std), np.inf) if dofs is None else dofs
+    reach = _reach(level, freedom)
     mhz, origin = _ppm_scales(model, acquisitions)
-    rows = []
+    rows: list[list[Cell]] = []
     for entry in entries(model):
         value, error = float(model._values[entry.place]), float(std[entry.place])
         scale, shift = float(mhz[entry.place]), float(origin[entry.place])
         ppm = (None, None) if math.isnan(scale) else (value / scale + shift, error / abs(scale))
-        cells = _estimate(value, error, entry.unit, reach)
-        rows.append((entry.name, entry.label, entry.parameter, *cells, *ppm))
-    columns = (
+        cells = _estimate(value, error, entry.unit, float(reach[entry.place]))
+        rows.append([entry.name, entry.label, entry.parameter, *cells, *ppm])
+        if over_bound is not None:
+            known = not math.isnan(ratio := over_bound[entry.place])
+            rows[-1] += [ratio, freedom[entry.place]] if known else [None, None]
+    columns = [
         Column("name", shown=False),
         Column("label"),
         Column("parameter"),
@@ -72,8 +81,15 @@ def parameter_table(
         Column("high", f"{100 * level:g}% high", error="std"),
         Column("ppm", error="ppm_std"),
         Column("ppm_std", "ppm std", style="error", words=dict.fromkeys(ERROR_WORDS, "")),
-    )
+    ]
+    if over_bound is not None:
+        columns += [over_bound_column(dofs is not None), Column("std_dof", shown=False)]
     return Table(title, columns, rows, notes, kind="parameters", facts={"confidence": level})
+
+
+def over_bound_column(shown: bool) -> Column:
+    """The column of errors over their Cramér-Rao bounds."""
+    return Column("std_over_bound", "std/bound", digits=2, shown=shown)
 
 
 def with_derived(
@@ -82,12 +98,15 @@ def with_derived(
     """Add a derived quantity to a `parameter_table`: one row, or one per entry of an array."""
     values, errors = np.asarray(value), np.asarray(std)
     labels = model.labels if values.shape[:1] == (len(model.labels or ()),) else None
-    reach = _reach(cast(float, table.facts["confidence"]))
+    # A derived error is taken to be as well known as the median one.
+    dofs = [dof for dof in table["std_dof"] if dof] if "errors" in table.facts else []
+    dof = np.median(cast(list[float], dofs) or np.inf, keepdims=True)
+    reach = _reach(cast(float, table.facts["confidence"]), dof).item()
     rows = list(table.rows)
     for index in np.ndindex(values.shape):
         own, label = entry_name(name, index), None if labels is None else labels[index[0]]
         cells = _estimate(float(values[index]), float(errors[index]), unit, reach)
-        rows.append((own, label, own, *cells, None, None))
+        rows.append((own, label, own, *cells, *[None] * (len(table.columns) - len(cells) - 3)))
     return table.replace(rows=rows)
 
 
@@ -100,9 +119,14 @@ def median_errors(model: Model, std: Floats) -> dict[tuple[str, str], float]:
     return {kind: float(np.median(errors)) for kind, errors in kinds.items()}
 
 
-def _reach(confidence: float) -> float:
-    """The half-width of a Gaussian interval, in standard deviations."""
-    return -NormalDist().inv_cdf((1 - confidence) / 2)
+def _reach(confidence: float, dofs: Floats) -> Floats:
+    """The half-widths of Student's intervals, in standard deviations."""
+    reach = np.full(np.shape(dofs), -NormalDist().inv_cdf((1 - confidence) / 2))
+    if (few := dofs < 1e6).any():
+        from scipy.special import stdtrit
+
+        reach[few] = -stdtrit(dofs[few], (1 - confidence) / 2)
+    return reach
 
 
 def _estimate(value: float, std: float, unit: str, reach: float) -> tuple[Cell, ...]:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, SpinboundWarning, listing, plural
+from spinbound._checks import Floats, SpinboundWarning, floats, listing, plural
 from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.peaks.headings import column_name
 from spinbound.io.peaks.knowledge import to_cells
 from spinbound.models.components import check_ndim
 from spinbound.models.peaks import Peaks
-from spinbound.report.parameters import ERROR_WORDS
+from spinbound.report.parameters import ERROR_WORDS, over_bound_column
 from spinbound.report.table import Column, Table
 
 _STORED = ("amplitude", "phase", "frequency", "decay", "gaussian", "coupling", "indirect_phase")
@@ -29,6 +29,7 @@ def write_peaks(
     acquisition: Acquisition,
     *,
     std: Mapping[str, ArrayLike] | None = None,
+    misfit: ArrayLike | None = None,
 ) -> None:
     """Write the table that `read_peaks` reads back without loss: CSV, or JSON for a .json path.
 
@@ -38,8 +39,10 @@ def write_peaks(
         It gives the ppm scales, and the noise, which the table keeps.
     std
         The errors by group, as ``fit.std`` or ``bound.std`` holds them.
+    misfit
+        One number per peak, as ``fit.misfit``.
     """
-    table = peak_table(peaks, acquisition, std)
+    table = peak_table(peaks, acquisition, std, misfit=misfit)
     warn_of_links(path, peaks)
     (table.to_json if Path(path).suffix.lower() == ".json" else table.to_csv)(path)
 
@@ -64,8 +67,13 @@ def peak_table(
     *,
     title: str | None = None,
     notes: Iterable[str] = (),
+    misfit: ArrayLike | None = None,
+    source: tuple[str, Floats] | None = None,
 ) -> Table:
-    """Tabulate peaks; on screen, the columns that repeat others in another unit are hidden."""
+    """Tabulate peaks; on screen, the columns that repeat others in another unit are hidden.
+
+    `source` has the name of a fit's errors, and the amplitudes' errors over their bounds.
+    """
     if not isinstance(peaks, Peaks):
         raise TypeError(f"a peak table holds Peaks, not {type(peaks).__name__}; use to_csv")
     check_ndim(peaks.frequency.shape[1], acquisition)
@@ -119,6 +127,15 @@ def peak_table(
         add_couplings(r)
         if "indirect_phase" in values:
             add("indirect_phase", None, "indirect_phase", r)
+    if source is not None:
+        facts["errors"], ratios = source
+        columns.append(over_bound_column(facts["errors"] != "bound"))
+        cells.append([None if np.isnan(ratio) else ratio for ratio in ratios])
+    if misfit is not None:
+        if (sizes := floats("misfit", misfit)).shape != (len(peaks),):
+            raise ValueError(f"misfit has shape {sizes.shape}: give one number for each peak")
+        columns.append(Column("misfit", digits=2))
+        cells.append(sizes)
     columns.append(Column("knowledge", shown=False))
     cells.append(to_cells(peaks))
     taps = acquisition.noise_ar
