@@ -18,7 +18,7 @@ LINES = 40  # the strongest, for data without a list of their own
 # The data, how to read them, their peak list, and the ppm of the direct dimension to fit.
 SETS = {
     "ubiquitin": ("nmr2d/ubiquitin_sofast", {}, "derived_peaks.list", (6.0, 10.0)),
-    "fir": ("nmr2d/fir_sofast", {}, "derived_peaks.list", (8.8, 11.0)),
+    "fir": ("nmr2d/fir_sofast", {}, "derived_peaks.list", (6.0, 11.5)),
     "trosy": ("nmr2d/trosy15n_protein_bruker_ea", {}, None, (6.0, 10.0)),
     "metabolites": ("nmr2d/hsqc13c_bruker_statestppi", {}, None, (0.5, 4.4)),
     "azithromycin": ("nmr2d/hsqc13c_azithromycin_varian", {}, None, None),

@@ -246,7 +246,7 @@ def test_info(run):
 
 def test_from_a_real_folder_to_a_schedule(run, shared):
     pilot = shared("data/nmr2d/hsqc13c_azithromycin_varian")
-    run("fit --n-peaks 3 -o peaks.csv", pilot)
+    run("fit --n-peaks 3 --errors bound -o peaks.csv", pilot)
     run("crlb peaks.csv --only frequency[:,0] -o bound.csv --template", pilot)
     np.testing.assert_allclose(
         column("bound.csv", "std"), column("peaks.csv", "frequency_f1_std"), rtol=1e-9
