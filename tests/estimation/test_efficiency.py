@@ -43,5 +43,13 @@ def test_the_examples_draw_their_figures(paper, tmp_path, monkeypatch):
     monkeypatch.setattr(sb, "monte_carlo", lambda m, a, _, **options: full(m, a, 4, **options))
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"monte_carlo_{paper}.py"))
+    panels = [axes for n in pyplot.get_fignums() for axes in pyplot.figure(n).axes if axes.axison]
     pyplot.close("all")
-    assert pyplot.imread(f"monte_carlo_{paper}.png").std() > 0.01
+    assert Path(f"monte_carlo_{paper}.png").exists()
+    assert panels
+    for axes in panels:  # each has bounds, and errors of about their size
+        dots, bounds = (
+            np.concatenate([line.get_ydata() for line in axes.lines if line.get_marker() == marker])
+            for marker in (".", "None")
+        )
+        assert 0.5 < np.median(dots.astype(float) / bounds) < 1.5

@@ -55,7 +55,7 @@ CASES = {
 
 
 def by_scipy(model, acquisition, data):
-    """The same minimum by another solver, with numerical derivatives."""
+    """The same minimum and errors by another solver, with numerical derivatives."""
     problem, known = bind(model, acquisition), model._knowledge
     arrays = data if isinstance(data, list) else [data]
 
@@ -69,7 +69,8 @@ def by_scipy(model, acquisition, data):
         return np.concatenate([*parts, np.sqrt(known.prior_weight) * (values - known.prior_mean)])
 
     found = least_squares(residual, np.zeros(problem.size), jac="3-point", method="lm", ftol=1e-14)
-    return model._values + problem.spread(found.x), found.fun[: -len(model._values)]
+    errors = np.sqrt(np.diag(np.linalg.inv(found.jac.T @ found.jac)))
+    return model._values + problem.spread(found.x), found.fun[: -len(model._values)], errors
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -77,11 +78,11 @@ def test_every_model_reaches_the_minimum_that_scipy_finds(name):
     model, acquisition = CASES[name]
     data = sb.simulate(model, acquisition, seed=1)
     result = sb.fit(model, acquisition, data)
-    values, residual = by_scipy(model, acquisition, data)
+    values, residual, errors = by_scipy(model, acquisition, data)
     assert result.status == "converged"
     assert (np.abs(result.model._values - values) <= 1e-3 * result._std).all()
     assert result.chi_squared == pytest.approx(residual @ residual, abs=0.01)
-    np.testing.assert_allclose(result._std, sb.crlb(result.model, acquisition)._std)
+    np.testing.assert_allclose(result._std[bind(model, acquisition).leaders], errors, rtol=1e-3)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -137,3 +137,10 @@ def test_progress_and_ctrl_c():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         sb.monte_carlo(**{"model": LINE, "acquisition": FEW} | options)
+
+
+def test_a_link_in_radians_is_not_wrapped():
+    pair = sb.Peaks(1.0, [95.0, 105.0], 5.0).fix("frequency", "decay")
+    pair = pair.link("phase", to="slope", value=0.0, slope=[-0.005, 0.005], unit="rad")
+    study = sb.monte_carlo(pair, sb.Acquisition(sb.uniform(512, 1e-3), 0.5), 200, seed=0)
+    assert study.efficiency["slope"] == pytest.approx(1, abs=0.3)

@@ -98,3 +98,12 @@ def test_an_interval_converted_as_a_point_is_refused(peaks_2d, nus, option):
     found = sb.relax(data, hsqc, **{option: hsqc.hz([[0, 8.2], [0, 10]])[:, -1]})
     wanted = [410, 900] if option == "region" else [-340, -100]
     np.testing.assert_allclose(found.model.frequency[:, -1], wanted, atol=1)
+
+
+@pytest.mark.parametrize("colour", [[0.6], [0.5 + 0.3j, -0.2]])
+def test_excluded_water_in_coloured_noise(colour):
+    line = sb.Peaks(1.0, 100.0, 20.0)
+    acquisition = sb.Acquisition(sb.uniform(512, 1e-3), 0.05, noise_ar=colour)
+    data = sb.simulate(line, acquisition, 0) + sb.signal(sb.Peaks(100.0, 5.0, 10.0), acquisition)
+    fit = sb.fit(line, acquisition, data, exclude=(-30, 50))
+    assert abs(fit.model.amplitude - 1) < 3 * fit.std["amplitude"] < 0.15

@@ -165,3 +165,11 @@ def test_progress_counts_the_lines(acquisition, data):
 def test_bad_options(acquisition, data, options, error, message):
     with pytest.raises(error, match=message):
         sb.relax(data, acquisition, **options)
+
+
+def test_a_rate_along_delays_may_exceed_two_per_step():
+    delays = sb.Schedule(np.arange(6) * 0.05, pseudo=True)
+    acquisition = sb.Acquisition([delays, sb.uniform(128, 1e-3)], 0.005)
+    data = sb.simulate(sb.Peaks(1.0, [[0, 100]], [[60, 20]]), acquisition, 0)
+    found = sb.relax(data, acquisition)
+    assert abs(found.model.decay[0, 0] - 60) < 3.5 * found.std["decay"][0, 0] < 3

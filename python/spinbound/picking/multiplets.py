@@ -124,7 +124,8 @@ def tidied(test: LineTest, lines: Lines, order: Ints, least: int) -> Model:
     ties = []
     for k, r in np.argwhere(couplings[..., 1] > 0):
         own, error = couplings[k, r, : np.count_nonzero(couplings[k, r])], errors[k, r]
-        apart = -np.diff(own) > 3 * np.minimum(error[:-1], error[1:])[: len(own) - 1]
+        # The signal is even in their difference, so ten of their errors are three of its square's.
+        apart = -np.diff(own) > 10 * np.minimum(error[:-1], error[1:])[: len(own) - 1]
         for equal in np.split(np.arange(len(own)), np.flatnonzero(apart) + 1):
             own[equal] = own[equal].mean()
             ties.append(f"coupling[{k},{r},{equal.tolist()}]")

@@ -149,12 +149,13 @@ class Picker:
         if not len(lines) and len(moves) > NEIGHBOURS:
             # Alone in a crowd, a line widens to take it all, and never gives it back. So lines are
             # first held near the width of the narrower ones, which are those that stand apart.
-            rates = lines.family.shapes(trials.rows)[:, 1]
-            lines = lines.no_wider(widest := 2 * np.quantile(rates, 0.25, axis=0))
-            if (rates > widest).any(axis=1).mean() > 0.1:
-                trials = Trials(lines, moves, effort)
-            else:
-                lines = self.lines
+            rates, period = lines.family.shapes(trials.rows)[:, 1], lines.family.resolution.period
+            humps = (rates > np.where(period, period / 4, np.inf)).any(axis=1)
+            apart = np.vstack([rates[~humps], places.shapes[:1, 1]])
+            held = lines.no_wider(2 * np.quantile(apart, 0.25, axis=0))
+            wide = (rates > held.family.widest).any(axis=1)
+            if max(wide.mean(), trials.gain @ wide / (trials.gain.sum() or 1.0)) > 0.1:
+                lines, trials = held, Trials(held, moves, effort)
         fitted = Places(trials.gain, lines.family.shapes(trials.rows[trials.first]))
         # Two places can lead to the same broad line, which each then takes in full.
         order = np.argsort(-trials.gain, kind="stable")

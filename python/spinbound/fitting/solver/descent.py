@@ -6,6 +6,8 @@ steps are always those of the whole problem.
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from spinbound._checks import Floats
@@ -14,6 +16,7 @@ from spinbound.fitting.solver.clusters import MOST_LINES, STIFFNESS, Sweeps, par
 from spinbound.fitting.solver.leading_block import cheap_cut, climb, ladder, only_noise
 from spinbound.fitting.solver.marquardt import Effort, Solution, minimise, scaled_start
 from spinbound.fitting.solver.objective import Objective, Point
+from spinbound.models.roles import Role
 from spinbound.spectra.floor import Floor, even_dwell
 from spinbound.spectra.observation import Observation
 
@@ -40,7 +43,7 @@ def by_clusters(
     """Come close to the minimum by sweeps, on data `in_bins`. `pending` is as in `Sweeps`, or None
     for a start that may be anything."""
     structure, (data,) = objective.structure, objective.observations
-    lines = np.arange(len(structure.geometries[0]))
+    lines, leaders = np.arange(len(structure.geometries[0])), objective.problem.leaders
     shared = not structure.single[np.append(structure.amplitudes, structure.phase_of)].all()
     if shared and pending is None:
         theta = scaled_start(objective, objective.at(theta)).theta  # clusters hold what they share
@@ -58,6 +61,18 @@ def by_clusters(
         state = settle(objective, state, effort._replace(steps=0), 1)._replace(
             pending=state.pending
         )
+    if pending is None:
+        # What all the starts miss in the same way adds up to a broad hump, and the first line to
+        # be solved would widen to take it. So at first no rate may grow by much.
+        rates, held = objective.problem.knowledge.layout.entries(Role.RATE), copy.copy(objective)
+        for growth in (2, 3, 4):
+            held.high = objective.high.copy()
+            caps = np.where(state.theta[rates] > 0, growth * state.theta[rates], np.inf)
+            held.high[rates] = np.minimum(held.high[rates], caps)
+            state = settle(held, state, effort, 1)
+            capped = ((state.theta >= held.high) & (held.high < objective.high))[leaders]
+            own = np.append(capped, False)[structure.acting[0]].any(axis=0)
+            state = state._replace(pending=np.where(own, np.inf, state.pending))
     return settle(objective, state, effort, 12)
 
 

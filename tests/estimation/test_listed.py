@@ -1,0 +1,59 @@
+"""A search around a list of assigned peaks."""
+
+import numpy as np
+import pytest
+
+import spinbound as sb
+
+LABELS = ["G2", "A1"]
+
+
+def listed(peaks, rows, off=2.0, labels=LABELS):
+    return sb.Peaks(0.1, peaks.frequency[rows] + off, 15.0, labels=labels)
+
+
+def test_listed_peaks_come_first_and_the_rest_are_found(peaks_2d, nus):
+    data = sb.simulate(peaks_2d, nus, 0)
+    found = sb.relax(data, nus.replace(sigma=None), start=listed(peaks_2d, [3, 1]))
+    assert found.model.labels == ("G2", "A1", "?1", "?2")
+    gaps = found.model.frequency - peaks_2d.frequency[[3, 1, 0, 2]]
+    assert (np.abs(gaps) < 4 * found.std["frequency"]).all()
+    assert found.sigma == pytest.approx(0.1, rel=0.03)
+
+
+def test_what_is_known_of_the_list_holds(peaks, acquisition, data):
+    start = sb.Peaks(1.0, [101.0, -201.0], [20.0, 29.0], labels=LABELS).fix("decay[0]")
+    found = sb.relax(data, acquisition, start=start.limit("decay[1]", high=29.0))
+    assert found.model.decay[:2, 0].tolist() == [20.0, 29.0]
+    assert found.model.frequency.ravel() == pytest.approx([100, -200, 10], abs=0.3)
+
+
+def test_an_absent_peak_is_named_and_takes_no_other_line(acquisition, data):
+    start = sb.Peaks(1.0, [-200.0, 130.0], 20.0, labels=LABELS)
+    with pytest.warns(sb.SpinboundWarning, match="no line is at the place of A1"):
+        found = sb.relax(data, acquisition, start=start)
+    assert found.model.frequency.ravel() == pytest.approx([-200, 130, 10, 100], abs=0.3)
+    assert abs(found.model.amplitude[1]) < 3.5 * found.std["amplitude"][1]
+
+
+def test_two_peaks_listed_on_one_line_are_named(acquisition, data):
+    start = sb.Peaks(1.0, [100.0, 101.5], 20.0, labels=LABELS)
+    with pytest.warns(sb.SpinboundWarning, match="merge.*A1 with G2"):
+        sb.relax(data, acquisition, start=start)
+
+
+def test_a_listed_alias_is_kept(acquisition, data):
+    found = sb.relax(data, acquisition, start=sb.Peaks(1.0, [1100.0], 20.0))
+    assert found.model.frequency[0, 0] == pytest.approx(1100, abs=0.3)
+
+
+def test_a_plain_fit_names_a_labelled_peak_that_ends_on_another_line(acquisition):
+    data = sb.simulate(sb.Peaks(1.0, [-200.0, 100.0], 20.0), acquisition, 0)
+    start = sb.Peaks(1.0, [-200.0, 135.0], 20.0, labels=LABELS)
+    with pytest.warns(sb.SpinboundWarning, match="A1 ended far from"):
+        sb.fit(start, acquisition, data)
+
+
+def test_a_list_excludes_a_number_of_peaks(peaks, acquisition, data):
+    with pytest.raises(ValueError, match="use max_peaks"):
+        sb.relax(data, acquisition, 3, start=peaks)

@@ -1,0 +1,57 @@
+"""One row for each resonance."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+import spinbound as sb
+
+FID = sb.Acquisition(sb.uniform(1024, 2e-3), 0.01, nuclei=["1H"])
+
+
+def search(peaks, acquisition=FID, seed=0):
+    data = sb.simulate(peaks, acquisition, seed)
+    return sb.relax(data, acquisition.replace(sigma=None), lineshape="multiplet")
+
+
+@pytest.mark.parametrize(
+    "couplings", [[7.0], [7.0, 7.0], [11.0, 4.0], [7.0, 7.0, 7.0], [9.0, 9.0, 2.5]], ids=str
+)
+def test_a_first_order_multiplet_is_one_row(couplings):
+    found = search(sb.Peaks(1.0, 40.0, 3.0, 0.5, coupling=[[couplings]]))
+    assert len(found.model) == 1
+    assert found.model.coupling.ravel() == pytest.approx(couplings, abs=0.05)
+    assert abs(found.model.amplitude - 1) < 3.5 * found.std["amplitude"]
+    assert sum(name.startswith("coupling") for name in found.names) == len(set(couplings))
+
+
+@pytest.mark.parametrize(
+    ("amplitudes", "gap"), [([1.0, 0.5], 7.0), ([1.0, -1.0], 7.0), ([1.0, 1.0], 45.0)]
+)
+def test_unequal_opposite_and_distant_lines_are_no_doublet(amplitudes, gap):
+    found = search(sb.Peaks(amplitudes, [40.0, 40.0 + gap], 3.0))
+    assert found.model.frequency.ravel() == pytest.approx([40, 40 + gap], abs=0.02)
+    assert not found.model.coupling.any()
+
+
+def test_sixty_amide_doublets():
+    rng = np.random.default_rng(0)
+    schedules = [sb.uniform(96, 1 / 2000, hypercomplex=True), sb.uniform(256, 1 / 2400)]
+    peaks = sb.Peaks(
+        rng.uniform(0.15, 1, 60),
+        np.clip(rng.normal(0, 0.2, (60, 2)), -0.48, 0.48) * [2000, 2400],
+        np.pi * rng.uniform(5, 11, (60, 2)),
+        coupling=np.column_stack([np.zeros(60), rng.uniform(4, 10, 60)]),
+    )
+    found = search(peaks, sb.Acquisition(schedules, 0.1))
+    assert 58 <= len(found.model) <= 62
+    gaps = np.abs(found.model.frequency - peaks.frequency[:, None]).max(axis=2)
+    true, own = linear_sum_assignment(np.minimum(gaps, 5))
+    errors = np.abs(found.model.amplitude[own] - peaks.amplitude[true])
+    assert np.median(errors / peaks.amplitude[true]) < 0.02
+    assert np.mean(errors < 2 * found.std["amplitude"][own]) >= 0.9
+
+
+def test_an_echo_train_has_no_couplings():
+    with pytest.raises(ValueError, match="no couplings"):
+        sb.relax(np.ones(1024, complex), FID, lineshape="multiplet", centre=0.1)
