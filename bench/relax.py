@@ -1,38 +1,90 @@
-"""RELAX with no start values, no sigma and no number of peaks, on simulated 2-D data."""
+"""Whole proteins: searches with no start values or sigma, and a fit of 500 peaks, in FFTs.
+
+Name some workloads to run only those. The real one needs ../shared/data.
+"""
+
+import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 
 import spinbound as sb
-from harness import describe_machine, duration, seconds
-from workloads import grid, peak_arrays
+from harness import describe_machine, duration, race
+from workloads import grid, hnco, hsqc, matched, peak_arrays
+
+UBIQUITIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "nmr2d" / "ubiquitin_sofast"
+EVERYTHING = {"lineshape": "multiplet", "errors": "jackknife"}
 
 
-def hsqc(count=100):
-    """Amide peaks, crowded toward the middle, on 128 hypercomplex increments at 800 MHz."""
-    rng = np.random.default_rng(0)
-    peaks = sb.Peaks(
-        rng.uniform(0.3, 1.0, count),
-        np.clip(rng.normal(0, 0.2, (count, 2)), -0.48, 0.48) * [2600, 3200] + [0, 2800],
-        rng.uniform(0.7, 1.3, (count, 2)) * [25, 50],
+def doublets(peaks, acquisition):
+    couplings = np.outer(np.random.default_rng(2).uniform(4, 10, len(peaks)), [0, 1])
+    return sb.Peaks(peaks.amplitude, peaks.frequency, peaks.decay, coupling=couplings), acquisition
+
+
+def search(peaks, acquisition, **options):
+    """Return the data, the work, the true places, and the gaps that count as one error."""
+    data, unknown = sb.simulate(peaks, acquisition, 0), acquisition.replace(sigma=None)
+    std = sb.crlb(peaks, acquisition).std["frequency"]
+    return data, lambda: sb.relax(data, unknown, **options), peaks.frequency, std
+
+
+def fit(peaks, acquisition, **options):
+    """The same for a fit from frequencies that are 1 Hz off, and all else 20%."""
+    data, _, truth, std = search(peaks, acquisition)
+    rng, groups = np.random.default_rng(1), {}
+    for name, values in peaks.parameters.items():
+        signs = rng.choice([-1, 1], values.shape)
+        groups[name] = values + signs if name == "frequency" else values * (1 + 0.2 * signs)
+    return data, lambda: sb.fit(sb.Peaks(**groups), acquisition, data, **options), truth, std
+
+
+def ubiquitin(**options):
+    """The same for a real HMQC. A match is within 0.15 and 0.02 ppm of a listed position."""
+    found = sb.read(UBIQUITIN)
+    acquisition = found.acquisition
+    truth = sb.read_peaks(UBIQUITIN / "derived_peaks.list", acquisition, linewidth=20).frequency
+    region = acquisition.hz([[0, 6.0], [0, 10.5]])[:, -1]
+    std = np.broadcast_to(np.array([0.15, 0.02]) * acquisition.mhz / 5, truth.shape)
+    return (
+        found.data,
+        lambda: sb.relax(found.data, acquisition, region=region, **options),
+        truth,
+        std,
     )
-    schedules = [sb.uniform(128, 1 / 2600, hypercomplex=True), sb.uniform(1024, 1 / 11000)]
-    return peaks, sb.Acquisition(schedules, sigma=0.5)
 
 
-def run(title, peaks, acquisition):
-    data, unknown, results = sb.simulate(peaks, acquisition, 0), acquisition.replace(sigma=None), []
-    time = seconds(lambda i: results.append(sb.relax(data, unknown)))
-    found, std = results[0].model.frequency, sb.crlb(peaks, acquisition).std["frequency"]
-    gaps = np.abs(found - peaks.frequency[:, None]) / std[:, None]
-    placed = np.count_nonzero(gaps.max(axis=2).min(axis=1) < 5)
+WORKLOADS = {
+    "12": lambda: search(sb.Peaks(*peak_arrays(12)), grid(512, 1024)),
+    "hsqc": lambda: search(*hsqc()),
+    "hsqc-all": lambda: search(*doublets(*hsqc()), **EVERYTHING),
+    "fit": lambda: fit(*hsqc(500, 256)),
+    "fit-all": lambda: fit(*doublets(*hsqc(500, 256)), errors="jackknife"),
+    "ubiquitin": ubiquitin,
+    "ubiquitin-all": lambda: ubiquitin(**EVERYTHING),
+    "hnco": lambda: search(*hnco()),
+    "1000": lambda: search(*hsqc(1000), max_peaks=2000),
+}
+
+
+def run(name):
+    data, work, truth, std = WORKLOADS[name]()
+    results = []
+    works = {"ours": lambda _: results.append(work()), "fft": lambda _: np.fft.fft2(data)}
+    times = race(works, rounds=1, budget=0.1)
+    model = results[0].model
     print(
-        f"{title}: {duration(time)}; {len(found)} found, "
-        f"and {placed} of the {len(peaks)} are within 5 standard errors of one"
+        f"{name}: {duration(times['ours'])}, {times['ours'] / times['fft']:.0f} FFTs; "
+        f"{results[0].status}; {len(model)} lines, of which "
+        f"{matched(model.frequency, truth, std)} match one each of the {len(truth)} true ones",
+        flush=True,
     )
 
 
 if __name__ == "__main__":
     describe_machine()
+    warnings.simplefilter("ignore", sb.SpinboundWarning)
     sb.relax([1j, 1, 0, 0, 1, 0, 0, 0], sb.Acquisition(sb.uniform(8, 1)))  # imports SciPy
-    run("12 peaks, 1024 x 512", sb.Peaks(*peak_arrays(12)), grid(512, 1024))
-    run("HSQC of 100 peaks, 1024 x 256", *hsqc())
+    for name in sys.argv[1:] or WORKLOADS:
+        if UBIQUITIN.exists() or not name.startswith("ubiquitin"):
+            run(name)

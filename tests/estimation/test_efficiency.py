@@ -43,13 +43,13 @@ def test_the_examples_draw_their_figures(paper, tmp_path, monkeypatch):
     monkeypatch.setattr(sb, "monte_carlo", lambda m, a, _, **options: full(m, a, 4, **options))
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"monte_carlo_{paper}.py"))
-    panels = [axes for n in pyplot.get_fignums() for axes in pyplot.figure(n).axes if axes.axison]
+    panels = [axes for n in pyplot.get_fignums() for axes in pyplot.figure(n).axes if axes.lines]
     pyplot.close("all")
     assert Path(f"monte_carlo_{paper}.png").exists()
-    assert panels
+    assert len(panels) == {"ober": 1, "mansson": 2, "voigt": 4}[paper]
     for axes in panels:  # each has bounds, and errors of about their size
         dots, bounds = (
-            np.concatenate([line.get_ydata() for line in axes.lines if line.get_marker() == marker])
-            for marker in (".", "None")
+            np.concatenate([line.get_ydata() for line in axes.lines if line.get_marker() in marks])
+            for marks in ((".", "x"), ("None",))
         )
-        assert 0.5 < np.median(dots.astype(float) / bounds) < 1.5
+        assert 1 / 3 < np.median(dots.astype(float) / bounds) < 3  # from four runs each

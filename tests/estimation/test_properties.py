@@ -39,7 +39,12 @@ def drawn(seed):
         return sb.Joint({"a": peaks, "b": peaks}, share="decay[1:]") if joint else peaks
 
     acquisition = sb.Acquisition(schedules, 0.03, noise_ar=[0.5 + 0.2j] if coloured else None)
-    return built(**turn), built(), [acquisition, acquisition.replace(sigma=0.05)][: 1 + joint], water
+    return (
+        built(**turn),
+        built(),
+        [acquisition, acquisition.replace(sigma=0.05)][: 1 + joint],
+        water,
+    )
 
 
 def scores(seed):

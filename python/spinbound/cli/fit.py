@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from spinbound import plot
-from spinbound._checks import Complexes, plural
+from spinbound._checks import Complexes, SpinboundWarning, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
+from spinbound.cli.constraints import add_limits, equalised, limited
 from spinbound.cli.described import PLAIN, described_data
 from spinbound.fitting.fit import MAX_ITERATIONS, fit
 from spinbound.fitting.result import Fit
@@ -25,7 +27,6 @@ from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_dimensions, spectral_widths
 from spinbound.io.peaks.writer import peak_table, warn_of_links
-from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
 from spinbound.picking.relax import relax
@@ -76,11 +77,15 @@ def configure(parser: ArgumentParser) -> None:
         "--time-limit", type=float, metavar="S", help="then stop, and give the peaks so far"
     )
     search = parser.add_argument_group("searching for peaks")
+    search.add_argument(
+        "--search", action="store_true", help="with --model: find and fit what its list lacks"
+    )
     search.add_argument("--n-peaks", type=int, metavar="N", help="by default, all that stand out")
     search.add_argument("--max-peaks", type=int, metavar="N", help="where to give up")
-    search.add_argument("--lineshape", choices=("lorentzian", "voigt"))
+    search.add_argument("--lineshape", choices=("lorentzian", "voigt", "multiplet"))
     search.add_argument("--centre", type=float, metavar="S", help="of each echo of a train")
     inputs.add_model_options(parser)
+    add_limits(parser)
     inputs.add_reading(parser)
     outputs.add_outputs(parser, "data, fit and residual", "the peaks or parameters")
 
@@ -88,47 +93,38 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
     search = {n: value for n in _SEARCH_OPTIONS if (value := getattr(arguments, n)) is not None}
-    if arguments.model and search:
-        raise ValueError(f"{inputs.flag(next(iter(search)))} is for a search, so not with --model")
-    if not arguments.model and (listed := inputs.list_options(arguments)):
+    if arguments.model and search and not arguments.search:
+        raise ValueError(
+            f"{inputs.flag(next(iter(search)))} is for a search, so not with --model, unless you "
+            "add --search"
+        )
+    listed = inputs.list_options(arguments) | ({"within": True} if arguments.within else {})
+    if listed and not arguments.model:
         raise ValueError(f"{inputs.flag(next(iter(listed)))} is for the peak list of --model")
     data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
     limits, steps = _limits(arguments, acquisitions), arguments.max_iterations
     limits |= {"time_limit": arguments.time_limit, "errors": arguments.errors}
-    if experiment is not None:
-        result = fit(experiment.model, acquisitions, data, **limits, max_iterations=steps)
+    start = None if experiment is None else limited(experiment.model, acquisitions[0], arguments)
+    if start is not None and not arguments.search:
+        result = fit(start, acquisitions, data, **limits, max_iterations=steps)
     elif len(data) > 1:
-        raise ValueError(f"{arguments.data} holds several experiments, which need --model")
+        raise ValueError(
+            f"{arguments.data} holds several experiments, which need --model and no --search"
+        )
     else:
-        result = relax(data[0], acquisitions[0], **search, **limits)
-        if (arguments.fix or arguments.tie) and result.names and not result._stopped:
-            model = inputs.constrained(_equalised(result.model, arguments.tie or []), arguments)
+        result = relax(data[0], acquisitions[0], **search, **limits, start=start)
+        if start is None and _has_constraints(arguments) and result.names and not result._stopped:
+            model = inputs.constrained(equalised(result.model, arguments.tie or []), arguments)
+            model = limited(model, acquisitions[0], arguments)
             result = fit(model, acquisitions, data, **limits, max_iterations=steps)
     _report(arguments, result, experiment, notes, data[0])
     if result.status == "interrupted":
         raise KeyboardInterrupt
 
 
-def _equalised(model: Model, ties: list[str]) -> Model:
-    """Give the parameters of each tie one value. Phases count modulo π, for inverted peaks.
-
-    A tie would keep the differences that the search found as if they were known.
-    """
-    values, layout = model._values.copy(), model._layout
-    joined: list[set[int]] = []
-    for selector in ties:
-        own = set(layout.select_all([selector]).tolist())
-        own = own.union(*(other for other in joined if other & own))
-        joined = [*(other for other in joined if not other & own), own]
-    for places in map(sorted, joined):
-        if places and layout.group_of(places[0]).role.period:
-            turns = np.exp(1j * values[places])
-            axis = np.sqrt((turns**2).sum())
-            values[places] = np.angle(axis if (turns.sum() * axis.conj()).real >= 0 else -axis)
-        elif places:
-            values[places] = values[places].mean()
-    return model._evolve(values)
+def _has_constraints(arguments: Namespace) -> bool:
+    return bool(arguments.fix or arguments.tie or arguments.limit)
 
 
 def _load(
@@ -181,7 +177,7 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
     def hz(r: int, ends: list[float]) -> list[float]:
         if acquisition.mhz is None or acquisition.carrier_ppm is None:
             return ends
-        return [(end - acquisition.carrier_ppm[r]) * acquisition.mhz[r] for end in ends]
+        return sorted((end - acquisition.carrier_ppm[r]) * acquisition.mhz[r] for end in ends)
 
     def on_spectrum(option: str, ends: list[float]) -> list[float]:
         """The receiver's filter lets nothing fold in, so the direct dimension ends at its edges."""
@@ -189,7 +185,7 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
         if acquisition.mhz is None or acquisition.carrier_ppm is None:
             return converted
         if min(converted) >= edge or max(converted) <= -edge:
-            middle, half = acquisition.carrier_ppm[last], edge / acquisition.mhz[last]
+            middle, half = acquisition.carrier_ppm[last], edge / abs(acquisition.mhz[last])
             raise ValueError(
                 f"{option} {ends[0]:g} {ends[1]:g} lies outside the direct dimension, which spans "
                 f"{middle - half:.4g} to {middle + half:.4g} ppm"
@@ -204,9 +200,10 @@ def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, 
                 f"--region has {plural(len(given), 'number')}: give two for the direct dimension"
                 + (f", or two for each of the {len(spectral)}" if len(spectral) > 1 else "")
             )
-        if len(given) > 2 and (arguments.model or arguments.fix or arguments.tie):
+        fitted = not arguments.search if arguments.model else _has_constraints(arguments)
+        if len(given) > 2 and fitted:
             raise ValueError(
-                "with --model, --fix or --tie, --region takes the direct dimension only"
+                "with --model, --fix, --tie or --limit, --region takes the direct dimension only"
             )
         region = [None] * acquisition.ndim
         for place, r in enumerate(spectral[-len(given) // 2 :]):
@@ -243,6 +240,13 @@ def _report(
         text = str(table)
         if arguments.output:
             warn_of_links(arguments.output, model)
+            if experiment and experiment.derived:
+                warnings.warn(
+                    f"{arguments.output}: a peak table has no place for what is derived, so "
+                    f"{listing(experiment.derived)} is only printed",
+                    SpinboundWarning,
+                    stacklevel=2,
+                )
         # What has no column in a peak table: linked parameters and derived quantities.
         if others := parameters.rows[len(model._values) - len(model._knowledge.links) :]:
             text += f"\n\n{parameters.replace(title='', rows=others, notes=[])}"

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, count, positive
+from spinbound._checks import Floats, count, listing, positive
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
@@ -96,7 +96,8 @@ def fit(
     if estimate.model.parameters.keys() - model.parameters.keys():
         notes.append("the data have indirect phases, so the peaks got an indirect_phase")
     left_out = _left_out(problem, model._values, regions)
-    return warned(Fit(estimate, arrays, listed, notes, left_out=left_out, errors=errors))
+    doubts = _strays(problem, model, estimate, left_out)
+    return warned(Fit(estimate, arrays, listed, notes, doubts, left_out=left_out, errors=errors))
 
 
 def deadline(time_limit: float | None) -> float:
@@ -110,6 +111,26 @@ def _estimate(model: Model, observations: Sequence[Observation], effort: Effort)
         return least_squares(model, observations, effort)
     phased, pending = with_simplest_phases(freed, observations, added_entries(model, freed), effort)
     return least_squares(without_zeros(model, phased), observations, effort, pending=pending)
+
+
+def _strays(problem: Problem, start: Model, estimate: Estimate, left_out: list[int]) -> list[str]:
+    """Name the labelled lines that end over three of the usual linewidths from their starts."""
+    if not any(group.labels for group in start._layout.groups.values()):
+        return []
+    names: dict[str, None] = {}
+    pairs = structure_of(problem).geometries, structure_of(estimate.problem).geometries
+    for before, after in zip(*pairs, strict=True):
+        if before.placed and len(before) and start._layout.group_of(before.amplitude_at[0]).labels:
+            shapes = after.shapes(estimate.model._values)
+            moved = np.abs(shapes[:, 0] - before.frequency(start._values))
+            far = (moved > 3 * np.median(shapes[:, 1], axis=0) / np.pi).any(axis=1)
+            entries = np.setdiff1d(before.amplitude_at[far], left_out)
+            names |= dict.fromkeys(map(start._layout.row_name, entries))
+    sentence = (
+        f"{listing(names)} ended far from the start, and may be on another peak's signal: "
+        "relax(start=...), or --search, keeps listed peaks in their places"
+    )
+    return [sentence] if names else []
 
 
 def _left_out(problem: Problem, start: Floats, regions: Sequence[Region]) -> list[int]:

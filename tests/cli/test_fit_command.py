@@ -1,0 +1,64 @@
+"""Searches around a list, multiplets and limits, on the command line."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spinbound as sb
+from spinbound.cli.main import main
+
+ACQUISITION = sb.Acquisition(sb.uniform(512, 1e-3), 0.02, mhz=500.0, carrier_ppm=5.0, nuclei=["1H"])
+TRUTH = sb.Peaks(1.0, [-300.0, -50.0, 100.0, 350.0], 10.0, 0.4, coupling=[[0], [12.0], [0], [0]])
+FIT = "fit fid.npy --dwell 1e-3 --mhz 500 --carrier-ppm 5 --nuclei 1H -o out.csv"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    late = ACQUISITION.replace(schedules=[sb.uniform(512, 1e-3, start=3e-4)])
+    np.save("fid.npy", sb.simulate(TRUTH, late, seed=0))
+    Path("some.list").write_text("Assignment w1\n\nHB 5.204\nHA 4.9\n")
+
+
+def fitted(options):
+    assert main(shlex.split(f"{FIT} {options}")) == 0
+    return sb.read_peaks("out.csv", ACQUISITION)
+
+
+def test_a_search_around_a_list_keeps_its_labels():
+    found = fitted("--model some.list --linewidth 4 --search --lineshape multiplet")
+    assert found.labels == ("HB", "HA", "?1", "?2")
+    assert found.frequency.ravel() == pytest.approx([100, -50, -300, 350], abs=0.1)
+    assert found.coupling[1, 0] == pytest.approx(12, abs=0.1)
+
+
+def test_listed_peaks_stay_within_their_limits():
+    found = fitted("--model some.list --linewidth 4 --search --lineshape multiplet --within 0.002")
+    assert found.frequency[0, 0] == pytest.approx(101)
+
+
+@pytest.mark.parametrize("start", ["", "--model some.list --linewidth 4 --search"])
+def test_a_limit_holds_in_the_fit(start):
+    found = fitted(f"{start} --lineshape multiplet --limit decay[0] none 9")
+    assert found.decay[0, 0] == pytest.approx(9)
+
+
+def test_tied_phases_replace_the_start_time_of_the_search():
+    assert np.ptp(fitted("--lineshape multiplet").phase) > 1
+    assert np.ptp(fitted("--lineshape multiplet --tie phase").phase) == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--model some.list --linewidth 4 --lineshape voigt", "unless you add --search"),
+        ("--within 0.1", "--within is for the peak list"),
+        ("--model some.list --linewidth 4 --within 0.1 0.2", "one number for each of their 1"),
+        ("--limit decay low 9", "give two numbers"),
+    ],
+)
+def test_options_that_do_not_go_together(options, words, capsys):
+    assert main(shlex.split(f"{FIT} {options}")) == 1
+    assert words in capsys.readouterr().err
