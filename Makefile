@@ -6,7 +6,7 @@ BUILD_INPUTS := $(CPP) CMakeLists.txt pyproject.toml
 
 .PHONY: demo test lint format bench clean
 
-demo: .venv/with-all
+demo: .venv/native
 	$(BIN)/spinbound crlb examples/hsqc.toml
 
 test: .venv/with-test
@@ -22,7 +22,7 @@ format: .venv/with-lint
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
 
-bench: .venv/with-all
+bench: .venv/native
 	for name in bounds models fit relax design scaling; do $(BIN)/python bench/$$name.py || exit; done
 
 clean:
@@ -33,8 +33,19 @@ clean:
 	$(BIN)/pip install --quiet --upgrade pip scikit-build-core pybind11 cmake ninja
 	touch $@
 
-# The build folder is kept, so that only a change to the C++ compiles again.
+INSTALL = PATH="$(CURDIR)/$(BIN):$$PATH" pip install --quiet --no-build-isolation \
+	--config-settings=build-dir=build/dev
+
+# Only the vector level that this CPU uses, unless all are there already. The stamps of the other
+# targets go, so that those install every level again.
+.venv/native: .venv/ready $(BUILD_INPUTS)
+	$(MAKE) --question .venv/with-test || { rm -f .venv/with-*; \
+		$(INSTALL) --config-settings=cmake.define.SPINBOUND_LEVELS=native --editable ".[all]"; }
+	touch $@
+
+# The build folder is kept, so that only a change to the C++ compiles again. It would also keep the
+# levels of an earlier build, were they not named.
 .venv/with-%: .venv/ready $(BUILD_INPUTS)
-	PATH="$(CURDIR)/$(BIN):$$PATH" pip install --quiet --no-build-isolation \
-		--config-settings=build-dir=build/dev --editable ".[$*]"
+	$(INSTALL) --config-settings=cmake.define.SPINBOUND_LEVELS="$(SPINBOUND_LEVELS)" \
+		--editable ".[$*]"
 	touch $@

@@ -7,7 +7,7 @@ frequency, decay and phase returns the standard deviations of the decays, (F, R)
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from spinbound.acquisition.schedule import even_step
+from spinbound.acquisition.grid import even_step
 
 
 def exponentials(schedule):
@@ -15,7 +15,7 @@ def exponentials(schedule):
 
     On an even grid it multiplies two short tables, which saves nearly all calls of exp.
     """
-    times, step = schedule.times[:, 0], even_step(schedule)
+    times, step = schedule.times[:, 0], even_step(schedule.times)
     if step is None:
         return lambda rates: np.exp(rates[:, None] * times)
     width = 1 << (len(times).bit_length() // 2)

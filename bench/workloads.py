@@ -14,9 +14,15 @@ def grid(*shape):
     return sb.Acquisition([sb.uniform(n, d) for n, d in zip(shape, dwells, strict=True)], SIGMA)
 
 
-def nus_3d():
-    """800 hypercomplex points of 48 x 128, and 1024 direct ones."""
-    indirect = sb.poisson_gap(800, (48, 128), 5e-4, seed=0, hypercomplex=True)
+def nus_3d(points=800):
+    """Hypercomplex points of 48 x 128, and 1024 direct ones."""
+    indirect = sb.poisson_gap(points, (48, 128), 5e-4, seed=0, hypercomplex=True)
+    return sb.Acquisition([indirect, sb.uniform(1024, 1e-4)], SIGMA)
+
+
+def nus_2d():
+    """128 hypercomplex points of 512, and 1024 direct ones."""
+    indirect = sb.poisson_gap(128, 512, 5e-4, seed=0, hypercomplex=True)
     return sb.Acquisition([indirect, sb.uniform(1024, 1e-4)], SIGMA)
 
 

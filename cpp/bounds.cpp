@@ -1,6 +1,7 @@
 #include "bounds.hpp"
 
 #include <map>
+#include <utility>
 
 #include "fisher.hpp"
 #include "sweep.hpp"
@@ -189,17 +190,55 @@ void covariance_root(const Problem& problem, const double* theta, double noise, 
   write_root(problem, theta, noise, *work, out);
 }
 
-void bound_batch(const Problem& problem, Index count, const double* thetas, const double* noise,
-                 double* stds, bool* reliable) {
+void bound_batch(const Problem& problem, const Sets& sets, double* stds, bool* reliable) {
   constexpr Index kTasks = 32;
-  if (bound_sweep(problem, count, thetas, noise, stds, reliable)) return;
-  const Index size = problem.parameters(), run = ceil_div(count, kTasks);
+  if (bound_sweep(problem, sets, stds, reliable)) return;
+  const Index count = sets.count, size = problem.parameters(), run = ceil_div(count, kTasks);
   const double unknowns = problem.unknowns() + 20.0;
   parallel_for(std::min(count, kTasks), count * unknowns * unknowns * unknowns, [&](Index task) {
     const Workspace::Lease work;
+    std::vector<double> theta(sets.theta, sets.theta + size);
     for (Index row = task * run; row < std::min(count, (task + 1) * run); ++row) {
       checkpoint();
-      reliable[row] = evaluate(problem, thetas + row * size, noise[row], *work, stds + row * size);
+      sets.apply(row, theta.data());
+      reliable[row] = evaluate(problem, theta.data(), sets.noise[row], *work, stds + row * size);
+    }
+  });
+}
+
+void bound_resampled(const Problem& problem, const Sets& sets, const Resampling* axes, double* stds,
+                     bool* reliable) {
+  const Index count = sets.count;
+  const std::vector<Axis>& whole = problem.experiments.front().axes;
+  const auto width = static_cast<Index>(whole.size());
+  const auto same = [](const Resampling& a, const Resampling& b) {
+    return a.points == b.points && a.origin == b.origin && a.stretch == b.stretch;
+  };
+  std::vector<Index> starts;  // of the runs of rows that have the same axes
+  for (Index row = 0; row < count; ++row) {
+    const Resampling* own = axes + row * width;
+    if (row == 0 || !std::equal(own, own + width, own - width, same)) starts.push_back(row);
+  }
+  const auto runs = static_cast<Index>(starts.size());
+  starts.push_back(count);
+
+  // A few runs are better threaded one by one.
+  const Index size = problem.parameters(), tasks = runs < 8 ? 1 : std::min<Index>(runs, 16);
+  const double unknowns = problem.unknowns() + 40.0;
+  parallel_for(tasks, count * unknowns * unknowns * unknowns, [&](Index task) {
+    Problem changed = problem;
+    std::vector<Resampling> now;
+    for (Index s = 0; s < width; ++s) now.push_back({double(whole[s].points()), 0.0, 1.0});
+    for (Index run = runs * task / tasks; run < runs * (task + 1) / tasks; ++run) {
+      const Index row = starts[run];
+      for (Index s = 0; s < width; ++s) {
+        const Resampling& wanted = axes[row * width + s];
+        if (same(std::exchange(now[s], wanted), wanted)) continue;
+        changed.experiments.front().axes[s].resample(whole[s], static_cast<Index>(wanted.points),
+                                                     wanted.origin, wanted.stretch);
+      }
+      bound_batch(changed, sets.slice(row, starts[run + 1] - row), stds + row * size,
+                  reliable + row);
     }
   });
 }

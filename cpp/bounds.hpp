@@ -27,8 +27,32 @@ void covariance_root(const Problem& problem, const double* theta, double noise, 
 bool bound(const Problem& problem, const double* theta, double* std,
            const std::function<Root()>& failed = nullptr);
 
-// The same for each row of thetas, (count, parameters), with all sigmas multiplied by noise[row].
-void bound_batch(const Problem& problem, Index count, const double* thetas, const double* noise,
-                 double* stds, bool* reliable);
+// Parameter vectors that differ from `theta` in some entries.
+struct Sets {
+  const double* theta;
+  const std::vector<int>& entries;
+  Index count;
+  const double* values;  // (count, entries)
+  const double* noise;   // (count): a factor on all sigmas
+
+  Index width() const { return static_cast<Index>(entries.size()); }
+  Sets slice(Index first, Index rows) const {
+    return {theta, entries, rows, values + first * width(), noise + first};
+  }
+  // Turns a copy of theta, or another of the vectors, into this one.
+  void apply(Index row, double* vector) const {
+    for (Index i = 0; i < width(); ++i) vector[entries[i]] = values[row * width() + i];
+  }
+};
+
+// `bound` for each of them; stds is (count, parameters).
+void bound_batch(const Problem& problem, const Sets& sets, double* stds, bool* reliable);
+
+// The same where each row has its own Axis::resample of each axis of the one experiment.
+struct Resampling {
+  double points, origin, stretch;
+};
+void bound_resampled(const Problem& problem, const Sets& sets, const Resampling* axes, double* stds,
+                     bool* reliable);
 
 }  // namespace spinbound

@@ -8,6 +8,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -224,7 +225,7 @@ class StripMatrix {
         x[c + j] = sum[j];
         const double pivot = doubles(x[c + j])[row + j];
         const bool left_out = least_pivot_ > 0 && pivot <= least_pivot_ * diagonal_[c + j];
-        inverse_root_[c + j] = left_out ? 0.0 : 1 / std::sqrt(pivot);
+        inverse_root_[c + j] = left_out ? 0.0 : std::sqrt(pivot) * (1 / pivot);  // side by side
       }
       const Pack scale = inverse_root_[c + j];
       const Column value{sum[j].a * scale, sum[j].b * scale};
@@ -233,7 +234,7 @@ class StripMatrix {
     }
   }
 
-  void advance(Column* x, Index from, Index begin, Index end) {
+  SPINBOUND_INLINE void advance(Column* x, Index from, Index begin, Index end) {
     for (Index c = begin; c < end; c += kWidth) eliminate<false>(x, from, c);
   }
 
@@ -245,11 +246,18 @@ class StripMatrix {
   }
 
   // Sets some columns of a strip of the inverse to those of the identity.
-  void start_inverse(Index s, Index begin, Index end) {
+  SPINBOUND_INLINE void start_inverse(Index s, Index begin, Index end) {
     Column* x = inverse(s);
     const Index from = s * kRows;
-    for (Index c = std::max(begin, from); c < end; ++c) x[c] = {0.0, 0.0};
-    for (Index i = 0; i < kRows && begin <= from; ++i) doubles(x[from + i])[i] = 1;
+    // Whole vectors are written, since loads of them would stall after a store to one lane.
+    static constexpr std::array<double, 4 * kLanes> kUnit = [] {
+      std::array<double, 4 * kLanes> unit{};
+      return unit[2 * kLanes] = 1, unit;
+    }();
+    for (Index c = std::max(begin, from); c < end; ++c) {
+      const double* column = kUnit.data() + (c < from + kRows ? 2 * kLanes - (c - from) : 0);
+      x[c] = {Pack::load(column), Pack::load(column + kLanes)};
+    }
   }
 
   // Lays out the rows [begin, end) of L, left of column `begin`, as (groups, columns, kGroup).
@@ -303,10 +311,13 @@ class StripMatrix {
   // sweep also factors and packs the next panel, so that no thread waits for that.
   void sweep(bool inverts) {
     if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < kSerialFlops) {
-      for (Index s = 0; s < strips_; ++s) finish_strip(s, 0);
-      for (Index s = 0; s < strips_ && inverts; ++s) {
-        start_inverse(s, 0, size_);
-        advance(inverse(s), s * kRows, s * kRows, size_);
+      // The inverse's columns do not wait for the next strip's square roots, and so fill that time.
+      for (Index s = 0, top = 0; s < strips_; ++s, top += kRows) {
+        finish_strip(s, 0);
+        for (Index above = 0; above <= s && inverts; ++above) {
+          start_inverse(above, top, top + kRows);
+          advance(inverse(above), above * kRows, top, top + kRows);
+        }
       }
       return;
     }

@@ -150,40 +150,49 @@ void pool(const Axis& axis, const CPack* bins, CPack* rows) {
 
 }  // namespace
 
-void Lines::gather(const Experiment& experiment, const double* theta, Index first_block) {
+void Lines::gather(const Experiment& experiment, const double* theta) {
   components = experiment.components(), blocks = experiment.blocks();
   const std::size_t terms = experiment.terms.size(), slots = experiment.slots.size();
   amplitudes.resize(blocks);
   exponents.resize(terms * blocks);
   coefficients.resize(blocks * slots);
 
-  for (Index block = first_block; block < blocks; ++block) {
-    const auto collect = [&](auto&& value_of) {
-      double values[kLanes];
-      for (Index lane = 0, k = block * kLanes; lane < kLanes; ++lane, ++k) {
-        values[lane] = k < components ? value_of(k) : 0.0;
-      }
-      return Pack::load(values);
-    };
-    const auto parameter = [&](const std::vector<int>& source) {
-      return collect([&](Index k) { return source[k] == kNone ? 0.0 : theta[source[k]]; });
-    };
-    for (std::size_t j = 0; j < terms; ++j) {
-      const Term& term = experiment.terms[j];
-      Pack& exponent = exponents[j * blocks + block];
-      if (term.kind == Kind::kLifetime) {
-        exponent = collect(
-            [&](Index k) { return term.source[k] == kNone ? 0.0 : 1 / theta[term.source[k]]; });
-      } else {
-        const double unit = term.kind == Kind::kCoupling ? 0.5 : 1.0;
-        exponent = parameter(term.source) * (term.kind == Kind::kPhase ? 0.5 / kPi : unit);
-      }
+  // Lanes are written in one pass and read in the next, as a load right after them would stall.
+  const auto collect = [&](const std::vector<int>& source, auto&& lane_of) {
+    const int* from = source.data();
+    for (Index block = 0, left = components; left > 0; ++block, left -= kLanes, from += kLanes) {
+      double* lanes = &lane_of(block)[0];
+      for (Index i = 0; i < kLanes; ++i)
+        lanes[i] = i < left && from[i] != kNone ? theta[from[i]] : 0.0;
     }
-    const CPack phase = rotation(parameter(experiment.phase) * (0.5 / kPi));
-    amplitudes[block] = phase * parameter(experiment.amplitude);
+  };
+  collect(experiment.phase, [&](Index block) -> Pack& { return amplitudes[block].im; });
+  collect(experiment.amplitude, [&](Index block) -> Pack& { return amplitudes[block].re; });
+  for (std::size_t j = 0; j < terms; ++j) {
+    const Term& term = experiment.terms[j];
+    Pack* own = exponents.data() + j * blocks;
+    collect(term.source, [=](Index block) -> Pack& { return own[block]; });
+    for (Index k = 0; k < components && term.kind == Kind::kLifetime; ++k) {
+      if (term.source[k] != kNone) own[k / kLanes][k % kLanes] = 1 / theta[term.source[k]];
+    }
+  }
+
+  for (Index block = 0; block < blocks; ++block) {
+    for (std::size_t j = 0; j < terms; ++j) {
+      const Kind kind = experiment.terms[j].kind;
+      if (kind != Kind::kPhase && kind != Kind::kCoupling) continue;
+      Pack& exponent = exponents[j * blocks + block];
+      exponent = exponent * (kind == Kind::kPhase ? 0.5 / kPi : 0.5);
+    }
+    const CPack phase = rotation(amplitudes[block].im * (0.5 / kPi));
+    amplitudes[block] = phase * amplitudes[block].re;
+    const Index first = block * kLanes;
     for (std::size_t q = 0; q < slots; ++q) {
       const Slot& slot = experiment.slots[q];
-      Pack scale = collect([&](Index k) { return slot.slope[k]; });
+      Pack scale = first + kLanes <= components ? Pack::load(&slot.slope[first]) : Pack(0.0);
+      for (Index k = first; first + kLanes > components && k < components; ++k) {
+        scale[k - first] = slot.slope[k];
+      }
       if (slot.term >= 0 && experiment.terms[slot.term].kind == Kind::kLifetime) {
         const Pack rate = exponents[slot.term * blocks + block];
         scale = scale * rate * rate;
@@ -198,7 +207,8 @@ std::vector<int> acting_couplings(const Axis& axis, const Lines& lines) {
   std::vector<int> acting;
   for (int j = 0; j < static_cast<int>(axis.terms.size()); ++j) {
     if (axis.terms[j].kind != Kind::kCoupling) continue;
-    bool acts = std::count(axis.sines.begin(), axis.sines.end(), j) > 0;
+    bool acts =
+        axis.terms[j].always_acts || std::count(axis.sines.begin(), axis.sines.end(), j) > 0;
     const Pack* turns = lines.exponents.data() + (axis.first_term + j) * lines.blocks;
     for (Index k = 0; k < lines.components && !acts; ++k) acts = turns[k / kLanes][k % kLanes] != 0;
     if (acts) acting.push_back(j);
@@ -206,31 +216,27 @@ std::vector<int> acting_couplings(const Axis& axis, const Lines& lines) {
   return acting;
 }
 
-void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors,
-                  Index first_block) {
+void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors) {
   factors.resize(axis.tables(), lines.blocks, axis.points());
   const std::vector<int> couplings = acting_couplings(axis, lines);
-  const Index count = lines.blocks - first_block;
-  parallel_for(count, kFactorFlops * count * axis.tables() * axis.points(), [&](Index i) {
-    fill_block(axis, lines, couplings, first_block + i,
-               weighted ? Stage::kWhitened : Stage::kFiltered, axis.tables(),
-               factors.at(0, first_block + i), lines.blocks * axis.points());
+  const Index count = lines.blocks;
+  parallel_for(count, kFactorFlops * count * axis.tables() * axis.points(), [&](Index block) {
+    fill_block(axis, lines, couplings, block, weighted ? Stage::kWhitened : Stage::kFiltered,
+               axis.tables(), factors.at(0, block), lines.blocks * axis.points());
   });
 }
 
-void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants,
-                   Index first_block) {
+void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants) {
   const bool filtered = stage != Stage::kMeasured, weighted = stage == Stage::kWhitened;
   const Band* band = filtered ? axis.band.get() : nullptr;
   const std::vector<int> couplings = acting_couplings(axis, lines);
   const bool geometric = band && axis.step > 0 && band->geometric_pays(couplings.size());
   const int tables = count > 1 ? axis.tables() : axis.factors();
   variants.resize(count, lines.blocks, band ? axis.filtered_rows() : axis.rows());
-  const Index blocks = lines.blocks - first_block;
+  const Index blocks = lines.blocks;
   const Index length = geometric ? band->size() : axis.rows();
-  parallel_for(blocks, kFactorFlops * blocks * length, [&](Index i) {
+  parallel_for(blocks, kFactorFlops * blocks * length, [&](Index block) {
     thread_local std::vector<CPack> factors, samples, bins;
-    const Index block = first_block + i;
     if (band) bins.resize(std::max<Index>(count, 2 + Series::kMost) * band->size());
     if (geometric) {
       fill_geometric(axis, lines, couplings, block, weighted, count > 1, bins.data());

@@ -9,8 +9,10 @@ namespace spinbound {
 
 // An experiment's parameter values, gathered into blocks. Lanes past the last component are zero.
 struct Lines {
-  // Blocks before `first_block` stay as they are.
-  void gather(const Experiment& experiment, const double* theta, Index first_block = 0);
+  void gather(const Experiment& experiment, const double* theta);
+  void scale_coefficients(double factor) {
+    for (CPack& coefficient : coefficients) coefficient = coefficient * Pack(factor);
+  }
 
   Index components = 0, blocks = 0;
   std::vector<CPack> amplitudes;    // (blocks): amplitude·exp(i·phase)
@@ -75,15 +77,13 @@ struct Tables {
 };
 
 // Each of the axis's tables at each point. If `weighted`, the product of factors carries √scans.
-void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors,
-                  Index first_block = 0);
+void fill_factors(const Axis& axis, const Lines& lines, bool weighted, Tables& factors);
 
 // How far values are on the way to the terms of χ²: as measured; through the axis's filter and
 // band, as data are given to the core; or with √scans too.
 enum class Stage { kMeasured, kFiltered, kWhitened };
 
 // Each of the axis's first `count` variants at each row.
-void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants,
-                   Index first_block = 0);
+void fill_variants(const Axis& axis, const Lines& lines, Stage stage, int count, Tables& variants);
 
 }  // namespace spinbound

@@ -14,10 +14,6 @@ Index partners(const Lines& lines, Index block) {
 }
 double pair_share(Index block, Index p) { return p / kLanes == block ? 0.5 : 1.0; }
 
-void scale_coefficients(Lines& lines, double factor) {
-  for (CPack& coefficient : lines.coefficients) coefficient = coefficient * Pack(factor);
-}
-
 // The rows of one block's slots, with a lane per component.
 struct BlockRows {
   std::vector<Pack> entries;  // (slots, reach)
@@ -117,13 +113,14 @@ void tile_multipliers(const Problem& problem, const Workspace& work, const doubl
   const Experiment& experiment = problem.experiments.front();
   const std::size_t slots = experiment.slots.size();
   const Index lanes = partners(work.lines, block) - block * kLanes;
+  const ColumnProducts<kTile> column_products(experiment, sums);
   multipliers.resize(experiment.sums);
   for (auto& row : multipliers) row.fill(0.0);
   for (std::size_t q = 0; q < slots; ++q) {
     for (std::size_t r = 0; r < slots; ++r) {
       const Slot &own = experiment.slots[q], &theirs = experiment.slots[r];
       CPack rest[kTile];
-      column_products(experiment, sums, own.column, theirs.column, rest, false);
+      column_products(own.column, theirs.column, rest, false);
       const SumPlan::Entry& entry = experiment.entry(own.column, theirs.column)[0];
       for (int j = 0; j < kTile && p + j < experiment.components(); ++j) {
         if (theirs.free[p + j] == kNone) continue;
@@ -167,7 +164,7 @@ void assemble_fisher(const Problem& problem, const double* theta, double noise, 
   for (const Experiment& experiment : problem.experiments) {
     if (experiment.slots.empty()) continue;
     work.lines.gather(experiment, theta);
-    scale_coefficients(work.lines, 1 / (experiment.sigma * noise));
+    work.lines.scale_coefficients(1 / (experiment.sigma * noise));
     work.pairs.prepare(experiment, work.lines);
     thread_local BlockRows rows;
     parallel_reduce(
@@ -190,10 +187,11 @@ void assemble_gram(const Experiment& experiment, Workspace& work) {
     const Index block = blocks - 1 - task;  // the longest rows first
     for (Index p = 0; p < (block + 1) * kLanes; p += kTile) {
       work.pairs.compute(block, p, sums);
+      const ColumnProducts<kTile> column_products(experiment, sums);
       for (int a = 0; a < columns; ++a) {
         for (int b = 0; b < (p / kLanes == block ? a + 1 : columns); ++b) {
           CPack products[kTile];
-          column_products(experiment, sums, a, b, products);
+          column_products(a, b, products);
           ComplexColumn* out =
               gram.strip(block * columns + a) + (p / kLanes * columns + b) * kLanes + p % kLanes;
           for (int j = 0; j < kTile; ++j) out[j] = {products[j].re, products[j].im};
@@ -241,10 +239,9 @@ void sensitivities(const Problem& problem, const double* theta, const double* we
   }
   Workspace& work = Workspace::of_this_thread();
   work.lines.gather(experiment, theta);
-  scale_coefficients(work.lines, 1 / experiment.sigma);
-  work.pairs.prepare(experiment, work.lines);
-  Tables factors;
-  fill_factors(axis, work.lines, false, factors);
+  work.lines.scale_coefficients(1 / experiment.sigma);
+  work.pairs.prepare(experiment, work.lines, kAllAxes << 1);
+  work.pairs.prepare_spread(work.lines);
 
   std::fill_n(out, axis.points(), 0.0);
   thread_local std::vector<Pack> totals;
@@ -257,7 +254,7 @@ void sensitivities(const Problem& problem, const double* theta, const double* we
         for (Index p = 0; p < partners(work.lines, block); p += kTile) {
           work.pairs.compute(block, p, sums, kAllAxes << 1);
           tile_multipliers(problem, work, weight, block, p, sums, multipliers);
-          spread_over_points(axis, factors, block, p, multipliers, totals.data());
+          work.pairs.spread(block, p, multipliers, totals.data());
         }
       },
       [&](Index) {

@@ -209,14 +209,24 @@ py::tuple call_root(const Problem& problem, const Array<double>& theta, double n
   return py::make_tuple(rows, squares);
 }
 
-Array<bool> call_bound_batch(const Problem& problem, const Array<double>& thetas,
-                             const Array<double>& noise, Array<double>& stds) {
-  const Index count = noise.size();
-  check_shape(thetas, "thetas", {count, problem.parameters()});
-  check_shape(stds, "stds", {count, problem.parameters()});
+Array<bool> call_bound_batch(const Problem& problem, const Array<double>& theta,
+                             const py::object& indices, const Array<double>& values,
+                             const Array<double>& noise, Array<double>& stds,
+                             const std::optional<Array<double>>& axes) {
+  const std::vector<int> entries = to_vector<int>(indices);
+  const Sets sets{theta_of(problem, theta), entries, noise.size(), values.data(), noise.data()};
+  for (int i : entries) {
+    if (i < 0 || i >= problem.parameters()) throw py::index_error("no such entry");
+  }
+  check_shape(values, "values", {sets.count, sets.width()});
+  check_shape(stds, "stds", {sets.count, problem.parameters()});
+  const auto schedules = static_cast<Index>(problem.experiments[0].axes.size());
+  if (axes) check_shape(*axes, "axes", {sets.count, schedules, 3});
   double* out = stds.mutable_data();
-  return filled<bool>({count}, [&](bool* reliable) {
-    bound_batch(problem, count, thetas.data(), noise.data(), out, reliable);
+  return filled<bool>({sets.count}, [&](bool* reliable) {
+    if (!axes) return bound_batch(problem, sets, out, reliable);
+    bound_resampled(problem, sets, reinterpret_cast<const Resampling*>(axes->data()), out,
+                    reliable);
   });
 }
 
@@ -463,15 +473,20 @@ void define_increments(py::module_& module) {
 
 // NumPy takes 6 µs for this, which is most of the time of a small bound.
 py::tuple join(const py::list& parts, Index begin, Index end) {
+  const auto array_of = [](const py::handle& part) {
+    return Array<double>::check_(part) ? py::reinterpret_borrow<Array<double>>(part)
+                                       : part.cast<Array<double>>();
+  };
   Index size = 0;
-  for (const py::handle part : parts) size += part.cast<py::array>().size();
+  for (const py::handle part : parts) size += array_of(part).size();
   if (begin < 0 || begin > end || end > size) throw py::index_error("the range is out of bounds");
   Array<double> values(size);
   double* out = values.mutable_data();
   for (const py::handle part : parts) {
-    const auto array = part.cast<Array<double>>();
+    const Array<double> array = array_of(part);
     out = std::copy_n(array.data(), array.size(), out);
   }
+  py::detail::array_proxy(values.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
   const Eigen::Map<const Eigen::ArrayXd> all(values.data(), size);
   return py::make_tuple(values,
                         (all * 0).sum() == 0 && (all.segment(begin, end - begin) >= 0).all());
@@ -489,7 +504,8 @@ void define(py::module_& module) {
   py::class_<Problem>(module, "Kernel", py::module_local())
       .def(py::init(&to_problem))
       .def("bound", &call_bound)
-      .def("bound_batch", &call_bound_batch, "thetas"_a, "noise"_a, "stds"_a.noconvert())
+      .def("bound_batch", &call_bound_batch, "theta"_a, "entries"_a, "values"_a, "noise"_a,
+           "stds"_a.noconvert(), "axes"_a = py::none())
       .def("bound_or_root", &call_bound_or_root)
       .def("root", &call_root)
       .def("fisher_rows", &call_fisher_rows)

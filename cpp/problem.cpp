@@ -4,18 +4,13 @@
 #include <stdexcept>
 #include <string>
 
+#include "lattice.hpp"
+
 namespace spinbound {
 namespace {
 
 void require(bool holds, const char* what) {
   if (!holds) throw std::invalid_argument(std::string("inconsistent problem: ") + what);
-}
-
-template <class T>
-int find_or_add(std::vector<T>& items, const T& item) {
-  const auto index = static_cast<int>(std::find(items.begin(), items.end(), item) - items.begin());
-  if (index == static_cast<int>(items.size())) items.push_back(item);
-  return index;
 }
 
 bool all_below(const std::vector<int>& indices, Index end) {
@@ -114,11 +109,11 @@ void find_slots(Experiment& experiment, const Problem& problem) {
 // `sums`, which is advanced.
 void plan_sums(Axis& axis, int& sums) {
   SumPlan& plan = axis.plan;
-  std::vector<std::array<int, 2>> products;  // of two features
-  std::vector<std::array<int, 2>> wanted;    // (channel, product)
+  std::vector<std::array<int, 2>> wanted;  // (channel, product)
   const auto want = [&](const std::vector<int>& parts, std::array<int, 2> product) {
     std::sort(product.begin(), product.end());
-    return find_or_add(wanted, {find_or_add(plan.channels, parts), find_or_add(products, product)});
+    return find_or_add(wanted,
+                       {find_or_add(plan.channels, parts), find_or_add(plan.products, product)});
   };
   const int variants = static_cast<int>(axis.variants.size());
   for (int u = 0; u < variants; ++u) {
@@ -150,33 +145,17 @@ void plan_sums(Axis& axis, int& sums) {
     }
   }
 
-  plan.weights.setOnes(static_cast<Index>(products.size()),
-                       axis.band ? axis.band->size() : axis.points());
-  plan.orders.assign(products.size(), 0);
-  for (std::size_t j = 0; j < products.size(); ++j) {
-    for (int feature : products[j]) {
-      if (feature == kNone) continue;
-      plan.weights.row(j).array() *= axis.features.row(feature).array();
-      ++plan.orders[j];
-    }
-  }
-
-  std::vector<int> numbers(wanted.size());
-  for (int channel = 0; channel < static_cast<int>(plan.channels.size()); ++channel) {
-    for (std::size_t j = 0; j < wanted.size(); ++j) {
-      if (wanted[j][0] != channel) continue;
-      if (plan.groups.empty() || plan.groups.back().channel != channel ||
-          plan.groups.back().weights.size() == 3) {
-        plan.groups.push_back({channel, {}, sums});
-      }
-      plan.groups.back().weights.push_back(wanted[j][1]);
-      numbers[j] = sums++;
-    }
-  }
+  axis.fill_weights();
+  const std::vector<int> numbers = plan.group(wanted, sums);
   for (SumPlan::Entry& entry : plan.entries) {
     entry.re = numbers[entry.re];
     entry.im = entry.im == kNone ? 0 : numbers[entry.im];
   }
+  for (const SumPlan::Group& group : plan.groups) {
+    const int imaginary = axis.even() ? plan.channels[group.channel][0] % 2 : 0;
+    for (int row : group.weights) plan.moments.push_back(2 * plan.orders[row] + imaginary);
+  }
+  axis.lattice = find_lattice(axis);
 }
 
 void list_entries(Experiment& experiment) {
@@ -231,6 +210,50 @@ bool is_analytic(const Problem& problem) {
 }
 
 }  // namespace
+
+std::vector<int> SumPlan::group(const std::vector<std::array<int, 2>>& wanted, int& sums) {
+  std::vector<int> numbers(wanted.size());
+  for (int channel = 0; channel < static_cast<int>(channels.size()); ++channel) {
+    for (std::size_t j = 0; j < wanted.size(); ++j) {
+      if (wanted[j][0] != channel) continue;
+      if (groups.empty() || groups.back().channel != channel || groups.back().weights.size() == 3) {
+        groups.push_back({channel, {}, sums});
+      }
+      groups.back().weights.push_back(wanted[j][1]);
+      numbers[j] = sums++;
+    }
+  }
+  return numbers;
+}
+
+void Axis::fill_weights() {
+  plan.weights.setOnes(static_cast<Index>(plan.products.size()), band ? band->size() : points());
+  plan.orders.assign(plan.products.size(), 0);
+  for (std::size_t j = 0; j < plan.products.size(); ++j) {
+    for (int feature : plan.products[j]) {
+      if (feature == kNone) continue;
+      plan.weights.row(j).array() *= features.row(feature).array();
+      ++plan.orders[j];
+    }
+  }
+}
+
+void Axis::resample(const Axis& from, Index count, double origin, double stretch) {
+  require(count > 0 && count <= from.points() && !from.filtered() && from.basis.size() == 0,
+          "the points of a resampled axis");
+  root_scans.assign(from.root_scans.begin(), from.root_scans.begin() + count);
+  features = from.features.leftCols(count);
+  start = from.start, step = from.step * stretch;
+  if (stretch != 1 && features.rows() > 0) {
+    start = origin + (start - origin) * stretch;
+    features.row(0) = origin + (features.row(0).array() - origin) * stretch;
+    for (Index f = 1; f < features.rows(); ++f) {
+      features.row(f) = features.row(f - 1).cwiseProduct(features.row(0));
+    }
+  }
+  fill_weights();
+  lattice = find_lattice(*this);
+}
 
 Index Experiment::size() const {
   Index size = 1;

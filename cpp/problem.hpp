@@ -6,6 +6,7 @@
 // blocks of kLanes.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <vector>
@@ -16,6 +17,13 @@ namespace spinbound {
 
 constexpr int kNone = -1;
 
+template <class T>
+int find_or_add(std::vector<T>& items, const T& item) {
+  const auto index = static_cast<int>(std::find(items.begin(), items.end(), item) - items.begin());
+  if (index == static_cast<int>(items.size())) items.push_back(item);
+  return index;
+}
+
 // How a parameter p and a feature g enter an exponent: 2πi·p·g, i·p·g, -p·g or -g/p. A coupling
 // multiplies the factor by cos(π·p·g) instead.
 enum class Kind { kFrequency, kPhase, kRate, kLifetime, kCoupling };
@@ -23,8 +31,9 @@ enum class Kind { kFrequency, kPhase, kRate, kLifetime, kCoupling };
 struct Term {
   int factor;  // below Axis::hypercomplex for a hypercomplex dimension, else equal to it
   Kind kind;
-  int feature;              // a row of Axis::features, or kNone for g = 1
-  std::vector<int> source;  // (components): index into the parameter vector, or kNone
+  int feature;               // a row of Axis::features, or kNone for g = 1
+  std::vector<int> source;   // (components): index into the parameter vector, or kNone
+  bool always_acts = false;  // whether a coupling is summed as one even where it is zero
 
   bool oscillates() const { return kind == Kind::kFrequency || kind == Kind::kPhase; }
 };
@@ -53,12 +62,21 @@ struct SumPlan {
   };
   // conj(table[0] of k)·table[1] of p. Pair j has the parts 2j (real) and 2j + 1 (imaginary).
   std::vector<std::array<int, 2>> pairs;
-  std::vector<std::vector<int>> channels;  // each a product of parts
-  Table<double> weights;                   // products of two features, (·, points)
-  std::vector<int> orders;                 // how many features each of those holds
+  std::vector<std::vector<int>> channels;    // each a product of parts
+  std::vector<std::array<int, 2>> products;  // of two features
+  Table<double> weights;                     // their values, (products, points)
+  std::vector<int> orders;                   // how many features each of those holds
   std::vector<Group> groups;
+  // On an even axis, for each sum from groups[0].first: twice its order, plus 1 if it is imaginary.
+  std::vector<int> moments;
   std::vector<Entry> entries;  // (variants, variants)
+
+  // Fills `groups` with the sums of these (channel, product). Returns their numbers, which start
+  // from `sums` and advance it.
+  std::vector<int> group(const std::vector<std::array<int, 2>>& wanted, int& sums);
 };
+
+struct Lattice;
 
 // One schedule.
 struct Axis {
@@ -82,6 +100,13 @@ struct Axis {
   std::vector<int> sines;  // the terms that are couplings with a free entry
   std::vector<Variant> variants;
   SumPlan plan;
+  std::shared_ptr<const Lattice> lattice;  // or null
+
+  // Of the plan's products.
+  void fill_weights();
+  // Becomes the first points of `from`, which is not filtered and has no basis. Unless `stretch` is
+  // 1, its features are t, t², ..., and the times move that much further from `origin`.
+  void resample(const Axis& from, Index points, double origin, double stretch);
 
   Index points() const { return static_cast<Index>(root_scans.size()); }
   Index rows() const { return points() << hypercomplex; }

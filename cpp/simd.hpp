@@ -13,8 +13,13 @@
 
 #if defined(_MSC_VER)
 #define SPINBOUND_INLINE __forceinline
+#define SPINBOUND_NOINLINE __declspec(noinline)
+#define SPINBOUND_UNROLL
 #else
 #define SPINBOUND_INLINE inline __attribute__((always_inline))
+#define SPINBOUND_NOINLINE __attribute__((noinline))
+// For loops that clear registers, which GCC otherwise turns into slow calls of memset.
+#define SPINBOUND_UNROLL _Pragma("GCC unroll 16")
 #endif
 
 namespace spinbound {
@@ -58,6 +63,7 @@ SPINBOUND_INLINE Pack operator/(Pack a, Pack b) { return packet::pdiv(a.raw, b.r
 SPINBOUND_INLINE Pack operator-(Pack a) { return packet::pnegate(a.raw); }
 SPINBOUND_INLINE Pack& operator+=(Pack& a, Pack b) { return a = a + b; }
 SPINBOUND_INLINE Pack sqrt(Pack a) { return packet::psqrt(a.raw); }
+SPINBOUND_INLINE Pack max(Pack a, Pack b) { return packet::pmax(a.raw, b.raw); }
 SPINBOUND_INLINE Pack round(Pack a) { return packet::print(a.raw); }
 
 // 0 where low < x < high, and 1 elsewhere, NaN included.

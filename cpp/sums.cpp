@@ -2,104 +2,10 @@
 
 #include <algorithm>
 
-#include "parallel.hpp"
+#include "points.hpp"
 
 namespace spinbound {
 namespace {
-
-// ---- Any schedule: point by point, in chunks that stay in the first cache. ----
-
-constexpr Index kChunk = 16;
-using Chunk = std::array<std::array<Pack, kTile>, kChunk>;
-
-// The channels of one tile at a chunk of points.
-class Channels {
- public:
-  Channels(const SumPlan& plan, const Tables& tables, Index block, Index p)
-      : plan_(plan), tables_(tables), block_(block), p_(p) {
-    thread_local std::vector<Chunk> storage;
-    storage.resize(std::max(storage.size(), 2 * plan.pairs.size() + 1));
-    parts_ = storage.data();
-  }
-
-  void load(Index first, Index count) {
-    count_ = count, multiplied_ = kNone;
-    const Index lane = p_ % kLanes;
-    for (std::size_t i = 0; i < plan_.pairs.size(); ++i) {
-      const CPack* left = tables_.at(plan_.pairs[i][0], block_) + first;
-      const CPack* right = tables_.at(plan_.pairs[i][1], p_ / kLanes) + first;
-      Chunk &re = parts_[2 * i], &im = parts_[2 * i + 1];
-      for (Index m = 0; m < count; ++m) {
-        const CPack own = left[m];
-        for (int j = 0; j < kTile; ++j) {
-          const CPack product = dot(own, right[m].splat(lane + j));
-          re[m][j] = product.re, im[m][j] = product.im;
-        }
-      }
-    }
-  }
-
-  // Valid until the next call.
-  const Chunk& operator[](int channel) {
-    const std::vector<int>& parts = plan_.channels[channel];
-    if (parts.size() == 1) return parts_[parts[0]];
-    Chunk& product = parts_[2 * plan_.pairs.size()];
-    if (channel == multiplied_) return product;
-    const Index count = count_;
-    for (std::size_t i = 1; i < parts.size(); ++i) {
-      const Chunk &left = i == 1 ? parts_[parts[0]] : product, &right = parts_[parts[i]];
-      for (Index m = 0; m < count; ++m) {
-        for (int j = 0; j < kTile; ++j) product[m][j] = left[m][j] * right[m][j];
-      }
-    }
-    multiplied_ = channel;
-    return product;
-  }
-
- private:
-  const SumPlan& plan_;
-  const Tables& tables_;
-  Index block_, p_, count_ = 0;
-  int multiplied_ = kNone;
-  Chunk* parts_;
-};
-
-template <int kSums>
-void add_group(const SumPlan& plan, const SumPlan::Group& group, const Chunk& channel, Index first,
-               Index count, std::array<Pack, kTile>* sums) {
-  const double* weights[kSums];
-  Pack partial[kSums][kTile];
-  for (int i = 0; i < kSums; ++i) {
-    weights[i] = &plan.weights(group.weights[i], first);
-    for (int j = 0; j < kTile; ++j) partial[i][j] = 0.0;
-  }
-  for (Index m = 0; m < count; ++m) {
-    for (int j = 0; j < kTile; ++j) {
-      for (int i = 0; i < kSums; ++i) partial[i][j] += channel[m][j] * weights[i][m];
-    }
-  }
-  for (int i = 0; i < kSums; ++i) {
-    for (int j = 0; j < kTile; ++j) sums[i][j] += partial[i][j];
-  }
-}
-
-void sum_points(const Axis& axis, const Tables& tables, Index block, Index p, TileSums& sums) {
-  const SumPlan& plan = axis.plan;
-  for (const SumPlan::Group& group : plan.groups) {
-    for (std::size_t i = 0; i < group.weights.size(); ++i) sums[group.first + i].fill(0.0);
-  }
-  Channels channels(plan, tables, block, p);
-  for (Index first = 0; first < tables.length; first += kChunk) {
-    const Index count = std::min(kChunk, tables.length - first);
-    if (first % 4096 == 4080) checkpoint();
-    channels.load(first, count);
-    for (const SumPlan::Group& group : plan.groups) {
-      const std::size_t size = group.weights.size();
-      const auto add = size == 3 ? add_group<3> : size == 2 ? add_group<2> : add_group<1>;
-      add(plan, group, channels[group.channel], first, count, &sums[group.first]);
-    }
-  }
-}
 
 // ---- An even schedule: by doubling, in about log2(points) steps. ----
 
@@ -114,7 +20,7 @@ int bit_length(Index points) {
 // perturbed signals, which an ill-conditioned inverse forgives.
 // Further tables hold the same of each coupling's rotation.
 void fill_ratios(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
-                 Tables& ratios, Index first_block) {
+                 Tables& ratios) {
   const int bits = bit_length(axis.points()), count = static_cast<int>(couplings.size());
   ratios.resize(1 + count, lines.blocks, bits + 1);
   const bool delayed = axis.start != 0 || std::any_of(axis.terms.begin(), axis.terms.end(),
@@ -123,7 +29,7 @@ void fill_ratios(const Axis& axis, const Lines& lines, const std::vector<int>& c
     out[0] = first;
     for (int bit = 1; bit <= bits; ++bit, ratio = ratio * ratio) out[bit] = ratio;
   };
-  for (Index block = first_block; block < lines.blocks; ++block) {
+  for (Index block = 0; block < lines.blocks; ++block) {
     const CPack first =
         delayed ? even_factor_at(axis, lines, block, 1, axis.start) : CPack{1.0, 0.0};
     fill(ratios.at(0, block), first * Pack(axis.root_scans[0]),
@@ -154,40 +60,47 @@ struct Moments {
   SPINBOUND_INLINE Moments operator+(const Moments& b) const {
     return {m0 + b.m0, m1 + b.m1, m2 + b.m2};
   }
-  // Row i of a group of the plan.
-  SPINBOUND_INLINE Pack pick(const SumPlan& plan, const SumPlan::Group& group,
-                             std::size_t i) const {
-    const int order = plan.orders[group.weights[i]];
-    const CPack& moment = order == 0 ? m0 : order == 1 ? m1 : m2;
-    return plan.channels[group.channel][0] % 2 ? moment.im : moment.re;
+  // One of SumPlan::moments.
+  SPINBOUND_INLINE const Pack& part(int number) const {
+    return reinterpret_cast<const Pack*>(this)[number];
   }
 };
 
-void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index p, TileSums& sums) {
-  const CPack *left = ratios.at(0, block), *right = ratios.at(0, p / kLanes);
-  const Index points = axis.points(), lane = p % kLanes;
+template <std::size_t kPairs>
+void sum_by_doubling(const Axis& axis, const Partners<kPairs>& given, Sums<kPairs>& sums) {
+  const Partners<kPairs> partners = given;
+  const CPack *left = partners.left(0), *right = partners.right(0);
+  const Index points = axis.points();
   const CPack zero{0.0, 0.0};
-  Moments run[kTile], total[kTile];  // of 2^bit points, and of the bits of `points` below that
-  for (int j = 0; j < kTile; ++j) {
-    run[j] = {dot(left[0], right[0].splat(lane + j)), zero, zero};
-    total[j] = {zero, zero, zero};
-  }
-  double length = axis.step;
-  for (int bit = 0; points >> bit; ++bit, length *= 2) {
-    const bool used = points >> bit & 1, last = points >> bit == 1;
-    for (int j = 0; j < kTile; ++j) {
-      const CPack ratio = dot(left[bit + 1], right[bit + 1].splat(lane + j));
-      if (used) total[j] = run[j].then(total[j], length, ratio);
-      if (!last) run[j] = run[j].then(run[j], length, ratio);
+  constexpr std::size_t kRun = kPairs == 1 ? 1 : 2;  // pairs that hide each other's latency
+  Moments totals[kPairs];                            // of the bits of `points` so far
+  for (std::size_t first = 0; first < kPairs; first += kRun) {
+    const auto ratio = [&](int entry, std::size_t j) {
+      return dot(left[entry], partners.pick(right[entry], first + j));
+    };
+    Moments run[kRun], *total = totals + first;  // of 2^bit points
+    for (std::size_t j = 0; j < kRun; ++j) run[j] = {ratio(0, j), zero, zero};
+    double length = axis.step;
+    bool begun = false;
+    for (int bit = 0;; ++bit, length *= 2) {
+      if (points >> bit & 1) {
+        for (std::size_t j = 0; j < kRun; ++j) {
+          total[j] = begun ? run[j].then(total[j], length, ratio(bit + 1, j)) : run[j];
+        }
+        if (points >> bit == 1) break;
+        begun = true;
+      }
+      for (std::size_t j = 0; j < kRun; ++j)
+        run[j] = run[j].then(run[j], length, ratio(bit + 1, j));
     }
   }
   if (axis.start != 0) {
-    for (int j = 0; j < kTile; ++j) total[j] = total[j].delayed(axis.start);
+    for (Moments& total : totals) total = total.delayed(axis.start);
   }
-  for (const SumPlan::Group& group : axis.plan.groups) {
-    for (std::size_t i = 0; i < group.weights.size(); ++i) {
-      for (int j = 0; j < kTile; ++j) sums[group.first + i][j] = total[j].pick(axis.plan, group, i);
-    }
+  Row<kPairs>* out = &sums[axis.plan.groups[0].first];
+  for (int moment : axis.plan.moments) {
+    for (std::size_t j = 0; j < kPairs; ++j) (*out)[j] = totals[j].part(moment);
+    ++out;
   }
 }
 
@@ -195,17 +108,18 @@ void sum_by_doubling(const Axis& axis, const Tables& ratios, Index block, Index 
 // component. A later run is an earlier one rotated by the angles between them, in which nothing
 // cancels for a small J, as it would among the lines of the multiplets.
 template <int kCouplings>
-void sum_multiplets(const Axis& axis, const Tables& ratios, const std::vector<int>& couplings,
-                    Index block, Index p, TileSums& sums) {
+void sum_multiplets(const Axis& axis, const std::vector<int>& couplings, const Tables& ratios,
+                    Index block, const Tables& others, Index p, Index pairs, Pack* sums) {
   constexpr int kChoices = 1 << 2 * kCouplings;
   const Index points = axis.points();
   const CPack zero{0.0, 0.0};
   const auto choice = [&](int table) {
     return table == 0 ? 0 : 1 << place_of_sine(axis, couplings, table - 1);
   };
-  for (int j = 0; j < kTile; ++j) {
+  for (Index j = 0; j < pairs; ++j) {
     const auto theirs = [&](int table, int entry) {
-      return ratios.at(table, p / kLanes)[entry].splat(p % kLanes + j);
+      const CPack& value = others.at(table, p / kLanes)[entry];
+      return pairs == 1 ? value : value.splat(p % kLanes + j);
     };
     const auto rotate = [&](Moments* x, int entry) {
       for (int c = 0; c < 2 * kCouplings; ++c) {
@@ -242,10 +156,16 @@ void sum_multiplets(const Axis& axis, const Tables& ratios, const std::vector<in
       const auto [left, right] = axis.plan.pairs[axis.plan.channels[group.channel][0] / 2];
       const Moments moments = total[choice(left) | choice(right) << kCouplings].delayed(axis.start);
       for (std::size_t i = 0; i < group.weights.size(); ++i) {
-        sums[group.first + i][j] = moments.pick(axis.plan, group, i);
+        sums[(group.first + i) * pairs + j] =
+            moments.part(axis.plan.moments[group.first + i - axis.plan.groups[0].first]);
       }
     }
   }
+}
+
+void fill_sides(const Lattice& lattice, const Lines& lines, Tables& inner, Tables& outer) {
+  fill_factors(lattice.inner, lines, false, inner);
+  fill_factors(lattice.outer, lines, false, outer);
 }
 
 constexpr std::size_t kMostDoubled = 3;  // couplings
@@ -260,46 +180,71 @@ double point_flops(const Axis& axis, Index length) {
 
 }  // namespace
 
-void PairSums::prepare(const Experiment& experiment, const Lines& lines, Index first_block,
-                       AxisSet axes) {
+void PairSums::prepare(const Experiment& experiment, const Lines& lines, AxisSet axes) {
   experiment_ = &experiment;
   axes_.resize(experiment.axes.size());
   for (std::size_t s = 0; s < axes_.size(); ++s) {
     if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment.axes[s];
     Prepared& own = axes_[s];
-    std::vector<int> couplings = acting_couplings(axis, lines);
-    const Index first = couplings == own.couplings ? first_block : 0;
-    const std::size_t count = couplings.size();
-    own.couplings = std::move(couplings);
+    own.couplings = acting_couplings(axis, lines);
+    const std::size_t count = own.couplings.size();
     own.doubling = axis.even() && count <= kMostDoubled &&
                    (count == 0 || doubling_flops(axis, count) < point_flops(axis, axis.points()));
     if (own.doubling) {
-      fill_ratios(axis, lines, own.couplings, own.tables, first);
+      fill_ratios(axis, lines, own.couplings, own.tables);
     } else if (axis.filtered()) {
       fill_variants(axis, lines, Stage::kWhitened, static_cast<int>(axis.variants.size()),
-                    own.tables, first);
+                    own.tables);
+    } else if (axis.lattice) {
+      fill_sides(*axis.lattice, lines, own.tables, own.outer);
     } else {
-      fill_factors(axis, lines, true, own.tables, first);
+      fill_factors(axis, lines, true, own.tables);
     }
   }
 }
 
-void PairSums::compute(Index block, Index p, TileSums& sums, AxisSet axes) const {
+template <std::size_t kPairs>
+void PairSums::compute(Index block, const PairSums& others, Index p, Sums<kPairs>& sums,
+                       AxisSet axes) const {
   sums.resize(experiment_->sums);
   sums[0].fill(0.0);
   for (std::size_t s = 0; s < axes_.size(); ++s) {
     if (!(axes >> s & 1)) continue;
     const Axis& axis = experiment_->axes[s];
-    const Prepared& own = axes_[s];
-    if (!own.doubling || own.couplings.empty()) {
-      (own.doubling ? sum_by_doubling : sum_points)(axis, own.tables, block, p, sums);
+    const Prepared &own = axes_[s], &theirs = others.axes_[s];
+    const Partners<kPairs> partners{own.tables, theirs.tables, block, p};
+    if (axis.lattice) {
+      sum_lattice(*axis.lattice, partners, {own.outer, theirs.outer, block, p}, sums);
+    } else if (!own.doubling) {
+      sum_points(axis.plan, partners, sums);
+    } else if (own.couplings.empty()) {
+      sum_by_doubling(axis, partners, sums);
     } else {
       constexpr decltype(&sum_multiplets<1>) kSums[kMostDoubled] = {
           sum_multiplets<1>, sum_multiplets<2>, sum_multiplets<3>};
-      kSums[own.couplings.size() - 1](axis, own.tables, own.couplings, block, p, sums);
+      kSums[own.couplings.size() - 1](axis, own.couplings, own.tables, block, theirs.tables, p,
+                                      kPairs, sums[0].data());
     }
   }
+}
+template void PairSums::compute(Index, const PairSums&, Index, Sums<1>&, AxisSet) const;
+template void PairSums::compute(Index, const PairSums&, Index, TileSums&, AxisSet) const;
+
+void PairSums::prepare_spread(const Lines& lines) {
+  const Axis& axis = experiment_->axes[0];
+  Prepared& own = axes_[0];
+  own.doubling = false;
+  if (axis.lattice) return fill_sides(*axis.lattice, lines, own.tables, own.outer);
+  fill_factors(axis, lines, false, own.tables);
+}
+
+void PairSums::spread(Index block, Index p, const TileSums& multipliers, Pack* totals) const {
+  const Axis& axis = experiment_->axes[0];
+  const Prepared& own = axes_[0];
+  const Partners<kTile> partners{own.tables, own.tables, block, p};
+  if (!axis.lattice) return spread_points(axis.plan, partners, multipliers, totals);
+  spread_lattice(*axis.lattice, partners, {own.outer, own.outer, block, p}, multipliers, totals);
 }
 
 double PairSums::flops() const {
@@ -308,8 +253,9 @@ double PairSums::flops() const {
   for (std::size_t s = 0; s < axes_.size(); ++s) {
     const Axis& axis = experiment_->axes[s];
     const Prepared& own = axes_[s];
-    per_pair += own.doubling ? doubling_flops(axis, own.couplings.size())
-                             : point_flops(axis, own.tables.length);
+    per_pair += own.doubling
+                    ? doubling_flops(axis, own.couplings.size())
+                    : point_flops(axis, axis.lattice ? axis.points() / 3 : own.tables.length);
   }
   const auto lanes = static_cast<double>(experiment_->blocks() * kLanes);
   return per_pair * lanes * lanes / 2;
@@ -317,29 +263,9 @@ double PairSums::flops() const {
 
 std::size_t PairSums::bytes() const {
   std::size_t packs = 0;
-  for (const Prepared& own : axes_) packs += own.tables.values.capacity();
+  for (const Prepared& own : axes_)
+    packs += own.tables.values.capacity() + own.outer.values.capacity();
   return packs * sizeof(CPack);
-}
-
-void spread_over_points(const Axis& axis, const Tables& factors, Index block, Index p,
-                        const TileSums& multipliers, Pack* totals) {
-  Channels channels(axis.plan, factors, block, p);
-  for (Index first = 0; first < axis.points(); first += kChunk) {
-    const Index count = std::min(kChunk, axis.points() - first);
-    channels.load(first, count);
-    for (const SumPlan::Group& group : axis.plan.groups) {
-      const Chunk& channel = channels[group.channel];
-      for (std::size_t i = 0; i < group.weights.size(); ++i) {
-        const std::array<Pack, kTile> multiplier = multipliers[group.first + i];
-        const double* weight = &axis.plan.weights(group.weights[i], first);
-        for (Index m = 0; m < count; ++m) {
-          Pack sum = multiplier[0] * channel[m][0];
-          for (int j = 1; j < kTile; ++j) sum += multiplier[j] * channel[m][j];
-          totals[first + m] += sum * weight[m];
-        }
-      }
-    }
-  }
 }
 
 }  // namespace spinbound

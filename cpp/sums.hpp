@@ -22,12 +22,23 @@ constexpr AxisSet kAllAxes = ~AxisSet{0};
 
 class PairSums {
  public:
-  // Blocks before `first_block`, and the other axes, must be as at the last call.
-  void prepare(const Experiment& experiment, const Lines& lines, Index first_block = 0,
-               AxisSet axes = kAllAxes);
+  // The other axes stay as at the last call.
+  void prepare(const Experiment& experiment, const Lines& lines, AxisSet axes = kAllAxes);
 
-  // The sums of `block` with the components from p, a multiple of kTile, on some axes.
-  void compute(Index block, Index p, TileSums& sums, AxisSet axes = kAllAxes) const;
+  // The sums, on some axes, of `block` with the components from p of `others`, which has the same
+  // axes and couplings. kTile pairs take each of those components against every lane, and one pair
+  // takes a whole block lane by lane.
+  template <std::size_t kPairs>
+  void compute(Index block, const PairSums& others, Index p, Sums<kPairs>& sums,
+               AxisSet axes) const;
+  void compute(Index block, Index p, TileSums& sums, AxisSet axes = kAllAxes) const {
+    compute(block, *this, p, sums, axes);
+  }
+
+  // The transpose of summing over the first axis with one scan at each point: adds
+  // Σ multiplier·summand, for one tile, to each point's total. That axis has its own preparation.
+  void prepare_spread(const Lines& lines);
+  void spread(Index block, Index p, const TileSums& multipliers, Pack* totals) const;
 
   // Roughly the floating-point operations of all tiles.
   double flops() const;
@@ -36,30 +47,45 @@ class PairSums {
  private:
   const Experiment* experiment_ = nullptr;
   struct Prepared {
-    Tables tables;
+    Tables tables, outer;        // on a lattice, of its two sides
     std::vector<int> couplings;  // those that act
     bool doubling = false;
   };
   std::vector<Prepared> axes_;
 };
 
-// Σ conj(column a of each k)·(column b of p + j), or that without the first axis's factor.
+// Multiplies the axes' sums together. It is a local copy, since vector stores may alias members.
 template <std::size_t kPairs>
-SPINBOUND_INLINE void column_products(const Experiment& experiment, const Sums<kPairs>& sums, int a,
-                                      int b, CPack (&products)[kPairs], bool with_first = true) {
-  const std::size_t axes = experiment.axes.size();
-  const SumPlan::Entry* entry = experiment.entry(a, b);
-  const Pack sign = entry[0].sign;
-  for (std::size_t j = 0; j < kPairs; ++j) {
-    products[j] =
-        with_first ? CPack{sums[entry[0].re][j], sums[entry[0].im][j]} * sign : CPack{sign, 0.0};
-  }
-  for (std::size_t s = 1; s < axes; ++s) {
-    for (std::size_t j = 0; j < kPairs; ++j) {
-      products[j] = products[j] * CPack{sums[entry[s].re][j], sums[entry[s].im][j]};
+class ColumnProducts {
+ public:
+  ColumnProducts(const Experiment& experiment, const Sums<kPairs>& sums)
+      : entries_(experiment.entries.data()),
+        sums_(sums.data()),
+        axes_(static_cast<int>(experiment.axes.size())),
+        columns_(experiment.columns) {}
+
+  // Σ conj(column a of each k)·(column b of each partner), or that without the first axis's factor.
+  SPINBOUND_INLINE void operator()(int a, int b, CPack (&products)[kPairs],
+                                   bool with_first = true) const {
+    const SumPlan::Entry* entry = entries_ + (a * columns_ + b) * axes_;
+    const auto factor = [&](int s, std::size_t j) {
+      return CPack{sums_[entry[s].re][j], sums_[entry[s].im][j]};
+    };
+    const Pack sign = entry[0].sign;
+    for (std::size_t j = 0; j < kPairs; ++j)
+      products[j] = with_first ? factor(0, j) * sign : CPack{sign, 0.0};
+    if (axes_ == 1) return;
+    for (std::size_t j = 0; j < kPairs; ++j) products[j] = products[j] * factor(1, j);
+    for (int s = 2; s < axes_; ++s) {
+      for (std::size_t j = 0; j < kPairs; ++j) products[j] = products[j] * factor(s, j);
     }
   }
-}
+
+ private:
+  const SumPlan::Entry* entries_;
+  const std::array<Pack, kPairs>* sums_;
+  int axes_, columns_;
+};
 
 // Calls use(q, r, j, entry) with the Fisher entries between the slots q, whose coefficients are
 // left[q], and the slots r of partner j, whose coefficients are right[r][j].
@@ -67,10 +93,11 @@ template <std::size_t kPairs, class Use>
 SPINBOUND_INLINE void real_entries(const Experiment& experiment, const Sums<kPairs>& sums,
                                    const CPack* left, const std::array<CPack, kPairs>* right,
                                    Use&& use) {
+  const ColumnProducts<kPairs> column_products(experiment, sums);
   for (int a = 0; a < experiment.columns; ++a) {
     for (int b = 0; b < experiment.columns; ++b) {
       CPack products[kPairs];
-      column_products(experiment, sums, a, b, products);
+      column_products(a, b, products);
       for (int q : experiment.column_slots[a]) {
         CPack turned[kPairs];
         for (std::size_t j = 0; j < kPairs; ++j) turned[j] = dot(left[q], products[j]);
@@ -83,9 +110,5 @@ SPINBOUND_INLINE void real_entries(const Experiment& experiment, const Sums<kPai
     }
   }
 }
-
-// The transpose of summing: adds Σ multiplier·summand, for one tile, to each point's total.
-void spread_over_points(const Axis& axis, const Tables& factors, Index block, Index p,
-                        const TileSums& multipliers, Pack* totals);
 
 }  // namespace spinbound

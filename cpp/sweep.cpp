@@ -1,338 +1,533 @@
 #include "sweep.hpp"
 
-#include <algorithm>
+#include <string_view>
+#include <unordered_map>
 
-#include "bounds.hpp"
-#include "fisher.hpp"
+#include "staying.hpp"
 
 namespace spinbound {
 namespace {
 
-constexpr Index kMaxMovingRows = 48;  // beyond this their lanes outgrow the caches
+constexpr std::size_t kLaneBytes = 512 << 10;    // of a matrix; more outgrows the second cache
+constexpr Index kMaxMovingRows = 512;            // even beside many more that stay
+constexpr std::size_t kKeptRowBytes = 64 << 20;  // on each thread
+constexpr Index kMaxTableValues = 1 << 20;       // of the moving components, likewise
 
-// What changes over a batch.
-struct Changes {
-  Changes(const Problem& problem, Index count, const double* thetas) {
-    const Experiment& experiment = problem.experiments.front();
-    const Eigen::Map<const Table<double>> sets(thetas, count, problem.parameters());
-    Eigen::RowVectorXd spread = Eigen::RowVectorXd::Zero(sets.cols());
-    for (Index row = 1; row < count; ++row) spread += (sets.row(row) - sets.row(0)).cwiseAbs();
-    for (int k = 0; k < experiment.components(); ++k) {
-      const auto varies = [&](const std::vector<int>& source) {
-        return source[k] != kNone && spread[source[k]] != 0;
-      };
-      bool moves = varies(experiment.amplitude) || varies(experiment.phase);
-      for (std::size_t s = 0; s < experiment.axes.size(); ++s) {
-        for (const Term& term : experiment.axes[s].terms) {
-          if (varies(term.source)) moves = true, axes |= AxisSet{1} << s;
-        }
-      }
-      (moves ? moving : staying).push_back(k);
-    }
-  }
-
-  std::vector<int> staying, moving;  // components
-  AxisSet axes = 0;
-};
-
-// An experiment of the `picked` components; the i-th reads its parameters offsets[i] further on.
-Experiment pick(const Experiment& whole, const std::vector<int>& picked,
-                const std::vector<int>& offsets) {
-  Experiment experiment = whole.pick(picked);
+// One component with a lane per parameter set.
+Experiment in_lanes(const Experiment& whole, int k, int parameters) {
+  Experiment experiment = whole.pick(std::vector<int>(kLanes, k));
   const auto shift = [&](std::vector<int>& source) {
-    for (std::size_t i = 0; i < source.size(); ++i)
-      source[i] += source[i] == kNone ? 0 : offsets[i];
+    for (int i = 0; i < kLanes; ++i) source[i] += source[i] == kNone ? 0 : i * parameters;
   };
   shift(experiment.amplitude), shift(experiment.phase);
   for (Term& term : experiment.terms) shift(term.source);
   return experiment;
 }
 
-// A substitution through a triangular matrix: x[c] = (x[c] - Σ_{k<c} entry(c, k)·x[k])·scale[c].
-struct Triangle {
-  std::vector<Complex> entries;  // row by row
-  std::vector<double> scales;
-
-  // For `rows` systems side by side, whose unknowns are `stride` apart.
-  void solve(CPack* x, Index rows, Index stride) const {
-    using Solver = void (Triangle::*)(CPack*, Index) const;
-    constexpr Solver kSolvers[] = {&Triangle::solve<1>, &Triangle::solve<2>, &Triangle::solve<3>,
-                                   &Triangle::solve<4>, &Triangle::solve<5>, &Triangle::solve<6>};
-    for (Index i = 0; i < rows; i += 6) {
-      (this->*kSolvers[std::min<Index>(rows - i, 6) - 1])(x + i, stride);
-    }
-  }
-
-  template <int kRows>
-  void solve(CPack* x, Index stride) const {
-    const Complex* entry = entries.data();
-    const auto size = static_cast<Index>(scales.size());
-    for (Index c = 0; c < size; ++c) {
-      CPack sum[kRows];
-      for (int i = 0; i < kRows; ++i) sum[i] = x[c * stride + i];
-      for (Index k = 0; k < c; ++k) {
-        const CPack factor = splat(*entry++);
-        for (int i = 0; i < kRows; ++i)
-          sum[i] = subtract_product(sum[i], factor, x[k * stride + i]);
+// Calls use(q, r, j, entry) with the matrix's entries between the parts q and r of two components.
+template <class T, std::size_t kPairs, class Use>
+SPINBOUND_INLINE void part_entries(const Experiment& experiment, const Sums<kPairs>& sums,
+                                   const CPack* left, const std::array<CPack, kPairs>* right,
+                                   Use&& use) {
+  const ColumnProducts<kPairs> column_products(experiment, sums);
+  if constexpr (kIsReal<T> && kPairs == 1) {  // too little work in each for the loops by column
+    const Slot* slots = experiment.slots.data();
+    for (int q = 0, count = static_cast<int>(experiment.slots.size()); q < count; ++q) {
+      const CPack own = left[q];
+      for (int r = 0; r < count; ++r) {
+        CPack product[1];
+        column_products(slots[q].column, slots[r].column, product);
+        use(q, r, 0, (dot(own, right[r][0]) * product[0]).re);
       }
-      const Pack scale = scales[c];
-      for (int i = 0; i < kRows; ++i) x[c * stride + i] = sum[i] * scale;
+    }
+  } else if constexpr (kIsReal<T>) {
+    real_entries(experiment, sums, left, right, use);
+  } else {
+    for (int a = 0, columns = experiment.columns; a < columns; ++a) {
+      for (int b = 0; b < columns; ++b) {
+        CPack products[kPairs];
+        column_products(a, b, products);
+        for (int j = 0; j < static_cast<int>(kPairs); ++j) use(a, b, j, products[j]);
+      }
     }
   }
+}
+
+// All that depends on one moving component alone, at kLanes sets of its values.
+template <class T>
+struct Mover {
+  std::vector<double> values;  // of its parameters that vary
+  Lines lines;
+  std::vector<std::array<CPack, 1>> coefficients;
+  PairSums pairs;
+  std::vector<TileSums> tiles;  // kept, since the sums on axes that do not change still hold
+  Sums<1> own_sums;
+  std::vector<T> own, with_shared;  // its Schur complement: (parts, parts) and (parts, shared rows)
+  std::vector<Pack> diagonal, untied;  // (parts): what it adds to those before that reduction
+  // (parts, staying rows + shared rows): its rows B times L^-H, and times (L·L^H)^-1
+  std::vector<T> forward, backward;
 };
 
-// The components that stay, factored as L·L^H. Rows are in the order of assemble_gram, unpadded.
-struct StayingPart {
-  StayingPart(const Experiment& experiment, const double* theta) {
-    Workspace& work = Workspace::of_this_thread();
-    work.lines.gather(experiment, theta);
-    assemble_gram(experiment, work);
-    work.gram.invert();
-    std::vector<Index> padded;
-    rows.resize(experiment.components(), experiment.columns);
-    for (Index i = 0; i < work.gram.size(); ++i) {
-      const Index k = i / kLanes / experiment.columns * kLanes + i % kLanes;
-      if (k >= experiment.components()) continue;
-      rows(k, i / kLanes % experiment.columns) = size++;
-      padded.push_back(i);
-      diagonal.push_back(work.gram.diagonal(i));
-      variance.push_back(work.gram.variance(i));
-    }
-    const auto factor = [&](Index i, Index j) {
-      const ComplexColumn& column = work.gram.strip(padded[i] / kLanes)[padded[j]];
-      return Complex(column.a[padded[i] % kLanes], column.b[padded[i] % kLanes]);
-    };
-    for (Index c = 0, last = size - 1; c < size; ++c) {
-      for (Index k = 0; k < c; ++k) {
-        forward.entries.push_back(std::conj(factor(c, k)));
-        backward.entries.push_back(factor(last - k, last - c));
+// What the threads share.
+template <class T>
+struct Batch {
+  struct Output {
+    Index root;  // in Sweeper::roots_
+    double factor;
+  };
+
+  Batch(const Problem& problem, const Changes& changes, const StayingPart<T>& staying)
+      : changes(changes), staying(staying), parameters(problem.parameters()) {
+    const Index size = staying.size, slots = static_cast<Index>(changes.whole.slots.size());
+    for (int k : changes.moving) movers.push_back(in_lanes(changes.whole, k, parameters));
+    for (Index p = 0; p < staying.lines.components; p += kTile) {
+      for (Index r = 0; r < slots; ++r) {
+        const CPack& block = staying.lines.coefficients[p / kLanes * slots + r];
+        auto& tile = coefficients.emplace_back();
+        for (int j = 0; j < kTile; ++j) tile[j] = block.splat(p % kLanes + j);
       }
-      forward.scales.push_back(1 / factor(c, c).real());
-      backward.scales.push_back(1 / factor(last - c, last - c).real());
     }
-    work.trim();
+    const Index shared = staying.border.rows(), width = size + shared;
+    forward.assign(shared * width + kRowsTogether<T>, constant<T>(0));
+    for (Index a = 0; a < shared; ++a) {
+      for (Index c = 0; c < size; ++c) forward[a * width + c] = constant<T>(staying.border(a, c));
+    }
+    staying.forward.solve(forward.data(), shared, width, 1);
+    backward = forward;
+    if (size > 0) staying.backward.solve(backward.data() + size - 1, shared, width, -1);
+    std::vector<T> taken(shared * shared, constant<T>(0));
+    subtract_products(forward.data(), shared, forward.data(), shared, width, size, taken.data());
+    corner = staying.corner;
+    for (Index a = 0; a < shared; ++a) {
+      for (Index b = 0; b < shared; ++b) {
+        corner(staying.shared[a], staying.shared[b]) += real_part(taken[a * shared + b])[0];
+      }
+    }
+
+    // A column's two parameters have the variance of its complex coefficient, each in its own unit.
+    std::vector<Output> free;
+    for (Index row : staying.row_of_free) free.push_back({1 + row, 1.0});
+    roots = 1 + size + staying.moving;
+    for (Index q = 0; q < slots && !kIsReal<T>; ++q) {
+      const Slot& slot = changes.whole.slots[q];
+      for (int k : changes.moving) free[slot.free[k]] = {roots++, 1.0};
+      for (Index k = 0; k < staying.lines.components; ++k) {
+        const double square =
+            std::norm(staying.lines.coefficients[k / kLanes * slots + q][k % kLanes]);
+        in_range &= square > std::sqrt(kTiny) && square < std::sqrt(kHuge);
+        free[slot.free[changes.staying[k]]] = {1 + staying.targets(k, slot.column),
+                                               1 / std::sqrt(square)};
+      }
+    }
+    for (const Output& output : free) in_range &= output.root > 0;
+    for (Index i = 0; i < parameters; ++i) {
+      const Output output = problem.free(0, i) == kNone ? Output{0, 0.0} : free[problem.free(0, i)];
+      outputs.push_back({output.root, output.factor * std::abs(problem.slope(0, i))});
+    }
   }
 
-  Index size = 0;
-  Table<Index> rows;           // (components, columns)
-  Triangle forward, backward;  // x·L^-H, and x·L^-1 from the last unknown to the first
-  std::vector<double> diagonal, variance;
+  const Changes& changes;
+  const StayingPart<T>& staying;
+  Index parameters, roots;
+  std::vector<Experiment> movers;
+  std::vector<std::array<CPack, kTile>> coefficients;  // (tiles, slots) of the staying components
+  std::vector<T> forward, backward;                    // as a Mover's, of StayingPart::border
+  Table<double> corner;         // the Schur complement of StayingPart::corner
+  std::vector<Output> outputs;  // (parameters)
+  bool in_range = true;
 };
 
-// One thread's work on kLanes parameter sets at a time. The experiment has the staying components,
-// padded to whole blocks, and then a block for each moving one, with a lane per set.
+// One thread's work, on groups of kLanes parameter sets.
+template <class T>
 class Sweeper {
  public:
-  Sweeper(const Problem& problem, const Experiment& experiment, const StayingPart& staying,
-          const Changes& changes)
-      : problem_(problem),
-        experiment_(experiment),
-        staying_(staying),
-        changing_(changes.axes),
-        first_moving_(ceil_div(staying.rows.rows(), kLanes)),
-        rows_(static_cast<Index>(changes.moving.size()) * experiment.columns),
-        size_(staying.size + rows_),
-        x_((size_ + rows_) * rows_),
-        diagonal_(staying.diagonal.begin(), staying.diagonal.end()),
-        root_(size_),
-        free_std_(problem.unknowns()) {
-    diagonal_.resize(size_);
+  Sweeper(const Batch<T>& batch, const Sets& sets)
+      : batch_(batch),
+        staying_(batch.staying),
+        sets_(sets),
+        count_(static_cast<Index>(batch.movers.size())),
+        width_(staying_.size + static_cast<Index>(staying_.shared.size())),
+        matrix_(staying_.moving),
+        kept_(count_),
+        current_(count_),
+        between_(count_ * (count_ - 1) / 2),
+        zeros_(staying_.size + kRows, constant<T>(0)),
+        block_(staying_.parts * staying_.parts),
+        diagonal_(staying_.moving),
+        untied_(staying_.moving),
+        variance_(staying_.size + matrix_.size() + kRows),
+        roots_(batch.roots, 0.0) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      thetas_.insert(thetas_.end(), batch.changes.first.begin(), batch.changes.first.end());
+    }
+    places_.setZero(ceil_div(sets.count, kLanes), count_);
+    for (Index c = 0; c < count_; ++c) kept_[c].resize(staying_.size > 0 ? plan(c) : 1);
+    for (Index c = 0; c < count_ && kIsReal<T>; ++c) {
+      const Index* rows = &staying_.moving_rows(c, 0);
+      std::vector<Scatter>& own = scatters_.emplace_back();
+      for (Index d = 0; d <= c; ++d)
+        own.push_back(scatter(rows, &staying_.moving_rows(d, 0), staying_.parts, d < c));
+      own.push_back(scatter(rows, staying_.shared.data(), width_ - staying_.size, true));
+    }
+    std::vector<int> users(staying_.moving, 0);
+    for (Index row : staying_.shared) ++users[row];
+    for (Index i = 0; i < staying_.moving_rows.size(); ++i) {
+      if (const Index row = staying_.moving_rows.data()[i]; row != kNone) ++users[row];
+    }
+    for (int used : users)
+      merged_.emplace_back(used > 1 ? staying_.size + kRows : 0, constant<T>(0));
   }
 
-  // `thetas` has kLanes rows; the first `count` are wanted.
-  void run(const double* thetas, Pack noise, Index count, double* stds, bool* reliable) {
-    fill_rows(thetas);
-    eliminate();
-    const Pack doubt = find_stds(noise * experiment_.sigma);
-    const Index size = problem_.parameters();
-    for (Index i = 0; i < size; ++i) {
-      const int free = problem_.free(0, i);
-      const Pack std = free == kNone ? Pack(0.0) : free_std_[free] * std::abs(problem_.slope(0, i));
-      for (Index lane = 0; lane < count; ++lane) stds[lane * size + i] = std[lane];
+  // Unless the bounds `scale` with the noise, it is already in the coefficients.
+  void run(bool scale, double* stds, bool* reliable) {
+    const Index size = batch_.parameters;
+    for (Index group = 0, row = 0; row < sets_.count; ++group, row += kLanes) {
+      if (group % 16 == 0 || staying_.size > 200) checkpoint();
+      Pack noise = 1.0;
+      for (Index lane = 0; lane < kLanes; ++lane) {
+        sets_.apply(set_of(group, lane), thetas_.data() + lane * size);
+        if (scale) noise[lane] = sets_.noise[set_of(group, lane)];
+      }
+      for (Index c = 0; c < count_; ++c) {
+        current_[c] = &kept_[c][places_(group, c)];
+        read_values(c, group);
+        if (current_[c]->own.empty() || values_ != current_[c]->values) move(c, *current_[c]);
+      }
+      fill_matrix();
+      matrix_.factor();
+      find_variances();
+      const Pack doubt = find_roots(noise);
+      for (Index lane = 0; lane < std::min<Index>(kLanes, sets_.count - row); ++lane) {
+        write(lane, stds + (row + lane) * size);
+        reliable[row + lane] = doubt[lane] == 0;
+      }
     }
-    for (Index lane = 0; lane < count; ++lane) reliable[lane] = doubt[lane] == 0;
   }
 
  private:
-  // Row i of the moving ones: against the staying rows, then against the moving rows, then a row of
-  // the identity. A local copy keeps its fields in registers, since vector stores may alias
-  // members.
-  struct Rows {
-    CPack* data;
-    Index count;
-    SPINBOUND_INLINE CPack& operator()(Index i, Index c) const { return data[c * count + i]; }
-  };
+  static constexpr int kRows = kRowsTogether<T>;
+  using Scatter = std::vector<std::array<int, 2>>;  // (from, to)
 
-  void fill_rows(const double* thetas) {
-    const bool fresh = tiles_.empty();
-    const Index first = fresh ? 0 : first_moving_;
-    const AxisSet axes = fresh ? kAllAxes : changing_;
-    lines_.gather(experiment_, thetas, first);
-    pairs_.prepare(experiment_, lines_, first, axes);
-    tiles_.resize((lines_.blocks - first_moving_) * lines_.blocks * kLanes / kTile);
+  // The last set fills the last group's lanes.
+  Index set_of(Index group, Index lane) const {
+    return std::min(group * kLanes + lane, sets_.count - 1);
+  }
 
-    const Rows x{x_.data(), rows_};
-    const Index staying = staying_.rows.rows();
-    const int columns = experiment_.columns;
-    TileSums* sums = tiles_.data();
-    for (Index block = first_moving_; block < lines_.blocks; ++block) {
-      for (Index p = 0; p < (block + 1) * kLanes; p += kTile, ++sums) {
-        pairs_.compute(block, p, *sums, axes);
-        const Index other = p / kLanes - first_moving_;
-        for (int a = 0; a < columns; ++a) {
-          const Index i = (block - first_moving_) * columns + a;
-          for (int b = 0; b < columns; ++b) {
-            CPack products[kTile];
-            column_products(experiment_, *sums, a, b, products);
-            if (other >= 0) {  // two moving components meet only in the same set
-              CPack& entry = x(i, staying_.size + other * columns + b);
-              for (Index j = 0, lane = p % kLanes; j < kTile; ++j, ++lane) {
-                entry.re[lane] = products[j].re[lane], entry.im[lane] = products[j].im[lane];
-              }
-            } else {  // a block's rows of one column are consecutive
-              CPack* out = &x(i, staying_.rows(std::min(p, staying - 1), b));
-              for (Index j = 0; j < kTile; ++j) {
-                if (p + j < staying) out[j * x.count] = products[j];
-              }
-            }
-          }
-        }
-      }
+  void read_values(Index c, Index group) {
+    const std::vector<int>& columns = batch_.changes.varying[c];
+    values_.resize(columns.size() * kLanes);
+    double* out = values_.data();
+    for (Index lane = 0; lane < kLanes; ++lane) {
+      const double* row = sets_.values + set_of(group, lane) * sets_.width();
+      for (int i : columns) *out++ = row[i];
     }
   }
 
-  // Completes the Cholesky factor, and turns x into the moving rows of its inverse.
-  void eliminate() {
-    const Rows x{x_.data(), rows_};
-    const Index staying = staying_.size, rows = rows_, size = size_;
-    staying_.forward.solve(x.data, rows, rows);
-    for (Index i = 0; i < rows; ++i) {
-      diagonal_[staying + i] = x(i, staying + i).re;
-      for (Index j = 0; j <= i; ++j) {
-        Pack sums[4] = {0.0, 0.0, 0.0, 0.0};  // separate chains of additions hide their latency
-        for (Index k = 0; k < staying + j; ++k) {
-          const CPack a = x(j, k), b = x(i, k);
-          sums[0] += a.re * b.re, sums[1] += a.im * b.im;
-          sums[2] += a.re * b.im, sums[3] += a.im * b.re;
-        }
-        CPack& entry = x(i, staying + j);
-        const CPack rest{entry.re - (sums[0] + sums[1]), entry.im - (sums[2] - sums[3])};
-        // The diagonal is kept as its reciprocal.
-        entry = j < i ? rest * x(j, staying + j).re : CPack{1.0 / sqrt(rest.re), 0.0};
-      }
+  // Gives a place of their own to the values that come back after others. Returns how many places
+  // are needed. Values with equal hashes merely share one.
+  Index plan(Index c) {
+    const Index groups = places_.rows();
+    const auto most = static_cast<Index>(kKeptRowBytes / count_ /
+                                         (3 * staying_.parts * (width_ + 100) * sizeof(T)));
+    std::vector<std::size_t> hashes;
+    std::unordered_map<std::size_t, int> places;
+    int used = 1;
+    for (Index group = 0; group < groups; ++group) {
+      read_values(c, group);
+      hashes.push_back(std::hash<std::string_view>()(
+          {reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(double)}));
+      if (group > 0 && hashes[group] == hashes[group - 1]) continue;
+      const auto [place, fresh] = places.try_emplace(hashes[group], 0);
+      if (!fresh && place->second == 0 && used < most) place->second = used++;
     }
-    for (Index i = 0; i < rows; ++i) {  // divide both ends by the moving rows' own factor
-      for (Index c = 0; c < rows; ++c) x(i, size + c) = {i == c ? 1.0 : 0.0, 0.0};
-      const auto on_both_ends = [&](Index last, auto&& update) {
-        for (Index c = 0; c < staying; ++c) update(c);
-        for (Index c = size; c <= size + last; ++c) update(c);
-      };
-      for (Index j = 0; j < i; ++j) {
-        const CPack factor = x(i, staying + j);
-        on_both_ends(j, [&](Index c) { x(i, c) = subtract_product(x(i, c), factor, x(j, c)); });
-      }
-      const Pack scale = x(i, staying + i).re;
-      on_both_ends(i, [&](Index c) { x(i, c) = x(i, c) * scale; });
-    }
-    staying_.backward.solve(&x(0, staying - 1), rows, -rows);
+    for (Index group = 0; group < groups; ++group) places_(group, c) = places[hashes[group]];
+    return used;
   }
 
-  // Fills free_std_. Returns zero in the lanes that can be trusted.
-  Pack find_stds(Pack sigma) {
-    // Each of a variance's two factors gets half of the range.
-    const Pack low = std::sqrt(kTiny), high = std::sqrt(kHuge);
-    const Rows x{x_.data(), rows_};
-    const Index staying = staying_.size, components = staying_.rows.rows();
-    Pack *roots = root_.data(), *stds = free_std_.data(), doubt = 0.0;
-    for (Index c = 0; c < staying + x.count; ++c) {
-      const CPack* column = &x(0, c < staying ? c : c + x.count);
-      Pack re = c < staying ? staying_.variance[c] : 0.0, im = 0.0;
-      for (Index i = 0; i < x.count; ++i) {
-        re += column[i].re * column[i].re, im += column[i].im * column[i].im;
-      }
-      const Pack variance = re + im, diagonal = diagonal_[c], scaled = variance * sigma * sigma;
-      doubt += outside(diagonal, kTiny, kHuge) + outside(scaled, low, high) +
-               outside(variance * diagonal, 0.0, kMaxInflation);
-      roots[c] = sqrt(scaled);
-    }
+  SPINBOUND_NOINLINE void move(Index c, Mover<T>& mover) {
+    const bool fresh = mover.own.empty();
+    mover.values = values_;
+    const Experiment& experiment = batch_.movers[c];
+    const AxisSet axes = fresh ? kAllAxes : batch_.changes.axes;
+    mover.lines.gather(experiment, thetas_.data());
+    mover.lines.scale_coefficients(staying_.unit);
+    mover.pairs.prepare(experiment, mover.lines, axes);
+    const CPack* left = mover.lines.coefficients.data();
+    const auto slots = static_cast<Index>(experiment.slots.size());
+    mover.coefficients.resize(slots);
+    for (Index q = 0; q < slots; ++q) mover.coefficients[q][0] = left[q];
 
-    const CPack* coefficient = lines_.coefficients.data();
-    for (Index block = 0, first = 0; block < lines_.blocks; ++block, first += kLanes) {
-      for (const Slot& slot : experiment_.slots) {
-        const Pack square = dot(*coefficient, *coefficient).re, scale = 1.0 / sqrt(square);
-        const int* free = &slot.free[first];
-        ++coefficient;
-        if (block >= first_moving_) {
-          const Index row = (block - first_moving_) * experiment_.columns + slot.column;
-          stds[*free] = roots[staying + row] * scale;
-          doubt += outside(square, low, high);
+    const Index parts = staying_.parts;
+    mover.own.resize(parts * parts);
+    mover.pairs.compute(0, mover.pairs, 0, mover.own_sums, axes);
+    part_entries<T>(experiment, mover.own_sums, left, mover.coefficients.data(),
+                    [own = mover.own.data(), parts](int q, int r, int, T entry) {
+                      own[q * parts + r] = entry;
+                    });
+    mover.untied.resize(parts);
+    for (Index q = 0; q < parts; ++q) mover.untied[q] = real_part(mover.own[q * parts + q]);
+    if (kIsReal<T>) mover.diagonal = mover.untied;
+    for (Index q = 0; q < parts && kIsReal<T>; ++q) {
+      for (Index r = 0; r < parts; ++r) {
+        if (r == q || staying_.moving_rows(c, r) != staying_.moving_rows(c, q)) continue;
+        mover.diagonal[q] += real_part(mover.own[q * parts + r]);
+      }
+    }
+    if (width_ > 0) reduce(c, mover, axes);
+  }
+
+  // Finds its rows against the staying components, and takes those out.
+  void reduce(Index c, Mover<T>& mover, AxisSet axes) {
+    const Experiment& experiment = batch_.movers[c];
+    const Index parts = staying_.parts, size = staying_.size, width = width_, shared = width - size;
+    const auto slots = static_cast<Index>(experiment.slots.size());
+    const CPack* left = mover.lines.coefficients.data();
+    const Index components = staying_.lines.components;
+    mover.tiles.resize(ceil_div(components, kTile));
+    mover.forward.assign(parts * width + kRows, constant<T>(0));
+    T* const rows = mover.forward.data();
+    for (Index tile = 0, p = 0; p < components; ++tile, p += kTile) {
+      mover.pairs.compute(0, staying_.pairs, p, mover.tiles[tile], axes);
+      const Index* targets = &staying_.targets(p, 0);
+      part_entries<T>(experiment, mover.tiles[tile], left, &batch_.coefficients[tile * slots],
+                      [=](int q, int r, int j, T entry) {
+                        if (p + j >= components || targets[j * parts + r] == kNone) return;
+                        T& target = rows[q * width + targets[j * parts + r]];
+                        target = target + entry;
+                      });
+    }
+    mover.with_shared.resize(parts * shared);
+    for (Index q = 0; q < parts; ++q) {
+      for (Index a = 0; a < shared; ++a) {
+        const T entry = mover.with_shared[q * shared + a] = rows[q * width + size + a];
+        if (staying_.shared[a] == staying_.moving_rows(c, q))
+          mover.diagonal[q] += real_part(entry) * 2.0;
+      }
+    }
+    if (size == 0) return;
+    staying_.forward.solve(rows, parts, width, 1);
+    subtract_products(rows, parts, rows, parts, width, size, mover.own.data());
+    subtract_products(rows, parts, batch_.forward.data(), shared, width, size,
+                      mover.with_shared.data());
+    mover.backward = mover.forward;
+    staying_.backward.solve(&mover.backward[size - 1], parts, width, -1);
+  }
+
+  // Lists where the entries of a real block go, in the lower triangle. A block of two components
+  // has a mirror image, and so counts twice on the diagonal.
+  Scatter scatter(const Index* rows, const Index* columns, Index count, bool mirrored) {
+    Scatter list;
+    for (Index q = 0; q < staying_.parts; ++q) {
+      for (Index r = 0; r < count; ++r) {
+        const Index i = rows[q], j = columns[r];
+        if (i == kNone || j == kNone || (!mirrored && j > i)) continue;
+        const Index to = std::max(i, j) * matrix_.stride() + std::min(i, j);
+        list.insert(list.end(), mirrored && i == j ? 2 : 1,
+                    {static_cast<int>(q * count + r), static_cast<int>(to)});
+      }
+    }
+    return list;
+  }
+
+  SPINBOUND_INLINE void add(const Scatter& list, const T* block) {
+    T* const matrix = matrix_.row(0);
+    for (const auto [from, to] : list) matrix[to] = matrix[to] + block[from];
+  }
+
+  // The Schur complement of the moving rows, and their diagonal before that reduction.
+  SPINBOUND_NOINLINE void fill_matrix() {
+    const Index parts = staying_.parts, moving = staying_.moving;
+    Pack *const diagonal = diagonal_.data(), *const untied = untied_.data();
+    matrix_.clear_padding();
+    for (Index i = 0; i < moving && kIsReal<T>; ++i) {
+      T* const row = matrix_.row(i);
+      const double* constants = &batch_.corner(i, 0);
+      for (Index j = 0; j <= i; ++j) row[j] = constant<T>(constants[j]);
+      diagonal[i] = staying_.corner(i, i), untied[i] = staying_.untied[i];
+    }
+    for (Index c = 0; c < count_; ++c) {
+      const Mover<T>& mover = *current_[c];
+      const Index* rows = &staying_.moving_rows(c, 0);
+      for (Index q = 0; q < parts; ++q) {
+        const Index i = rows[q];
+        if constexpr (kIsReal<T>) {
+          if (i != kNone) diagonal[i] += mover.diagonal[q], untied[i] += mover.untied[q];
         } else {
-          const Pack* root = roots + staying_.rows(first, slot.column);
-          const Index lanes = std::min<Index>(kLanes, components - first);
-          for (Index lane = 0; lane < lanes; ++lane) stds[free[lane]] = root[lane] * scale[lane];
-          doubt += outside(square, low, high).sum();
+          diagonal[i] = untied[i] = mover.untied[q];
+          for (Index r = 0; r <= q; ++r) matrix_.row(i)[rows[0] + r] = mover.own[q * parts + r];
         }
+      }
+      if constexpr (kIsReal<T>) {
+        add(scatters_[c][c], mover.own.data());
+        add(scatters_[c][c + 1], mover.with_shared.data());
+      }
+      for (Index d = 0; d < c; ++d) add_pair(c, d, between_[c * (c - 1) / 2 + d]);
+    }
+  }
+
+  void add_pair(Index c, Index d, Sums<1>& sums) {
+    const Mover<T>&left = *current_[c], &right = *current_[d];
+    const Index parts = staying_.parts;
+    const Index *rows = &staying_.moving_rows(c, 0), *columns = &staying_.moving_rows(d, 0);
+    left.pairs.compute(0, right.pairs, 0, sums, sums.empty() ? kAllAxes : batch_.changes.axes);
+    // A complex block with nothing to take out goes straight to its place.
+    const bool direct = !kIsReal<T> && staying_.size == 0;
+    T* const block = direct ? matrix_.row(rows[0]) + columns[0] : block_.data();
+    const Index stride = direct ? matrix_.stride() : parts;
+    part_entries<T>(batch_.movers[c], sums, left.lines.coefficients.data(),
+                    right.coefficients.data(),
+                    [=](int q, int r, int, T entry) { block[q * stride + r] = entry; });
+    if (direct) return;
+    for (Index q = 0; q < parts && kIsReal<T>; ++q) {
+      if (rows[q] == kNone || merged_[rows[q]].empty()) continue;
+      for (Index r = 0; r < parts; ++r) {
+        if (columns[r] == rows[q]) diagonal_[rows[q]] += real_part(block[q * parts + r]) * 2.0;
+      }
+    }
+    if (staying_.size > 0) {
+      subtract_products(left.forward.data(), parts, right.forward.data(), parts, width_,
+                        staying_.size, block);
+    }
+    if constexpr (kIsReal<T>) return add(scatters_[c][d], block);
+    for (Index q = 0; q < parts; ++q) {
+      for (Index r = 0; r < parts; ++r) matrix_.row(rows[q])[columns[r]] = block[q * parts + r];
+    }
+  }
+
+  // Of the moving rows, and what they add to those of the staying rows.
+  SPINBOUND_NOINLINE void find_variances() {
+    const Index size = staying_.size;
+    backward_.assign(matrix_.size(), zeros_.data());
+    const auto join = [&](Index row,
+                          const T* part) {  // a row that several parts share is their sum
+      if (const T* earlier = backward_[row]; earlier != zeros_.data()) {
+        T* sum = merged_[row].data();
+        for (Index c = 0; c < size; ++c) sum[c] = earlier[c] + part[c];
+        part = sum;
+      }
+      backward_[row] = part;
+    };
+    for (Index a = 0; a < width_ - size; ++a)
+      join(staying_.shared[a], &batch_.backward[a * width_]);
+    for (Index c = 0; c < count_ && size > 0; ++c) {
+      for (Index q = 0; q < staying_.parts; ++q) {
+        const Index row = staying_.moving_rows(c, q);
+        if (row != kNone) join(row, &current_[c]->backward[q * width_]);
+      }
+    }
+    matrix_.inverse_diagonal(size > 0, variance_.data() + size + kRows);
+    matrix_.quadratic_forms(backward_.data(), size, variance_.data());
+  }
+
+  SPINBOUND_NOINLINE void write(Index lane, double* out) {
+    const auto* outputs = batch_.outputs.data();
+    const double* roots = &roots_[0][lane];
+    for (Index i = 0, size = batch_.parameters; i < size; ++i) {
+      out[i] = roots[outputs[i].root * kLanes] * outputs[i].factor;
+    }
+  }
+
+  // Fills roots_. Returns zero in the lanes that can be trusted.
+  SPINBOUND_NOINLINE Pack find_roots(Pack noise) {
+    const Index size = staying_.size, moving = staying_.moving;
+    Pack *roots = roots_.data() + 1, doubt = 0.0;
+    // In a complex matrix each of a variance's two factors gets half of the range.
+    const Pack low = kIsReal<T> ? kTiny : std::sqrt(kTiny),
+               high = kIsReal<T> ? kHuge : std::sqrt(kHuge);
+    const auto root_of = [&](Pack variance, Pack diagonal) {
+      const Pack scaled = variance * noise * noise;
+      doubt += outside(scaled, low, high) + outside(variance * diagonal, 0.0, kMaxInflation);
+      return sqrt(scaled);
+    };
+    const Pack* variance = variance_.data();
+    const double *alone = staying_.variance.data(), *diagonal = staying_.diagonal.data();
+    for (Index c = 0; c < size; ++c) roots[c] = root_of(variance[c] + alone[c], diagonal[c]);
+    for (Index i = 0; i < moving; ++i) {
+      doubt += outside(diagonal_[i], kTiny, kHuge);
+      roots[size + i] = root_of(variance[size + kRows + i], max(diagonal_[i], untied_[i]));
+    }
+    Pack* out = roots + size + staying_.moving;
+    const std::vector<Slot>& slots = staying_.experiment.slots;
+    for (std::size_t q = 0; q < slots.size() && !kIsReal<T>; ++q) {
+      for (Index c = 0; c < count_; ++c) {
+        const Pack square = squared(current_[c]->lines.coefficients[q]);
+        *out++ = roots[size + staying_.moving_rows(c, slots[q].column)] / sqrt(square);
+        doubt += outside(square, low, high);
       }
     }
     return doubt;
   }
 
-  const Problem& problem_;
-  const Experiment& experiment_;
-  const StayingPart& staying_;
-  AxisSet changing_;
-  Index first_moving_, rows_, size_;  // a block; the moving rows; all rows
-  Lines lines_;
-  PairSums pairs_;
-  std::vector<TileSums> tiles_;  // kept, since the sums on axes that do not change still hold
-  std::vector<CPack> x_;
-  std::vector<Pack> diagonal_, root_, free_std_;
+  const Batch<T>& batch_;
+  const StayingPart<T>& staying_;
+  Sets sets_;
+  Index count_, width_;  // moving components; the length of their rows
+  LaneMatrix<T> matrix_;
+  std::vector<std::vector<Mover<T>>> kept_;  // (moving components, places)
+  Table<int> places_;                        // (groups, moving components)
+  std::vector<Mover<T>*> current_;
+  std::vector<Sums<1>> between_;  // of each pair of moving components
+  // For each moving component: against each one up to itself, and then against the shared rows.
+  std::vector<std::vector<Scatter>> scatters_;
+  std::vector<double> thetas_, values_;  // (kLanes, parameters); and as Mover::values
+  std::vector<const T*> backward_;       // (moving rows)
+  std::vector<std::vector<T>> merged_;   // likewise, for those that are sums
+  std::vector<T> zeros_, block_;
+  std::vector<Pack> diagonal_, untied_, variance_;
+  std::vector<Pack>
+      roots_;  // zero, each row's bound, and those of a complex matrix's moving parameters
 };
+
+template <class T>
+bool sweep(const Problem& problem, const Changes& changes, const Sets& sets, double* stds,
+           bool* reliable) {
+  const Index count = sets.count;
+  const double* noise = sets.noise;
+  StayingPart<T> staying(problem, changes);
+  const Index moving = staying.moving, others = staying.experiment.components() * staying.parts;
+  const bool small = moving * moving * sizeof(T) <= kLaneBytes;
+  if (moving == 0 || moving > kMaxMovingRows || (!small && 2 * moving > others)) return false;
+  // Priors do not scale with the noise, so it must then be the same throughout.
+  const auto& priors = problem.prior_weight;
+  const bool scales = std::all_of(priors.begin(), priors.end(), [](double x) { return x == 0; });
+  if (!scales && std::count(noise, noise + count, noise[0]) < count) return false;
+  if (!staying.factor(changes, scales ? 1.0 : noise[0])) {
+    return std::fill_n(reliable, count, false), true;
+  }
+  const Batch<T> batch(problem, changes, staying);
+  if (!batch.in_range) return false;
+
+  // The bits do not depend on how the groups are shared out, but each task keeps rows of its own.
+  const Index size = problem.parameters(), groups = ceil_div(count, kLanes);
+  const Index tasks = std::min<Index>(groups, max_threads() * (staying.size > 0 ? 1 : 2));
+  const double rows = staying.size + moving + 20.0, flops = 4 * rows * rows * moving;
+  parallel_for(tasks, flops * count, [&](Index task) {
+    const Index first = groups * task / tasks * kLanes;
+    const Index end = std::min(groups * (task + 1) / tasks * kLanes, count);
+    Sweeper<T>(batch, sets.slice(first, end - first))
+        .run(scales, stds + first * size, reliable + first);
+  });
+  return true;
+}
 
 }  // namespace
 
-bool bound_sweep(const Problem& problem, Index count, const double* thetas, const double* noise,
-                 double* stds, bool* reliable) {
-  if (!problem.analytic || count < kLanes) return false;
-  const Experiment& whole = problem.experiments.front();
-  Changes changes(problem, count, thetas);
+bool bound_sweep(const Problem& problem, const Sets& sets, double* stds, bool* reliable) {
+  if (problem.experiments.size() > 1 || problem.free.rows() > 1 || problem.unknowns() == 0 ||
+      sets.count < kLanes) {
+    return false;
+  }
+  Changes changes(problem, sets);
   if (changes.moving.empty()) {  // only the noise changes
     changes.moving.push_back(changes.staying.back());
+    changes.varying.emplace_back();
     changes.staying.pop_back();
   }
-  const Index size = problem.parameters(), moving = static_cast<Index>(changes.moving.size());
-  if (2 * moving > whole.components() || moving * whole.columns > kMaxMovingRows) return false;
-
-  std::vector<int> picked = changes.staying, offsets(picked.size(), 0);
-  const StayingPart staying(pick(whole, picked, offsets), thetas);
-  picked.resize(ceil_div(static_cast<Index>(picked.size()), kLanes) * kLanes, picked.front());
-  offsets.resize(picked.size(), 0);
-  for (int k : changes.moving) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      picked.push_back(k);
-      offsets.push_back(lane * static_cast<int>(size));
-    }
-  }
-  const Experiment experiment = pick(whole, picked, offsets);
-
-  const Index groups = ceil_div(count, kLanes), tasks = std::min<Index>(groups, 16);
-  const double rows = staying.size + 20.0;
-  parallel_for(tasks, 8 * rows * rows * moving * whole.columns * count, [&](Index task) {
-    Sweeper sweeper(problem, experiment, staying, changes);
-    for (Index group = groups * task / tasks; group < groups * (task + 1) / tasks; ++group) {
-      const Index row = group * kLanes, wanted = std::min<Index>(kLanes, count - row);
-      Pack scale = 1.0;
-      for (Index lane = 0; lane < wanted; ++lane) scale[lane] = noise[row + lane];
-      const double* sets = thetas + row * size;
-      std::vector<double> filled;  // the last group repeats its sets to fill the lanes
-      for (Index i = 0; wanted < kLanes && i < kLanes * size; ++i) {
-        filled.push_back(sets[i % (wanted * size)]);
-      }
-      sweeper.run(filled.empty() ? sets : filled.data(), scale, wanted, stds + row * size,
-                  reliable + row);
-    }
-  });
-  return true;
+  Index values = 0;
+  for (const Axis& axis : changes.whole.axes)
+    values += axis.even() ? 0 : axis.points() * axis.tables();
+  if (values * static_cast<Index>(changes.moving.size()) > kMaxTableValues) return false;
+  return (problem.analytic ? sweep<CPack> : sweep<Pack>)(problem, changes, sets, stds, reliable);
 }
 
 }  // namespace spinbound

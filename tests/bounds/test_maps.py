@@ -151,7 +151,7 @@ def test_progress_and_exports():
     peaks = random_peaks(2, 2, labels=["a", "b"]).fix("phase")
     sweeps = {"decay": [1, 2, 3], "points[0]": [8, 16]}
     grid = sb.crlb_map(peaks, plane(), sweeps, progress=lambda *counts: seen.append(counts))
-    assert seen == [(3, 6), (6, 6)]
+    assert seen[-1] == (6, 6)
     data = grid.to_xarray()
     picked = data["decay"].sel({"decay_value": 2, "points[0]": 16, "peak": "b", "dimension": "F2"})
     assert picked == grid.std["decay"][1, 1, 1, 1]

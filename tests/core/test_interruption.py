@@ -38,8 +38,8 @@ def long_call(kind):
     acquisition = sb.Acquisition([uneven, uneven], 1.0)
     problem = bind(peaks, acquisition)
     if kind == "batch":
-        thetas = theta * np.linspace(1, 2, 64)[:, None]
-        return lambda: problem.kernel.bound_batch(thetas, np.ones(64), np.empty_like(thetas))
+        sets = np.arange(len(theta)), theta * np.linspace(1, 2, 64)[:, None], np.ones(64)
+        return lambda: problem.kernel.bound_batch(theta, *sets, np.empty_like(sets[1]))
     clusters = _core.Clusters(problem.kernel, (np.zeros(acquisition.shape, complex),))
     out = np.zeros((1, 1)), np.zeros(problem.size)
     return lambda: clusters.misfit(theta, np.ones(1, bool), *out)

@@ -10,13 +10,14 @@ import importlib.util
 import os
 from typing import TYPE_CHECKING, Any
 
-from spinbound._core import _baseline
-
-LEVELS = tuple(
-    level
-    for level in _baseline.runnable_levels()
-    if importlib.util.find_spec(f"{__name__}._{level}")
-)
+_BUILT = [
+    level for level in ("baseline", "v3", "v4") if importlib.util.find_spec(f"{__name__}._{level}")
+]
+if not _BUILT:
+    raise ImportError("spinbound's core has not been compiled: install the package with pip")
+# Only a build for the machine that made it has no baseline, which any CPU may ask.
+_RUNNABLE = importlib.import_module(f"{__name__}._{_BUILT[0]}").runnable_levels()
+LEVELS = tuple(level for level in _BUILT if level in _RUNNABLE)
 LEVEL = os.environ.get("SPINBOUND_LEVEL") or LEVELS[-1]
 
 

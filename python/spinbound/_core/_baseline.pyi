@@ -10,7 +10,7 @@ def runnable_levels() -> list[str]: ...
 def max_threads() -> int: ...
 def set_max_threads(threads: int, /) -> None: ...
 def join(parts: list[Floats], begin: int, end: int, /) -> tuple[Floats, bool]:
-    """The parts end to end; and whether all are finite, with none in [begin:end] negative."""
+    """The parts end to end, read-only; and whether all are finite, and none in [begin:end] < 0."""
 
 @final
 class Kernel:
@@ -34,8 +34,20 @@ class Kernel:
         """
     def fisher_rows(self, theta: Floats, rows: Ints | None, /) -> tuple[Floats, Floats]:
         """Some rows of `fisher`, or all; and its diagonal without the cross terms of ties."""
-    def bound_batch(self, thetas: Floats, noise: Floats, stds: Floats) -> Bools:
-        """Fill stds, (n, T), with sigma scaled by noise, (n,). Returns which rows to trust."""
+    def bound_batch(
+        self,
+        theta: Floats,
+        entries: Ints,
+        values: Floats,
+        noise: Floats,
+        stds: Floats,
+        axes: Floats | None = None,
+    ) -> Bools:
+        """Fill stds, (n, T), and return which rows to trust.
+
+        Some entries of theta take the rows of `values` in turn, and `noise`, (n,), scales sigma.
+        `axes`, (n, schedules, 3), cut and stretch the schedules; see `Resampling` in bounds.hpp.
+        """
     def fisher(self, theta: Floats, /) -> Floats:
         """The data's Fisher matrix, (P, P), without priors."""
     def sensitivities(self, theta: Floats, weight: Floats, /) -> Floats:

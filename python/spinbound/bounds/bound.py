@@ -50,21 +50,22 @@ class Bound(Tabular):
             problem.check_size()
         self._model = model
         self._problem = problem
-        std: Floats | tuple[Floats, Floats] | None
         if problem.size <= PIVOTED:
             std = problem.kernel.bound(model._values)
         else:
-            with Progress("bound", 100, progress) as counter:
-                std = problem.kernel.bound_or_root(
-                    model._values, lambda done: counter.reach(int(100 * done))
-                )
-                counter.reach(100)
-        self._regular = False
-        if isinstance(std, tuple):
-            vars(self)["_inverse"], std = Inverse(problem, model._values, first=std), None
-        elif std is not None:
-            self._regular = True
+            std = self._large(progress)
+        self._regular = std is not None
         self._std = self._inverse.std() if std is None else std
+
+    def _large(self, progress: ProgressOption) -> Floats | None:
+        """The core's bound. If that cannot be trusted, its factor is handed on to `_inverse`."""
+        problem, theta = self._problem, self._model._values
+        with Progress("bound", 100, progress) as counter:
+            std = problem.kernel.bound_or_root(theta, lambda done: counter.reach(int(100 * done)))
+            if isinstance(std, tuple):
+                vars(self)["_inverse"] = Inverse(problem, theta, first=std)
+            counter.reach(100)
+        return None if isinstance(std, tuple) else std
 
     @cached
     def _inverse(self) -> Inverse:

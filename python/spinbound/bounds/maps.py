@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import html
-import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, Ints, SpinboundWarning, listing
+from spinbound._checks import Floats, SpinboundWarning, listing
 from spinbound._limits import MAP_POINTS, TABLE_CELLS, check_array, length
 from spinbound._optional import require
 from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
-from spinbound.acquisition.acquisition import Acquisition
-from spinbound.acquisition.schedule import check_within
-from spinbound.bounds.inverse import Inverse
+from spinbound.bounds.map_points import Grid, evaluate
 from spinbound.bounds.sweeps import Sweep, parse_sweep
 from spinbound.models.layout import Groups
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions, bind
 from spinbound.report.table import Column, Table, Tabular
-
-_CHUNK_VALUES = 1 << 18  # parameters in one chunk: 2 MB
-_CHUNK_FLOPS = 5e10  # a fraction of a second, so that Ctrl-C is soon heard
 
 
 def crlb_map(
@@ -43,9 +37,10 @@ def crlb_map(
     Parameters
     ----------
     sweeps
-        Lists of values by key. A key is a selector, ``"sigma"``, or ``"points[s]"`` or
-        ``"dwell[s]"`` of schedule s. A selector's values are ``(n,)`` or ``(n, *selected shape)``,
-        and what is tied to it follows. Each key gives one axis of the result.
+        Lists of values by key. A key is a selector, ``"sigma"``, or ``"points[s]"``,
+        ``"dwell[s]"`` or ``"scans[s]"`` of schedule s; ``"scans"`` are the first one's. A
+        selector's values are ``(n,)`` or ``(n, *selected shape)``, and what is tied to it follows.
+        Each key gives one axis of the result.
     together
         Step through all lists at once instead, which gives one axis: a batch of arbitrary sets.
     executor
@@ -65,14 +60,13 @@ def crlb_map(
     problem.check_size()
     check_map([length(values) for values in sweeps.values()], together, model)
     parsed = [parse_sweep(key, values, model, problem) for key, values in sweeps.items()]
-    grid = _Grid(model, acquisitions, parsed, together)
+    grid = Grid(model, acquisitions, parsed, together)
 
     stds = np.empty((grid.points, len(model._values)))
-    chunk = min(_CHUNK_VALUES // max(stds.shape[1], 1), _CHUNK_FLOPS // (problem.size + 20) ** 3)
-    tasks = grid.tasks(max(int(chunk), 2), stds if executor is None else None)
+    chunks = grid.chunks(stds if executor is None else None)
     done, lost_points, lost = 0, 0, np.zeros(stds.shape[1], bool)
     with Progress("map", grid.points, progress) as counter:
-        for part, hard in run_tasks(_evaluate, tasks, executor):
+        for part, hard in run_tasks(evaluate, chunks, executor):
             if executor is not None:
                 stds[done : done + len(part)] = part
             infinite = np.isinf(part[hard])
@@ -97,100 +91,6 @@ def check_map(lengths: list[int], together: bool, model: Model, columns: int = 0
     MAP_POINTS.check("the map has", points)
     check_array(f"a map of {points:,} points", 8 * points * len(model._values), MAP_POINTS.remedy)
     TABLE_CELLS.check("the map's table has", points * columns)
-
-
-class _Grid:
-    """The points of a map, numbered with the sweeps that reshape the acquisition slowest."""
-
-    def __init__(
-        self,
-        model: Model,
-        acquisitions: tuple[Acquisition, ...],
-        sweeps: list[Sweep],
-        together: bool,
-    ) -> None:
-        self._model, self._acquisitions, self._together = model, acquisitions, together
-        self._order = sorted(range(len(sweeps)), key=lambda i: not sweeps[i].reshapes)
-        self._sweeps = [sweeps[i] for i in self._order]
-        lengths = tuple(len(sweep.values) for sweep in self._sweeps)
-        if together and len(set(lengths)) > 1:
-            sizes = listing(f"{sweep.key} has {len(sweep.values)}" for sweep in sweeps)
-            raise ValueError(f"sweeps that go together need equally many values, but {sizes}")
-        self._shape = lengths[:1] if together else lengths
-        self.points = math.prod(self._shape)
-
-        swept = [sweep.indices for sweep in self._sweeps if sweep.indices is not None]
-        self._indices: Ints = np.concatenate([np.empty(0, np.int64), *swept])
-        self._check_overlap()
-        self._outer = sum(sweep.reshapes for sweep in sweeps)
-        self._run = math.prod(self._shape[self._outer :])  # points that share their acquisitions
-        if self._outer and any(acquisitions[0].constant_time):
-            keys = listing(sweep.key for sweep in self._sweeps[: self._outer])
-            for start in range(0, self.points, self._run):
-                changed = self._acquisitions_at(start)[0].schedules
-                for schedule, given in zip(changed, acquisitions[0].schedules, strict=True):
-                    check_within(schedule, given, f"the sweep of {keys}")
-
-    def _acquisitions_at(self, point: int) -> tuple[Acquisition, ...]:
-        acquisitions = self._acquisitions
-        for sweep, places in zip(self._sweeps[: self._outer], self._places(point, 1), strict=False):
-            acquisitions = (sweep.apply(acquisitions[0], int(places[0])),)
-        return acquisitions
-
-    def _check_overlap(self) -> None:
-        for a, b in itertools.combinations(self._sweeps, 2):
-            if a.indices is not None and b.indices is not None:
-                same = np.intersect1d(a.indices, b.indices).size > 0
-            else:
-                same = (a.kind, a.schedule) == (b.kind, b.schedule)
-            if same:
-                raise ValueError(f'the sweeps "{a.key}" and "{b.key}" set the same quantity')
-
-    def tasks(self, chunk: int, out: Floats | None) -> Iterator[tuple[Any, ...]]:
-        """Yield the arguments of `_evaluate`, for chunks that share their acquisitions."""
-        run = self._run
-        for start in range(0, self.points, run):
-            acquisitions = self._acquisitions_at(start)
-            for first in range(start, start + run, chunk):
-                count = min(chunk, start + run - first)
-                columns, noise = [np.empty((count, 0))], np.ones(count)
-                for sweep, places in zip(self._sweeps, self._places(first, count), strict=True):
-                    if sweep.indices is not None:
-                        values = sweep.values[places].reshape(count, -1)
-                        columns.append(np.broadcast_to(values, (count, len(sweep.indices))))
-                    elif sweep.kind == "sigma":
-                        noise = sweep.values[places] / (acquisitions[0].sigma or 1.0)
-                target = None if out is None else out[first : first + count]
-                yield self._model, acquisitions, self._indices, np.hstack(columns), noise, target
-
-    def _places(self, first: int, count: int) -> tuple[Ints, ...]:
-        points = np.arange(first, first + count)
-        if self._together:
-            return (points,) * len(self._sweeps)
-        return np.unravel_index(points, self._shape)
-
-    def arrange(self, stds: Floats) -> Floats:
-        """Give the flat results one axis per sweep, in the user's order."""
-        shaped = stds.reshape(*self._shape, -1)
-        return shaped if self._together else shaped.transpose(*np.argsort(self._order), -1)
-
-
-def _evaluate(
-    model: Model,
-    acquisitions: tuple[Acquisition, ...],
-    indices: Ints,
-    values: Floats,
-    noise: Floats,
-    out: Floats | None,
-) -> tuple[Floats, Ints]:
-    """Return one chunk's bounds, and the rows of it that took the square-root path."""
-    problem = bind(model, acquisitions)
-    thetas = model._moved(indices, values)
-    stds = np.empty_like(thetas) if out is None else out
-    hard = np.flatnonzero(~problem.kernel.bound_batch(thetas, noise, stds))
-    for row in hard:
-        stds[row] = Inverse(problem, thetas[row], noise[row]).std()
-    return stds, hard
 
 
 class BoundMap(Tabular):

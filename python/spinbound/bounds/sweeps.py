@@ -1,4 +1,4 @@
-"""What a map varies: model parameters, the noise, and a schedule's length or dwell."""
+"""What a map varies: model parameters, the noise, and a schedule's length, dwell or scans."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.models.model import Model
 from spinbound.models.problem import Problem
 
-_SCHEDULE_KEY = re.compile(r"(points|dwell)\s*(?:\[\s*(-?\d+)\s*\])?")
+_SCHEDULE_KEY = re.compile(r"(points|dwell|scans)\s*(?:\[\s*(-?\d+)\s*\])?")
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,31 @@ class Sweep:
     """One key of a map, checked."""
 
     key: str
-    kind: str  # "model", "sigma", "points" or "dwell"
+    kind: str  # "model", "sigma", "scans", "points" or "dwell"
     values: Floats  # as given: (n,), or (n, *shape of the selection)
     unit: str = ""
     indices: Ints | None = None  # of a "model" sweep, into the model's vector
-    schedule: int = 0  # of a "points" or "dwell" sweep
+    schedule: int = 0  # of a "scans", "points" or "dwell" sweep
 
     @property
     def reshapes(self) -> bool:
         """Whether each value needs an acquisition of its own."""
         return self.kind in ("points", "dwell")
+
+    def noise(self, acquisition: Acquisition) -> Floats:
+        """The factor on sigma that each value of sigma or of the scans comes to."""
+        if self.kind == "sigma":
+            return self.values / (acquisition.sigma or 1.0)
+        return np.asarray(np.sqrt(acquisition.schedules[self.schedule].scans[0] / self.values))
+
+    def resamples(self, problem: Problem) -> bool:
+        """Whether the core can make this sweep's schedules from the problem's own."""
+        acquisition, axis = problem.acquisitions[0], problem.experiments[0].axes[self.schedule]
+        if axis.whitening is not None or any(acquisition.constant_time):
+            return False
+        powers = np.arange(1, len(axis.features) + 1)[:, None]
+        times = acquisition.schedules[self.schedule].times[:, 0]
+        return self.kind == "points" or np.allclose(axis.features, times**powers, 1e-14, 0)
 
     def apply(self, acquisition: Acquisition, place: int) -> Acquisition:
         """Return the acquisition at one value of a sweep that reshapes it."""
@@ -60,8 +75,16 @@ def parse_sweep(key: str, given: ArrayLike, model: Model, problem: Problem) -> S
 
     kind, axes = match[1], problem.experiments[0].axes
     index = int(match[2] or 0)
-    if (match[2] is None and len(axes) > 1) or not -len(axes) <= index < len(axes):
+    unnamed = match[2] is None and len(axes) > 1 and kind != "scans"
+    if unnamed or not -len(axes) <= index < len(axes):
         raise ValueError(f'{key} must name a schedule: "{kind}[0]" to "{kind}[{len(axes) - 1}]"')
+    if kind == "scans":
+        if np.ptp(axes[index].root_scans) or not axes[index].root_scans[0]:
+            raise ValueError(
+                f"cannot sweep {key}, since that schedule's points have unequal scans: sweep "
+                "sigma, of which half is as good as four times all the scans"
+            )
+        return Sweep(key, kind, values, schedule=index % len(axes))
     if axes[index].basis is not None:
         raise ValueError(f"cannot sweep {key}: the model's basis is sampled on that schedule")
     if kind == "points":
@@ -76,7 +99,7 @@ def _model_sweep(key: str, values: Floats, model: Model, problem: Problem) -> Sw
     try:
         indices = model._layout.select(key)
     except ValueError as error:
-        hint = '; a map also takes "sigma", "points[0]" and "dwell[0]"'
+        hint = '; a map also takes "sigma", "scans", "points[0]" and "dwell[0]"'
         raise ValueError(f"{error}{hint if 'unknown' in str(error) else ''}") from None
     shapes = [(), indices.shape, *([indices.shape[:1]] if indices.shape[1:] == (1,) else [])]
     if values.shape[1:] not in shapes:

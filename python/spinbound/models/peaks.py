@@ -90,7 +90,6 @@ class Peaks(Model):
             if arrays[i].shape != shape:
                 arrays[i] = per_row(names[i], arrays[i], shape, _reason(shapes[2]))
         self._values, plain = _core.join(arrays, *decays)
-        self._values.setflags(write=False)
         if not plain:
             groups = {name: reals(name, array) for name, array in self.parameters.items()}
             check_decays(groups["decay"], groups.get("gaussian"))
