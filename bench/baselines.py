@@ -109,6 +109,74 @@ class Dense:
         return self.sigma * np.sqrt(variance.reshape(-1, count).T) / amplitude[:, None]
 
 
+class OnePhase:
+    """Hypercomplex NUS on a grid and a complex direct dimension, with one phase for all peaks.
+
+    With a `coupling`, each peak is a doublet in the direct dimension, and that is free too.
+    """
+
+    def __init__(self, acquisition, coupling=None):
+        self.sigma, self.coupling = acquisition.sigma, coupling
+        self.indirect, direct = acquisition.schedules
+        self.increments = self.indirect.increments
+        self.table, self.times = exponentials(direct), direct.times[:, 0]
+
+    def indirect_gram(self, rates):
+        """Of the plain rows, and of those by each dimension's decay and frequency."""
+        rows, count = None, len(rates)
+        for r, size in enumerate(self.indirect.grid):
+            places = self.increments[:, r]
+            times = self.indirect.dwell[r] * places
+            if size < len(places):
+                grid = self.indirect.dwell[r] * np.arange(size)
+                values = np.exp(np.outer(rates[:, r], grid))[:, places]
+            else:
+                values = np.exp(np.outer(rates[:, r], times))
+            own = np.empty((3, count, 2, len(places)))
+            own[0, :, 0], own[0, :, 1] = values.real, values.imag
+            np.multiply(own[0], times, out=own[1])
+            own[2, :, 0], own[2, :, 1] = -own[1, :, 1], own[1, :, 0]
+            if rows is not None:
+                both = np.empty((len(rows) + 2, count, rows.shape[2], 2, len(places)))
+                np.multiply(rows[:, :, :, None], own[0, :, None], out=both[:-2])
+                np.multiply(rows[0, :, :, None], own[1:, :, None], out=both[-2:])
+                own = both.reshape(len(both), count, -1, len(places))
+            rows = own
+        flat = rows.reshape(len(rows) * count, -1)
+        return (flat @ flat.T).reshape(len(rows), count, len(rows), count)
+
+    def __call__(self, amplitude, frequency, decay, phase):
+        rates, count = 2j * np.pi * frequency - decay, len(amplitude)
+        indirect = self.indirect_gram(rates)
+        turned = self.table(rates[:, -1]) * np.exp(1j * phase)[:, None]
+        if self.coupling is None:
+            direct = moments(turned, self.times)
+        else:
+            wave = self.table(np.array([1j * np.pi * self.coupling]))[0]
+            waves = np.array([wave.real, wave.real * self.times, wave.imag * self.times])
+            rows = (waves[:, None] * turned).reshape(3 * count, -1)
+            upper = blas.zherk(1.0, rows.T, trans=2)
+            direct = upper + upper.conj().T
+            direct.flat[:: 3 * count + 1] *= 0.5
+            direct = direct.reshape(3, count, 3, count)
+
+        # Each parameter's indirect rows, direct rows and power of i. The phases come last.
+        slots = [(u, 0, 0) for u in range(len(indirect))] + [(0, 1, 0), (0, 1, 1)]
+        slots += [(0, 2, 0)] * (len(direct) - 2) + [(0, 0, 1)]
+        parts = {0: direct.real.copy(), 1: -direct.imag, -1: direct.imag.copy()}
+        blocks = np.zeros((len(slots), count, len(slots), count))
+        for a, (u, s, i) in enumerate(slots):
+            for b, (v, t, j) in enumerate(slots[a:], a):
+                np.multiply(indirect[u, :, v], parts[j - i][s, :, t], out=blocks[a, :, b])
+        size = (len(slots) - 1) * count
+        fisher = blocks.reshape(size + count, -1)
+        shared = fisher[:, size:] @ amplitude
+        fisher[:size, size], fisher[size, size] = shared[:size], shared[size:] @ amplitude
+        variance = inverse_diagonal(fisher[: size + 1, : size + 1].copy())[:size]
+        decays = variance.reshape(-1, count)[1 : 2 * frequency.shape[1] : 2]
+        return self.sigma * np.sqrt(decays.T) / amplitude[:, None]
+
+
 class Hypercomplex3D:
     """Two hypercomplex dimensions sampled together on a grid, and a complex direct one.
 
