@@ -20,6 +20,7 @@ from spinbound.bounds.sweeps import Sweep, parse_sweep
 from spinbound.models.layout import Groups
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions, bind
+from spinbound.report.parameters import tied
 from spinbound.report.table import Column, Table, Tabular
 
 
@@ -130,9 +131,11 @@ class BoundMap(Tabular):
             plain = sweep.values.ndim == 1
             columns.append(Column(sweep.key if plain else f"{sweep.key} index", digits=6))
             cells.append((sweep.values[place] if plain else place).tolist())
+        merged, words = tied(self._model), {math.inf: "undetermined"}
         for i in moving:
-            name = f"std {self._model._layout.names[i]}"
-            columns.append(Column(name, style="error", words={math.inf: "undetermined"}))
+            name = self._model._layout.names[i]
+            shown = merged.get(name, "") is not None
+            columns.append(Column(f"std {name}", style="error", words=words, shown=shown))
             cells.append(self._std[..., i].ravel().tolist())
         return Table("Cramér-Rao bounds", columns, zip(*cells, strict=True), kind="map")
 

@@ -29,7 +29,7 @@ from spinbound.models.layout import Groups
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, bind
 from spinbound.montecarlo.run import Estimator, Study, check_estimator
-from spinbound.report.parameters import entries
+from spinbound.report.parameters import entries, tied
 from spinbound.report.table import Cell, Column, Table, Tabular
 
 _TASKS, _LONGEST_TASK = 64, 25  # per noise level, and runs in one; Ctrl-C waits for running tasks
@@ -296,6 +296,7 @@ class MonteCarlo(Tabular):
             [self._describe_failures() if self._failures else "no run failed"],
             kind="monte-carlo",
             facts={"runs": self.runs, "failures": len(self._failures), "confidence": confidence},
+            merged=tied(self._model),
         )
 
     def _describe_failures(self) -> str:

@@ -109,11 +109,11 @@ def _width(text: str) -> int:
 
 
 def _spell(table: Table, most: int | None) -> tuple[list[_Shown], list[str]]:
-    rows, notes, cut = table.rows, list(table.notes), None
+    rows, notes, cut = _merged(table), list(table.notes), None
     if most is not None and len(rows) > most:
         cut = most * 3 // 4
+        notes.insert(0, f"{most} of {len(rows)} rows; print() shows them all.")
         rows = rows[:cut] + rows[len(rows) - (most - cut) :]
-        notes.insert(0, f"{most} of {len(table)} rows; print() shows them all.")
     places = {column.name: place for place, column in enumerate(table.columns)}
     shown = []
     for place, column in enumerate(table.columns):
@@ -129,6 +129,17 @@ def _spell(table: Table, most: int | None) -> tuple[list[_Shown], list[str]]:
             _Shown(column.name if column.heading is None else column.heading, cells, numeric)
         )
     return shown, notes
+
+
+def _merged(table: Table) -> tuple[tuple[Cell, ...], ...]:
+    if not table.merged:
+        return table.rows
+    label = [column.name for column in table.columns].index("label")
+    return tuple(
+        (*row[:label], table.merged.get(str(name), row[label]), *row[label + 1 :])
+        for name, row in zip(table["name"], table.rows, strict=True)
+        if table.merged.get(str(name), "") is not None
+    )
 
 
 def _text(cell: Cell, column: Column, error: Cell) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple, cast
@@ -10,9 +11,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, confidence_level, entry_name
+from spinbound._checks import Floats, confidence_level, entry_name, listing
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.joint import Joint
+from spinbound.models.knowledge import FIXED
 from spinbound.models.layout import Group
 from spinbound.models.model import Model
 from spinbound.models.roles import Role
@@ -84,7 +86,27 @@ def parameter_table(
     ]
     if over_bound is not None:
         columns += [over_bound_column(dofs is not None), Column("std_dof", shown=False)]
-    return Table(title, columns, rows, notes, kind="parameters", facts={"confidence": level})
+    facts = {"confidence": level}
+    return Table(title, columns, rows, notes, kind="parameters", facts=facts, merged=tied(model))
+
+
+def tied(model: Model) -> dict[str, str | None]:
+    """`Table.merged` that shows tied parameters of one kind and value once, with their labels."""
+    knowledge, ties = model._knowledge, defaultdict(list)
+    sizes: Counter[str] = Counter()
+    for entry in entries(model):
+        i = entry.place
+        sizes[entry.parameter] += 1
+        if knowledge.leader[i] != FIXED:
+            trends = tuple(slopes[i] for slopes in knowledge.trends.values())
+            key = knowledge.leader[i], knowledge.slope[i], trends, model._values[i]
+            ties[entry.parameter, key].append(entry)
+    merged: dict[str, str | None] = {}
+    for first, *others in (members for members in ties.values() if len(members) > 1):
+        labels = listing((str(entry.label) for entry in (first, *others)), 4)
+        merged[first.name] = "all" if len(others) + 1 == sizes[first.parameter] else labels
+        merged |= dict.fromkeys(entry.name for entry in others)
+    return merged
 
 
 def over_bound_column(shown: bool) -> Column:

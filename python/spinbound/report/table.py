@@ -65,9 +65,11 @@ class Table:
         Exports say that their format is ``spinbound-<kind>``, in this version.
     facts
         Named values that hold for the whole table. They are exported and not shown.
+    merged
+        On screen, for rows by their ``name``: another ``label``, or None to leave the row out.
     """
 
-    __slots__ = ("columns", "facts", "kind", "notes", "rows", "title", "version")
+    __slots__ = ("columns", "facts", "kind", "merged", "notes", "rows", "title", "version")
 
     def __init__(
         self,
@@ -79,6 +81,7 @@ class Table:
         kind: str = "table",
         version: int = 1,
         facts: Mapping[str, Any] | None = None,
+        merged: Mapping[str, str | None] | None = None,
     ) -> None:
         self.title = title
         self.columns = tuple(Column(c) if isinstance(c, str) else c for c in columns)
@@ -87,6 +90,7 @@ class Table:
         self.kind = kind
         self.version = version
         self.facts = {name: _cell(value) for name, value in (facts or {}).items()}
+        self.merged = dict(merged or {})
         names = [*(column.name for column in self.columns), *self.facts, "format"]
         if len(set(names)) != len(names):
             raise ValueError(f"the names of a table's columns and facts must differ: {names}")
