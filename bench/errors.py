@@ -50,8 +50,8 @@ def simulate(peaks, acquisition, seed, t1_noise=0.0):
 
 
 def study(name, errors, runs, t1_noise=0.0):
-    """Return the 95% intervals' coverage; the mean error over the bound, for the parameter where
-    that is furthest from 1; and the shares of fits that kept the bound, and that warned."""
+    """Return the 95% intervals' coverage; the mean error over the bound; and the
+    shares of fits that kept the bound, and that warned."""
     peaks, acquisition = experiment(name)
     bound = sb.crlb(peaks, acquisition).table()
     free = np.array(bound["std"]) > 0
@@ -68,8 +68,7 @@ def study(name, errors, runs, t1_noise=0.0):
         ratios.append(std / least)
         kept.append(result.errors == "bound")
         warned.append(any("shape" in str(each.message) for each in caught))
-    means = np.mean(ratios, axis=0)
-    return np.mean(covered), means[np.abs(means - 1).argmax()], np.mean(kept), np.mean(warned)
+    return np.mean(covered), np.mean(ratios), np.mean(kept), np.mean(warned)
 
 
 def cost():

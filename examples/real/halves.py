@@ -1,6 +1,6 @@
 """Fit two disjoint halves of the increments, and divide each difference by its stated error.
 
-Usage: python halves.py DATA_FOLDER [NAME ...]
+Usage: python halves.py DATA_FOLDER [NAME ...] [list | search | searches]
 """
 
 import sys
@@ -14,7 +14,9 @@ import spinbound as sb
 
 GROUPS = ("amplitude", "frequency", "decay")
 DETECTED = 5  # standard errors in the amplitude of a peak that is compared
-LINES = 40  # the strongest, for data without a list of their own
+SAME, APART = 0.5, 0.1  # overlaps above which two lines are one peak, and below which they are two
+WAYS = ("list", "search", "searches")
+LINES = 30  # the strongest, for data without a list of their own
 # The data, how to read them, their peak list, and the ppm of the direct dimension to fit.
 SETS = {
     "ubiquitin": ("nmr2d/ubiquitin_sofast", {}, "derived_peaks.list", (6.0, 10.0)),
@@ -62,8 +64,18 @@ def columns(groups):
     return np.column_stack([groups[name] for name in GROUPS])
 
 
-def scores(first, second, pairs=(slice(None), slice(None))):
-    """The differences over the stated errors and over the bounds, for peaks that both detect."""
+def overlaps(first, second, acquisition):
+    """The squared correlation of each Lorentzian of one model with each of another."""
+    spans = np.concatenate([np.ptp(s.times, axis=0) for s in acquisition.schedules])
+    a, b = (np.hypot(model.decay, 1.5 / spans) for model in (first, second))
+    gaps = 2 * np.pi * (first.frequency[:, None] - second.frequency)
+    shares = 4 * a[:, None] * b / ((a[:, None] + b) ** 2 + gaps**2)
+    return shares[..., ~np.array(acquisition.pseudo)].prod(axis=2)
+
+
+def scores(first, second, pairs):
+    """For the peaks that both fits detect, return three rows: the differences over the stated
+    errors; over the bounds; and whether the peak is the same single line in both."""
     fits = list(zip((first, second), pairs, strict=True))
     a, b = (columns(fit.model.parameters)[own] for fit, own in fits)
     a[:, 0], b[:, 0] = np.abs(a[:, 0]), np.abs(b[:, 0])  # a sign may have gone into a phase
@@ -71,50 +83,47 @@ def scores(first, second, pairs=(slice(None), slice(None))):
     bounds = np.hypot(*(columns(fit.bound.std)[own] for fit, own in fits))
     kept = (a[:, :1] + b[:, :1] > np.sqrt(2) * DETECTED * errors[:, :1]) & (errors > 0)
     kept &= np.isfinite(errors)
-    return np.array([(a - b)[kept] / errors[kept], (a - b)[kept] / bounds[kept]])
+    single = overlaps(first.model, second.model, first.acquisition)[pairs] > SAME
+    for fit, own in fits:
+        single &= (overlaps(fit.model, fit.model, fit.acquisition)[own] > APART).sum(axis=1) == 1
+    alone = np.broadcast_to(single[:, None], kept.shape)
+    return np.array([(a - b)[kept] / errors[kept], (a - b)[kept] / bounds[kept], alone[kept]])
 
 
 def from_start(model, data, acquisition, region, seed):
     """Fit the same peaks to both halves."""
-    return scores(
-        *(sb.fit(model, own, rows, region=region) for rows, own in halves(data, acquisition, seed))
-    )
+    fits = [
+        sb.fit(model, own, rows, region=region) for rows, own in halves(data, acquisition, seed)
+    ]
+    return scores(*fits, (np.arange(len(model)),) * 2)
 
 
 def from_searches(data, acquisition, region, seed, most):
-    """Search each half by itself, and pair peaks that lie within half a linewidth."""
+    """Search each half by itself, and pair the lines."""
     first, second = (
         sb.relax(rows, own, region=region, max_peaks=most)
         for rows, own in halves(data, acquisition, seed)
     )
-    spans = np.concatenate([np.ptp(s.times, axis=0) for s in acquisition.schedules])
-    widths = np.maximum(first.model.decay / np.pi, 0.5 / spans)
-    gaps = (np.abs(first.model.frequency[:, None] - second.model.frequency) / widths[:, None]).max(
-        2
-    )
-    a, b = linear_sum_assignment(np.minimum(gaps, 0.5))
-    return scores(first, second, (a[gaps[a, b] < 0.5], b[gaps[a, b] < 0.5]))
+    shared = overlaps(first.model, second.model, acquisition)
+    a, b = linear_sum_assignment(shared, maximize=True)
+    return scores(first, second, (a[shared[a, b] > SAME], b[shared[a, b] > SAME]))
 
 
-def measure(folder, name, ways=("list", "search"), seeds=range(3), most=150):
-    """Return for each way the scores of all splits: over the errors, and over the bounds."""
-    found = {}
+def measure(folder, name, way, seeds=(0, 1), most=120):
+    """Return the `scores` of some splits.
+
+    The halves start from a "list", or from a "search" of all the data; or "searches" are of each.
+    """
     with warnings.catch_warnings(action="ignore", category=sb.SpinboundWarning):
         data, acquisition, peaks, region = load(folder, name)
-        for way in ways:
-            if way == "searches":
-                parts = [from_searches(data, acquisition, region, seed, most) for seed in seeds]
-            else:
-                if way == "list" and peaks:
-                    whole = sb.fit(peaks, acquisition, data, region=region, errors="bound")
-                else:
-                    limit = LINES if way == "list" else most
-                    whole = sb.relax(
-                        data, acquisition, region=region, max_peaks=limit, errors="bound"
-                    )
-                parts = [from_start(whole.model, data, acquisition, region, s) for s in seeds]
-            found[way] = np.hstack(parts)
-    return found
+        if way == "searches":
+            return np.hstack([from_searches(data, acquisition, region, s, most) for s in seeds])
+        if way == "list" and peaks:
+            whole = sb.fit(peaks, acquisition, data, region=region, errors="bound")
+        else:
+            most = LINES if way == "list" else most
+            whole = sb.relax(data, acquisition, region=region, max_peaks=most, errors="bound")
+        return np.hstack([from_start(whole.model, data, acquisition, region, s) for s in seeds])
 
 
 def rms(values):
@@ -122,7 +131,14 @@ def rms(values):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or SETS:
-        for way, values in measure(Path(sys.argv[1]), name).items():
-            stated, bound = rms(values)
-            print(f"{name:13} {way:7} {values.shape[1]:5} values: {stated:.2f}; bound {bound:.2f}")
+    for name in [word for word in sys.argv[2:] if word not in WAYS] or SETS:
+        for way in [word for word in sys.argv[2:] if word in WAYS] or WAYS:
+            values = measure(Path(sys.argv[1]), name, way)
+            (stated, bound), single = rms(values[:2]), values[0, values[2] > 0]
+            print(
+                f"{name:13} {way:8} {values.shape[1]:5} values: rms {stated:.2f} (bound {bound:.2f}), "
+                f"{np.mean(np.abs(values[0]) > 4):.1%} beyond 4, by the median "
+                f"{np.median(np.abs(values[0])) / 0.6745:.2f}; {len(single)} of single lines: "
+                f"{rms(single) if len(single) else np.nan:.2f}",
+                flush=True,
+            )

@@ -72,7 +72,8 @@ def assess(
     if not whole:
         covariance.set_levels(*_levels(estimate, misfits, noises))
         return Assessment("local", covariance), suspect
-    covariance.set_moves(moves(estimate, covariance, increments), min(noises))
+    unbiased, full = moves(estimate, covariance, increments)
+    covariance.set_moves(unbiased, full, min(noises))
     return Assessment("jackknife", covariance, sum(len(o.points) for o in increments)), suspect
 
 

@@ -41,17 +41,19 @@ class Covariance(Inverse):
         self._stretch_to(self._in_noise(levels, self._priors()))
         self.dofs = dofs
 
-    def set_moves(self, moves: Floats, noise: float) -> None:
+    def set_moves(self, moves: Floats, full: Floats, noise: float) -> None:
         """Take the jackknife's variances, but none below the bound in noise of the level `noise`.
 
         No estimate beats that bound, so less is the jackknife's own scatter, or comes from an
-        increment that alone fixes a parameter and so leaves no residual.
+        increment that alone fixes a parameter and so leaves no residual. What lies above the
+        bound is largely misfit, which an increment's leverage magnifies as the `full` moves say.
         """
         priors = self._priors()
         least, squares = self._in_noise(noise, priors), moves * moves
         scatter = squares.sum(axis=1)
         found = scatter + (priors * priors).sum(axis=1)
-        variances = np.maximum(found, least)
+        inflation = np.maximum((full * full).sum(axis=1) / np.maximum(scatter, 1e-300), 1.0)
+        variances = least + np.maximum(found - least, 0.0) * inflation
         self._moves = np.hstack([moves, priors]) * np.sqrt(1 - _SHRINKAGE)
         self._stretch_to(variances - (1 - _SHRINKAGE) * found)
 

@@ -1,10 +1,10 @@
-"""The one-step jackknife over increments, in its unbiased form.
+"""The one-step jackknife over increments.
 
 Leaving out increment i, with score s and normal matrix Hᵢ, moves the estimate by (H - Hᵢ)⁻¹·s. With
 H⁻¹ = R·Rᵀ that is R·(I - M)⁻¹·Rᵀ·s, where M = Rᵀ·Hᵢ·R has the increment's leverages as eigenvalues.
 The squares of those moves overstate a variance by 1/(1 - leverage), without limit in a clumped
 schedule. The power -1/2 in place of -1 makes them exact in white noise (Bell and McCaffrey's
-bias-reduced linearisation). Lanczos's method applies it with a few products by Hᵢ.
+bias-reduced linearisation). Lanczos's method applies both with a few products by Hᵢ.
 """
 
 from __future__ import annotations
@@ -22,13 +22,17 @@ from spinbound.fitting.errors.increments import Increments
 from spinbound.fitting.least_squares import Estimate
 
 _MOST_LEVERAGE = 0.99  # beyond it the residual shows how the fit converged, and not the noise
+_MOST_INFLATING = 0.5  # leverage; the full moves are then at most √2 times the unbiased ones
 _TOLERANCE = 0.02  # of a move, for the last term taken
 _MOST_STEPS = 16
 _AT_ONCE = 1 << 20  # values in a batch of Lanczos vectors
 
 
 def moves(estimate: Estimate, covariance: Covariance, increments: Sequence[Increments]) -> Floats:
-    """Return how each increment of each experiment moves the free parameters, ``(P, n)``."""
+    """Return how each increment of each experiment moves the free parameters.
+
+    The result, ``(2, P, n)``, has the unbiased moves and then the full ones.
+    """
     theta = widened(estimate.problem, estimate.model._values)[0]
     root, scale = covariance.whitening(), covariance.scale
 
@@ -49,13 +53,14 @@ def moves(estimate: Estimate, covariance: Covariance, increments: Sequence[Incre
         for batch in np.array_split(np.arange(len(scores)), scores.size // _AT_ONCE + 1):
             starts = whitened(scores[batch])
             sizes = np.maximum(np.linalg.norm(starts, axis=1, keepdims=True), 1e-300)
-            parts.append(steps(_corrected(starts / sizes, partial(leverage, core, batch))) * sizes)
-    return np.vstack(parts).T
+            both = _corrected(starts / sizes, partial(leverage, core, batch))
+            parts.append(steps(np.concatenate(both)).reshape(2, len(batch), -1) * sizes)
+    return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
 
 def _corrected(starts: Floats, times: Callable[[Ints, Floats], Floats]) -> Floats:
-    """Return (I - M)^(-1/2) times each unit row, where ``times(rows, vectors)`` applies their M."""
-    results, active = np.empty_like(starts), np.arange(len(starts))
+    """Return both powers of I - M times each unit row. ``times(rows, vectors)`` applies their M."""
+    results, active = np.empty((2, *starts.shape)), np.arange(len(starts))
     basis, projected = [starts], np.zeros((len(starts), _MOST_STEPS + 1, _MOST_STEPS + 1))
     for m in range(_MOST_STEPS):
         vectors = times(active, basis[m])
@@ -69,11 +74,11 @@ def _corrected(starts: Floats, times: Callable[[Ints, Floats], Floats]) -> Float
         projected[:, m, m] = projected[:, m + 1, m + 1] = along
         projected[:, m + 1, m] = rest
         leverages, rotation = np.linalg.eigh(projected[:, : m + 2, : m + 2])
-        factors = (1 - np.clip(leverages, 0, _MOST_LEVERAGE)) ** -0.5
-        weights = np.einsum("ijk,ik->ji", rotation, factors * rotation[:, 0])
-        done = (np.abs(weights[-1]) < _TOLERANCE) | (m + 1 == _MOST_STEPS)
-        terms = zip(weights[:, done, None], basis, strict=True)
-        results[active[done]] = sum(weight * each[done] for weight, each in terms)
+        halves = [(1 - np.clip(leverages, 0, h)) ** -0.5 for h in (_MOST_LEVERAGE, _MOST_INFLATING)]
+        weights = np.einsum("ijk,pik->jpi", rotation, np.cumprod(halves, axis=0) * rotation[:, 0])
+        done = (np.abs(weights[-1, 0]) < _TOLERANCE) | (m + 1 == _MOST_STEPS)
+        terms = zip(weights[:, :, done, None], basis, strict=True)
+        results[:, active[done]] = sum(weight * each[done] for weight, each in terms)
         if done.all():
             break
         active, projected, basis = active[~done], projected[~done], [b[~done] for b in basis]

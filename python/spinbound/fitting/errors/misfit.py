@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import Schedule
 from spinbound.fitting.errors.screen import FALSE_ALARM, MATTERS, chance_limit
 from spinbound.fitting.least_squares import Estimate
 from spinbound.fitting.solver.descent import LARGE
@@ -24,7 +26,7 @@ _OFFSETS = np.arange(-2, 3)
 _LEAST_LEFT = 0.15  # in a crowd, where ties and short FIDs make the formula too low
 _MOST_LEFT = 0.6  # around a lone line that is cut off or tied; tests must allow for that
 _WRONG = 1.5**2  # a smaller misfit is named in no warning, however certain
-_ABOVE_RIDGE = 4.0  # t1 noise alone exceeds this once in a few hundred lines
+_ABOVE_RIDGE = 5.0  # t1 noise alone seldom gives a line more than this
 
 
 class Misfit:
@@ -88,6 +90,8 @@ class Misfit:
     @cached_property
     def shared(self) -> float | None:
         """The level that the lines have in common, if their median is clearly above the noise."""
+        if self._at_least.max() < MATTERS * self.noise:
+            return None
         medians = np.median([self._at_least, self.around], axis=1) / chance_limit(self.dofs, 0.5)
         crowd = self._geometry.resolution.overlap(self._shapes, self._shapes).sum(axis=1)
         # A median has about half the degrees of freedom of a mean.
@@ -102,10 +106,10 @@ class Misfit:
         shift = np.concatenate([axis.width * ~axis.flat for axis in self._axes])
         shift[-1] = 0.0
         if len(lines) and shift.any() and self._geometry.placed:
-            # t1 noise is as high all along the indirect dimensions. Either place may hold a peak.
-            places = np.array([-0.38, 0.24])[:, None, None, None] * [shift, 0 * shift]
-            ridge = self._probed(np.concatenate(self._shapes[lines] + places)).reshape(2, -1)
-            lines = lines[self.around[lines] > _ABOVE_RIDGE * ridge.min(axis=0)]
+            # t1 noise is as high all along the indirect dimensions. Some places may hold a peak.
+            places = np.array([-0.38, -0.17, 0.24, 0.45])[:, None, None, None] * [shift, 0 * shift]
+            ridge = self._probed(np.concatenate(self._shapes[lines] + places)).reshape(4, -1)
+            lines = lines[self.around[lines] > _ABOVE_RIDGE * np.median(ridge, axis=0)]
         return np.asarray(lines[np.argsort(-self.around[lines], kind="stable")])
 
     def lies_at_lines(self) -> bool:
@@ -125,7 +129,7 @@ class Misfit:
     @cached_property
     def _axes(self) -> list[Transform]:
         top = self._estimate.problem.components[self._i].centre
-        return transforms(self._observation.acquisition, 1, top=top)
+        return _transforms(self._observation.acquisition.schedules, top)
 
     @property
     def _dimensions(self) -> int:
@@ -168,3 +172,8 @@ class Misfit:
         weights, power = np.abs(signals) ** 2, (np.abs(rows[rows.any(axis=1)]) ** 2).sum(axis=0)
         power /= 2 * self._variance * max(int(rows.any(axis=1).sum()), 1)
         return np.asarray(weights @ power / np.maximum(weights.sum(axis=1), 1e-300))
+
+
+@lru_cache(maxsize=4)  # they take longer to make than a small fit's probes do
+def _transforms(schedules: tuple[Schedule, ...], top: float | None) -> list[Transform]:
+    return transforms(Acquisition(schedules), 1, top=top)

@@ -44,7 +44,7 @@ def screen(estimate: Estimate, i: int, increments: Increments) -> Screening:
         increments = increments.sample(observation.acquisition, size)
     core, residual = increments.in_core(estimate, i, theta)
     found = core.screen(residual)
-    (ratios, dofs), shapes = np.split(found[:-1], 2), found[-1]
+    (ratios, dofs), shapes = found[:-1].reshape(2, -1, found.shape[1]), found[-1]
     if not (free := dofs > 0).any():
         return Screening(False, False)
     scatter = (ratios[free] > chance_limit(dofs[free], FALSE_ALARM / free.sum())).any()
