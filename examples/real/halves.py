@@ -40,9 +40,11 @@ def load(folder, name):
     place, options, listed, ppm = SETS[name]
     path = folder / place
     if path.suffix == ".npy":
-        options = {"template": path.with_name("derived_template.toml")}
-    measured = sb.read(path, **options)
-    data, acquisition = measured.data, measured.acquisition
+        data = np.load(path).astype(complex)
+        acquisition = sb.read_experiment(path.with_name("derived_template.toml")).acquisition
+    else:
+        measured = sb.read(path, **options)
+        data, acquisition = measured.data, measured.acquisition
     peaks = listed and sb.read_peaks((path if path.is_dir() else path.parent) / listed, acquisition)
     region = ppm and (np.array(ppm) - acquisition.carrier_ppm[-1]) * acquisition.mhz[-1]
     return data, acquisition.replace(sigma=None), peaks, region
@@ -136,8 +138,8 @@ if __name__ == "__main__":
             values = measure(Path(sys.argv[1]), name, way)
             (stated, bound), single = rms(values[:2]), values[0, values[2] > 0]
             print(
-                f"{name:13} {way:8} {values.shape[1]:5} values: rms {stated:.2f} (bound {bound:.2f}), "
-                f"{np.mean(np.abs(values[0]) > 4):.1%} beyond 4, by the median "
+                f"{name:13} {way:8} {values.shape[1]:5} values: rms {stated:.2f} "
+                f"(bound {bound:.2f}), {np.mean(np.abs(values[0]) > 4):.1%} beyond 4, by the median "
                 f"{np.median(np.abs(values[0])) / 0.6745:.2f}; {len(single)} of single lines: "
                 f"{rms(single) if len(single) else np.nan:.2f}",
                 flush=True,

@@ -53,7 +53,10 @@ class Covariance(Inverse):
         scatter = squares.sum(axis=1)
         found = scatter + (priors * priors).sum(axis=1)
         inflation = np.maximum((full * full).sum(axis=1) / np.maximum(scatter, 1e-300), 1.0)
-        variances = least + np.maximum(found - least, 0.0) * inflation
+        known = np.isfinite(least) & (least > 0)
+        overall = (found[known] / least[known]).sum() / max(known.sum(), 1)
+        misfit = 1 - 1 / max(overall, 1.0)  # its share; chance too puts some above the bound
+        variances = least + np.maximum(found - least, 0.0) * (1 + misfit * (inflation - 1))
         self._moves = np.hstack([moves, priors]) * np.sqrt(1 - _SHRINKAGE)
         self._stretch_to(variances - (1 - _SHRINKAGE) * found)
 

@@ -74,6 +74,8 @@ class Misfit:
         """The level around each line, ``(F,)``, allowing for what the fit has taken up."""
         if not self._geometry.placed:
             return self._under_spectra()
+        if not self._dimensions:  # delays alone, where no value is nearer to a line than another
+            return np.full(len(self._shapes), self.whole)
         return np.asarray(self._probed(self._shapes) / self._left)
 
     @cached_property
@@ -81,7 +83,8 @@ class Misfit:
         """The degrees of freedom of each of those."""
         if not self._geometry.placed:
             return 2 * _PROBES  # a singlet's, and so the fewest
-        return float(2 * self._quadratures * _PROBES**self._dimensions)
+        d = self._dimensions
+        return float(2 * self._quadratures * _PROBES**d) if d else self.dof
 
     def stands_out(self, probability: float) -> Bools:
         """Which lines have more around them than noise has, but for this chance in each."""
@@ -152,7 +155,7 @@ class Misfit:
     def _left(self) -> Floats | float:
         """The share of the noise around each line that the fit leaves in the residual."""
         problem, d = self._estimate.problem, self._dimensions
-        if self._shapes.shape[-1] > 1 or not d:
+        if self._shapes.shape[-1] > 1 or self._quadratures > 1 or not d:
             taken = _ALONG_LINE**d + d * _ALONG_SLOPE * _ALONG_LINE ** (d - 1)
             return max(1 - taken / self._quadratures, _LEAST_LEFT)
         # In one dimension each complex unknown of a line leaves 1 - overlap: a Blaschke product.
