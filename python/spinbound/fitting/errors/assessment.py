@@ -9,6 +9,7 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound.fitting.errors.covariance import Covariance
+from spinbound.fitting.errors.curvature import magnified
 from spinbound.fitting.errors.increments import Increments
 from spinbound.fitting.errors.jackknife import moves
 from spinbound.fitting.errors.misfit import Misfit
@@ -72,7 +73,8 @@ def assess(
     if not whole:
         covariance.set_levels(*_levels(estimate, misfits, noises))
         return Assessment("local", covariance), suspect
-    unbiased, full = moves(estimate, covariance, increments)
+    both = moves(estimate, covariance, increments)
+    unbiased, full = magnified(estimate, covariance, increments, both) if departs else both
     covariance.set_moves(unbiased, full, min(noises))
     return Assessment("jackknife", covariance, sum(len(o.points) for o in increments)), suspect
 

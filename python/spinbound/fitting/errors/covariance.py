@@ -33,6 +33,11 @@ class Covariance(Inverse):
         parts = [self._root, self._directions[:, kept] / self._singular[kept]]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
+    def rows(self, free: Ints) -> Floats:
+        """Return some rows of that R, in double precision."""
+        kept = self._singular > _SMALLEST
+        return np.hstack([self._root[free], self._directions[free][:, kept] / self._singular[kept]])
+
     def set_levels(self, levels: Floats, dofs: Floats) -> None:
         """Give each free parameter the variance that it has in noise of its own level.
 
