@@ -139,8 +139,8 @@ if __name__ == "__main__":
             (stated, bound), single = rms(values[:2]), values[0, values[2] > 0]
             print(
                 f"{name:13} {way:8} {values.shape[1]:5} values: rms {stated:.2f} "
-                f"(bound {bound:.2f}), {np.mean(np.abs(values[0]) > 4):.1%} beyond 4, by the median "
-                f"{np.median(np.abs(values[0])) / 0.6745:.2f}; {len(single)} of single lines: "
-                f"{rms(single) if len(single) else np.nan:.2f}",
+                f"(bound {bound:.2f}), {np.mean(np.abs(values[0]) > 4):.1%} beyond 4, "
+                f"by the median {np.median(np.abs(values[0])) / 0.6745:.2f}; "
+                f"{len(single)} of single lines: {rms(single) if len(single) else np.nan:.2f}",
                 flush=True,
             )

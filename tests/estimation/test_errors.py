@@ -69,7 +69,7 @@ def test_intervals_cover_the_truth(bench, name):
     assert bench.study(name, "auto", 20, bench.T1_NOISE)[0] > 0.9
 
 
-@quiet
+@pytest.mark.filterwarnings("ignore::spinbound.SpinboundWarning")
 def test_everything_follows_the_errors_in_use(bench):
     few = PLANE.replace(schedules=[PLANE.schedules[0][:8], PLANE.schedules[1]])
     model = THREE.prior("decay[0,0]", 0.01)
@@ -78,7 +78,7 @@ def test_everything_follows_the_errors_in_use(bench):
     assert np.linalg.eigvalsh(result.correlation).min() > 1e-4
     std = [result.std[name].item() for name in result.names]
     np.testing.assert_allclose(np.sqrt(result.covariance.diagonal()), std)
-    assert result.std["decay[0,0]"] == pytest.approx(0.01, rel=0.01)
+    assert 0.01 <= result.std["decay[0,0]"] < 0.011  # the prior's, and a little of the t1 noise
     gradient = np.isin(result.names, ["amplitude[0]", "amplitude[1]"]) * 1.0
     total = result.derive(lambda p: p["amplitude"][:2].sum())[1]
     assert total**2 == pytest.approx(gradient @ result.covariance @ gradient)
