@@ -113,14 +113,12 @@ void parallel_for(Index count, double flops, Task body) {
       if (!region.failed) region.attempt(body, i);
     }
     // Only the calling thread hears of an interruption, so it keeps listening to the end.
-    const Clock::time_point patience = Clock::now() + 2ms;
+    // It spins at first: to yield would give the core away for a whole time slice.
+    const Clock::time_point patience = Clock::now() + 500us;
     while (omp_get_thread_num() == 0 && finished < count) {
-      if (Clock::now() < patience) {
-        std::this_thread::yield();
-      } else {
-        std::this_thread::sleep_for(100us);
-        if (!region.failed) region.attempt([](Index) {}, 0);
-      }
+      if (Clock::now() < patience) continue;
+      std::this_thread::sleep_for(50us);
+      if (!region.failed) region.attempt([](Index) {}, 0);
     }
   }
   region.rethrow();
