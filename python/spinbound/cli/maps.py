@@ -24,8 +24,8 @@ def configure(parser: ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="KEY=VALUES",
-        help="a selector, sigma, points[0] or dwell[0], with FROM:TO:COUNT, FROM:TO:COUNT:log or "
-        "a list such as 1,2,5; one for each axis",
+        help="a selector, sigma, scans, points[0] or dwell[0], with FROM:TO:COUNT, "
+        "FROM:TO:COUNT:log or a list such as 1,2,5; one for each axis",
     )
     parser.add_argument("--together", action="store_true", help="step through all sweeps at once")
     parser.add_argument(
