@@ -63,7 +63,7 @@ class Listing:
         sizes = np.where(distance <= 1, np.sqrt(lines.power), 0.0)
         shares = sizes / sizes.max(axis=1, keepdims=True, initial=1e-300)
         # A pair is worth less than the worst distance costs, so no peak gives way to a neighbour.
-        cost = np.where(distance <= 1, distance**2 + (1 - shares) / 2 - 1.5, 0.0)
+        cost = np.where(distance <= 1, distance**2 + (1 - shares) ** 3 / 2 - 1.5, 0.0)
         peaks, own = linear_sum_assignment(cost)
         rows = np.full(len(distance), ABSENT)
         rows[peaks] = np.where(distance[peaks, own] <= 1, own, ABSENT)
