@@ -9,6 +9,7 @@ from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
+from spinbound.acquisition.joint import accordion
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
@@ -36,6 +37,9 @@ from spinbound.planning.compare import Comparison, compare
 from spinbound.planning.design import design
 from spinbound.planning.plan import Plan
 from spinbound.planning.scans_needed import Requirement, scans_needed
+from spinbound.series.fit import fit_series
+from spinbound.series.plan import SeriesPlan, plan_series
+from spinbound.series.result import Series
 from spinbound.spectra.periodogram import Spectrum, iaa, periodogram
 from spinbound.spectra.point_spread import PointSpread, point_spread
 
@@ -58,9 +62,12 @@ __all__ = [
     "PointSpread",
     "Requirement",
     "Schedule",
+    "Series",
+    "SeriesPlan",
     "Spectrum",
     "SpinboundWarning",
     "__version__",
+    "accordion",
     "compare",
     "crlb",
     "crlb_map",
@@ -69,10 +76,12 @@ __all__ = [
     "estimate_noise",
     "exponential",
     "fit",
+    "fit_series",
     "iaa",
     "jacobian",
     "monte_carlo",
     "periodogram",
+    "plan_series",
     "plot",
     "point_spread",
     "poisson_gap",

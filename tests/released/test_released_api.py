@@ -11,7 +11,8 @@ RELEASED = json.loads((Path(__file__).parent / "api.json").read_text())
 
 
 def breaks(then, now):
-    """The parameters that differ, other than new ones that are keyword-only with a default."""
+    """The parameters that differ, but for new defaults and new optional keyword-only ones."""
+    now = [bare if (bare := p.partition(" = ")[0]) in then else p for p in now]  # gained a default
     kept = [p for p in now if p in then or " KEYWORD_ONLY = " not in p]
     return [] if kept == then else sorted(set(kept) ^ set(then)) or ["their order"]
 
@@ -24,6 +25,7 @@ def breaks(then, now):
         (["a POSITIONAL_OR_KEYWORD", "c POSITIONAL_OR_KEYWORD = 2", "b KEYWORD_ONLY = 1"], False),
         (["a POSITIONAL_OR_KEYWORD", "b KEYWORD_ONLY = 2"], False),
         (["z POSITIONAL_OR_KEYWORD", "b KEYWORD_ONLY = 1"], False),
+        (["a POSITIONAL_OR_KEYWORD = None", "b KEYWORD_ONLY = 1"], True),
         (["a KEYWORD_ONLY", "b KEYWORD_ONLY = 1"], False),
         (["a POSITIONAL_OR_KEYWORD"], False),
     ],

@@ -21,8 +21,9 @@ from spinbound._checks import (
 )
 from spinbound.acquisition.colour import whitening_matrix
 from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.timing import checked_recycle, total_seconds
 
-_ARGUMENTS = ("schedules", "sigma", "mhz", "carrier_ppm", "nuclei", "noise_ar")
+_ARGUMENTS = ("schedules", "sigma", "mhz", "carrier_ppm", "nuclei", "noise_ar", "recycle")
 
 
 class Acquisition:
@@ -44,6 +45,8 @@ class Acquisition:
     noise_ar
         Coefficients a, real or complex, of coloured noise along the direct axis:
         ``e[n] = a[0]*e[n-1] + a[1]*e[n-2] + ... + white[n]``. `sigma` is still that of e.
+    recycle
+        The seconds from the end of one scan to the start of the next, for `hours`.
     """
 
     __slots__ = (*(f"_{name}" for name in _ARGUMENTS), "_problems", "_shape", "_whitening")
@@ -57,10 +60,12 @@ class Acquisition:
         carrier_ppm: ArrayLike | None = None,
         nuclei: str | Sequence[str | None] | None = None,
         noise_ar: ArrayLike | None = None,
+        recycle: float | None = None,
     ) -> None:
         self._schedules = _as_schedules(schedules)
         self._shape = tuple(schedule.rows for schedule in self._schedules)
         self._sigma = None if sigma is None else positive("sigma", sigma)
+        self._recycle = None if recycle is None else checked_recycle(recycle)
         shape, reason = (self.ndim,), f"the acquisition has {plural(self.ndim, 'dimension')}"
 
         self._mhz: Floats | None = None
@@ -126,6 +131,11 @@ class Acquisition:
         return self._noise_ar
 
     @property
+    def recycle(self) -> float | None:
+        """The seconds between scans, if they are known."""
+        return self._recycle
+
+    @property
     def ndim(self) -> int:
         """The number of dimensions, R, over all schedules."""
         return sum(schedule.ndim for schedule in self._schedules)
@@ -149,6 +159,15 @@ class Acquisition:
     def constant_time(self) -> tuple[bool, ...]:
         """For each dimension, whether it evolves within a fixed period, without decay."""
         return tuple(flag for schedule in self._schedules for flag in schedule.constant_time)
+
+    def hours(self, recycle: float | None = None) -> float:
+        """Return the length of the experiment, by default with its own `recycle`.
+
+        Each scan of each FID takes the recycle delay, the FID, and its evolution times and delay.
+        Pulses, transfer delays and dummy scans are not counted: add them to `recycle`.
+        """
+        seconds = checked_recycle(self._recycle if recycle is None else recycle)
+        return total_seconds(self._schedules, seconds) / 3600
 
     def ppm(self, frequency: ArrayLike) -> Floats:
         """Convert Hz, with the dimensions along the last axis, to ppm."""

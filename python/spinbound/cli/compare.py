@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from spinbound import plot
+from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
-from spinbound.io.experiment.grids import joined
 from spinbound.io.experiment.reader import Experiment
 from spinbound.models.problem import as_acquisitions
 from spinbound.planning.compare import compare

@@ -11,21 +11,27 @@ import numpy as np
 from spinbound.bounds.bound import Bound
 from spinbound.cli import inputs, outputs, planning
 from spinbound.io.experiment.grids import with_scans
-from spinbound.io.experiment.reader import Experiment
-from spinbound.models.problem import bind
+from spinbound.io.experiment.reader import Experiment, is_experiment_file
+from spinbound.io.peaks.formats import stored_column
+from spinbound.models.problem import as_acquisitions, bind
+from spinbound.planning.bruker_lists import write_lists
 from spinbound.planning.design import design
 from spinbound.planning.plan import Plan
 from spinbound.report.parameters import median_errors
 from spinbound.report.table import Column, Table
 
 SUMMARY = "Find the schedule and scans that measure the targets best."
+_WORTH_SHOWING = 1.05  # a pilot's errors over its bounds
 
 
 def configure(parser: ArgumentParser) -> None:
     inputs.add_experiment(parser)
-    planning.add_planning(parser)
+    planning.add_planning(parser, timed=True)
     planning.add_precision(parser, "every target")
     outputs.add_schedule_outputs(parser)
+    parser.add_argument(
+        "--lists", metavar="DIR", help="write the nuslist and vdlist of delays and increments"
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -34,13 +40,19 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--precision needs --target, to say what it is of")
     experiment = inputs.load(arguments, needs_noise=arguments.precision is not None)
     problem = planning.problem(experiment, arguments)
-    plan = design(**problem)
+    safe = arguments.hours is not None and not arguments.unsafe
+    if arguments.recycle is not None:
+        problem["acquisition"][0] = problem["acquisition"][0].replace(recycle=arguments.recycle)
+    plan = design(**problem, hours=arguments.hours, safe=safe)
 
     table = plan.table()
     table = table.replace(notes=[*table.notes, *experiment.notes])
     parts: list[object] = [table.replace(columns=[], rows=[]) if arguments.output else table]
+    if arguments.lists:
+        grids = experiment._candidates or as_acquisitions(experiment.acquisition)[0]
+        parts.append(write_lists(arguments.lists, plan.schedule, grids, arguments.count_time))
     if all(acquisition.sigma for acquisition in problem["acquisition"]):
-        parts.append(_expected(plan, experiment, problem))
+        parts.append(_expected(plan, experiment, problem, _excess(arguments.experiment)))
     if arguments.precision:
         cycle = arguments.phase_cycle or 1
         parts.append(
@@ -51,17 +63,32 @@ def run(arguments: Namespace) -> None:
     outputs.deliver_schedule(arguments, plan.schedule, table, parts)
 
 
-def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any]) -> Table:
+def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any], excess: float) -> Table:
     """The median errors with the plan and, if nothing was measured before, with even scans."""
     bounds = {"planned": plan.bound}
     if problem["measured"] is None:
         first, *others = problem["acquisition"]
-        even = with_scans(first, problem["budget"] / len(first.schedules[0]))
+        first = with_scans(first, 1.0)
+        if problem["budget"] is None:
+            even = with_scans(first, (plan.hours or 0.0) / first.hours())
+        else:
+            even = with_scans(first, problem["budget"] / len(first.schedules[0]))
         bounds["spread evenly"] = Bound(experiment.model, bind(experiment.model, [even, *others]))
     medians = [median_errors(bound.model, bound._std) for bound in bounds.values()]
     for bound, median in zip(bounds.values(), medians, strict=True):
         for name, formula in experiment.derived.items():
             median[name, formula.unit] = float(np.median(bound.derive(formula)[1]))
-    columns = [Column(name, style="error", words={math.inf: "undetermined"}) for name in bounds]
+    names, notes = list(bounds), []
+    if excess > _WORTH_SHOWING:
+        names.insert(1, "expected")
+        medians.insert(1, {name: excess * std for name, std in medians[0].items()})
+        notes.append(f"The pilot's errors were {excess:.2g} times its bounds, and so are expected.")
+    columns = [Column(name, style="error", words={math.inf: "undetermined"}) for name in names]
     rows = [(name, unit or None, *(m[name, unit] for m in medians)) for name, unit in medians[0]]
-    return Table("Median std", ["parameter", "unit", *columns], rows)
+    return Table("Median std", ["parameter", "unit", *columns], rows, notes)
+
+
+def _excess(path: str) -> float:
+    """The median of a fitted peak table's errors over their bounds; 1 for any other file."""
+    table = None if is_experiment_file(path) else stored_column(path, "std_over_bound")
+    return float(np.median(table)) if table else 1.0

@@ -103,7 +103,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"{inputs.flag(next(iter(listed)))} is for the peak list of --model")
     data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
-    limits, steps = _limits(arguments, acquisitions), arguments.max_iterations
+    limits, steps = limits_in_hz(arguments, acquisitions), arguments.max_iterations
     limits |= {"time_limit": arguments.time_limit, "errors": arguments.errors}
     start = None if experiment is None else limited(experiment.model, acquisitions[0], arguments)
     if start is not None and not arguments.search:
@@ -168,7 +168,7 @@ def _follows_model(arguments: Namespace) -> bool:
     return stated and not inputs.reading_options(arguments)
 
 
-def _limits(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, Any]:
+def limits_in_hz(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, Any]:
     """Turn --region and --exclude into the Hz that `fit` and `relax` take."""
     acquisition, last = acquisitions[0], acquisitions[0].ndim - 1
     if len(acquisitions) > 1 and (arguments.region or arguments.exclude):

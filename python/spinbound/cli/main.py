@@ -13,7 +13,18 @@ from typing import Any, NoReturn
 
 from spinbound._checks import SpinboundWarning
 from spinbound._version import __version__
-from spinbound.cli import compare, crlb, design, fit, info, maps, montecarlo, schedule, simulate
+from spinbound.cli import (
+    compare,
+    crlb,
+    design,
+    fit,
+    info,
+    maps,
+    montecarlo,
+    schedule,
+    series,
+    simulate,
+)
 
 _COMMANDS = {
     "crlb": crlb,
@@ -22,6 +33,7 @@ _COMMANDS = {
     "schedule": schedule,
     "map": maps,
     "fit": fit,
+    "series": series,
     "simulate": simulate,
     "montecarlo": montecarlo,
     "info": info,

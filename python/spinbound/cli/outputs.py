@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 TABLES = (".csv", ".json", ".html")
 _PICTURES = (".png", ".pdf", ".svg")
-_INPUTS = ("experiment", "template", "data", "model", "source", "measured", "stored_scans")
+_INPUTS = ("experiment", "template", "data", "model", "source", "measured", "peaks", "stored_scans")
 
 
 def add_outputs(parser: ArgumentParser, picture: str, table: str = "the table") -> None:
@@ -84,7 +84,7 @@ def show(arguments: Namespace, text: object, draw: Callable[[], Figure]) -> None
     """Draw before printing, which a closed pipe may end, and print even if drawing fails."""
     try:
         if arguments.plot:
-            _save_picture(draw(), arguments.plot)
+            save_picture(draw(), arguments.plot)
     finally:
         print(text)
 
@@ -119,7 +119,8 @@ def deliver_schedule(
     show(arguments, "\n\n".join(map(str, parts)), lambda: plot.schedule(schedule))
 
 
-def _save_picture(figure: Figure, path: str) -> None:
+def save_picture(figure: Figure, path: str) -> None:
+    """Write a figure in the format that the file's name asks for, and close it."""
     buffer = io.BytesIO()
     try:
         figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=150)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.experiment.expression import Expression
-from spinbound.io.experiment.grids import joined
 from spinbound.io.experiment.reader import Experiment
 from spinbound.io.schedule_lists import list_points
 from spinbound.io.schedules import chosen_from
@@ -17,8 +17,8 @@ from spinbound.models.problem import Acquisitions, as_acquisitions
 from spinbound.planning.scans_needed import Requirement, scans_needed
 
 
-def add_planning(parser: ArgumentParser) -> None:
-    """Add the options that `problem` reads."""
+def add_planning(parser: ArgumentParser, timed: bool = False) -> None:
+    """Add the options that `problem` reads, and if `timed` those for a budget in hours."""
     group = parser.add_argument_group("what to spend, and on what")
     size = group.add_mutually_exclusive_group(required=True)
     size.add_argument(
@@ -29,6 +29,14 @@ def add_planning(parser: ArgumentParser) -> None:
     size.add_argument(
         "--budget", type=int, metavar="SCANS", help="share this many scans among the points"
     )
+    if timed:
+        size.add_argument("--hours", type=float, help="share this much time among the points")
+        group.add_argument("--recycle", type=float, metavar="S", help="by default Bruker's D1")
+        group.add_argument(
+            "--unsafe",
+            action="store_true",
+            help="with --hours, keep no scans to test the law or to look for other peaks",
+        )
     group.add_argument("--max-scans", type=int, metavar="N", help="at one point, with --budget")
     group.add_argument(
         "--phase-cycle", type=int, metavar="N", help="scans come in multiples, with --budget"
@@ -150,7 +158,7 @@ def requirement(
 
 
 def _budget(points: Schedule, arguments: Namespace) -> dict[str, Any]:
-    if arguments.budget is not None:
+    if arguments.points is None:
         cycle = 1 if arguments.phase_cycle is None else arguments.phase_cycle
         return {"budget": arguments.budget, "max_scans": arguments.max_scans, "phase_cycle": cycle}
     if arguments.max_scans is not None or arguments.phase_cycle is not None:

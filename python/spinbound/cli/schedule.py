@@ -9,9 +9,10 @@ import numpy as np
 
 from spinbound._checks import plural, positive
 from spinbound.acquisition.generators import uniform
+from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
-from spinbound.io.experiment.grids import KINDS, filled, generate, joined
+from spinbound.io.experiment.grids import KINDS, filled, generate
 from spinbound.io.experiment.reader import is_experiment_file
 from spinbound.io.schedule_lists import list_points
 from spinbound.io.schedules import placed

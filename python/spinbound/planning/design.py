@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from spinbound._checks import SpinboundWarning
 from spinbound._tasks import ProgressOption
+from spinbound.acquisition.acquisition import Acquisition, with_first
+from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.timing import checked_recycle, is_direct, seconds_per_scan
 from spinbound.models.model import Model
-from spinbound.models.problem import Acquisitions
-from spinbound.planning.design_problem import DesignProblem
+from spinbound.models.problem import Acquisitions, as_acquisitions
+from spinbound.planning.design_problem import DesignProblem, Hours
 from spinbound.planning.optimiser.criterion import CriterionName
+from spinbound.planning.optimiser.search import relaxed_value
 from spinbound.planning.plan import Plan, best_plans, concerns
+from spinbound.planning.safety import with_safety
 from spinbound.planning.scenarios import scenarios
 from spinbound.planning.targets import Target
 
@@ -22,10 +28,14 @@ from spinbound.planning.targets import Target
 def design(
     model: Model | Sequence[Model],
     acquisition: Acquisitions,
-    budget: int,
+    budget: int | None = None,
     target: Target = None,
     max_scans: int | None = None,
     *,
+    hours: float | None = None,
+    recycle: float | None = None,
+    dimensions: int | None = None,
+    safe: bool | None = None,
     criterion: CriterionName = "mean",
     phase_cycle: int = 1,
     keep: Schedule | ArrayLike | None = None,
@@ -36,7 +46,7 @@ def design(
     seed: int = 0,
     progress: ProgressOption = None,
 ) -> Plan:
-    """Share `budget` scans among the first schedule's points, to measure `target` best.
+    """Share `budget` scans or `hours` among the first schedule's points, for the best `target`.
 
     Parameters
     ----------
@@ -54,6 +64,14 @@ def design(
     max_scans
         The most that one point may have, measured ones included. 1 gives a NUS schedule, and None
         sets no limit.
+    hours, recycle
+        The time to spend, in place of a budget; see `Acquisition.hours`. Late points cost more.
+    dimensions
+        Design so many of the first dimensions together, such as 2 for delays and increments.
+    safe
+        Keep a fifth of the budget on well-spread increments at the shortest delay, to show peaks
+        that the model lacks, and a twentieth on each of two middle delays, to test the law. No
+        point gets many times the scans of those. The default with `hours` or `dimensions`.
     criterion
         Each target's variance is divided by its variance with the budget spread evenly over the
         candidates. "mean" and "worst" minimise the mean and the largest of these ratios, and
@@ -81,11 +99,77 @@ def design(
     Plan
         The schedule, what it gains over even sampling, and its proven efficiency.
     """
-    models = scenarios(model, spread, draws, seed)
-    problem = DesignProblem(
-        models, acquisition, target, criterion, budget, max_scans, phase_cycle, keep, measured
+    plan = best_plan(
+        scenarios(model, spread, draws, seed),
+        acquisition,
+        target,
+        budget=budget,
+        hours=hours,
+        recycle=recycle,
+        dimensions=dimensions,
+        safe=safe,
+        max_scans=max_scans,
+        criterion=criterion,
+        phase_cycle=phase_cycle,
+        keep=keep,
+        measured=measured,
+        max_sidelobe=max_sidelobe,
+        seed=seed,
+        progress=progress,
     )
-    plan = best_plans(problem, max_sidelobe, seed, progress)[-1]
     for concern in concerns(plan):
         warnings.warn(concern, SpinboundWarning, stacklevel=2)
     return plan
+
+
+def best_plan(
+    models: Sequence[Model],
+    acquisition: Acquisitions,
+    target: Target,
+    *,
+    budget: int | None = None,
+    hours: float | None = None,
+    recycle: float | None = None,
+    dimensions: int | None = None,
+    safe: bool | None = None,
+    max_scans: int | None = None,
+    criterion: CriterionName = "mean",
+    phase_cycle: int = 1,
+    keep: Schedule | ArrayLike | None = None,
+    measured: Schedule | ArrayLike | None = None,
+    max_sidelobe: float | None = None,
+    seed: int = 0,
+    progress: ProgressOption = None,
+) -> Plan:
+    """`design` without its warnings."""
+    given, *others = as_acquisitions(acquisition)
+    given = given if recycle is None else given.replace(recycle=recycle)
+    first = given if dimensions is None else joined(given, dimensions)
+    spend = _to_spend(first, budget, hours)
+    problem = DesignProblem(
+        models, [first, *others], target, criterion, spend, max_scans, phase_cycle, keep, measured
+    )
+    safety_cost, free = None, problem.allocations
+    if (hours is not None or dimensions is not None) if safe is None else safe:
+        problem.allocations = with_safety(free, problem.candidates.points, seed)
+        kept, best = (relaxed_value(problem.criterion, a) for a in (problem.allocations, free))
+        safety_cost = max(kept / best, 1.0)
+    plan = best_plans(problem, max_sidelobe, seed, progress)[-1]
+    timed = first.recycle is not None and not _is_one_fid(first)
+    taken = with_first(first, plan.schedule).hours() if timed else None
+    return replace(plan, hours=taken, safety_cost=safety_cost, _candidates=given)
+
+
+def _to_spend(acquisition: Acquisition, budget: int | None, hours: float | None) -> int | Hours:
+    if hours is None and budget is not None:
+        return budget
+    if hours is None or budget is not None:
+        raise TypeError("give either a budget, in scans, or hours")
+    if _is_one_fid(acquisition):
+        raise ValueError("the points of one FID come from the same scan: give a budget, not hours")
+    seconds = seconds_per_scan(acquisition.schedules, checked_recycle(acquisition.recycle))
+    return Hours(hours, seconds)
+
+
+def _is_one_fid(acquisition: Acquisition) -> bool:
+    return len(acquisition.schedules) == 1 and is_direct(acquisition.schedules[0])

@@ -18,9 +18,17 @@ from spinbound.planning.candidates import Candidates, with_first_schedule
 from spinbound.planning.optimiser.allocations import Allocations
 from spinbound.planning.optimiser.criterion import Criterion, CriterionName
 from spinbound.planning.optimiser.information import scanned
+from spinbound.planning.optimiser.timed import TimedAllocations
 from spinbound.planning.scenarios import Scenario
 from spinbound.planning.targets import Target
 from spinbound.spectra.point_spread import PointSpreadGrid
+
+
+class Hours(NamedTuple):
+    """A budget of time."""
+
+    hours: float
+    seconds: Floats  # of one scan at each candidate
 
 
 class DesignOutcome(NamedTuple):
@@ -45,7 +53,7 @@ class DesignProblem:
         acquisition: Acquisitions,
         target: Target,
         criterion: CriterionName,
-        budget: int,
+        budget: int | Hours,
         max_scans: int | None,
         phase_cycle: int,
         keep: Schedule | ArrayLike | None,
@@ -58,8 +66,11 @@ class DesignProblem:
                 "independent: remove noise_ar"
             )
         self.candidates = candidates = Candidates(bind(models[0], given))
-        self.allocations = Allocations.checked(
-            budget, max_scans, phase_cycle, candidates.kept(keep), candidates.measured(measured)
+        limits = max_scans, phase_cycle, candidates.kept(keep), candidates.measured(measured)
+        self.allocations = (
+            TimedAllocations.in_hours(budget.hours, budget.seconds, *limits)
+            if isinstance(budget, Hours)
+            else Allocations.checked(budget, *limits)
         )
         even = self.allocations.scans(self.allocations.even())
         self._jointly = criterion == "determinant"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinbound._checks import Floats, Ints, frozen, listing, plural, positive
+from spinbound._files import PathLike
 from spinbound._immutable import cached
 from spinbound._tasks import ProgressOption
 from spinbound.acquisition.acquisition import Acquisition
@@ -15,6 +16,7 @@ from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
+from spinbound.planning.bruker_lists import write_lists
 from spinbound.planning.design_problem import DesignProblem
 from spinbound.planning.optimiser.search import optimise
 from spinbound.report.points import point_columns
@@ -51,7 +53,7 @@ def _plan(
     outcome = problem.outcome(problem.allocations.scans(cycles))
     if outcome.lost:
         raise ValueError(
-            f"budget is {problem.allocations.budget}, too small: no schedule of so few points was "
+            f"{problem.allocations.request}, too small: no schedule of so few points was "
             f"found that determines {outcome.lost}. Raise it, or fix or tie what is known"
         )
     return Plan(
@@ -91,6 +93,10 @@ class Plan(Tabular):
         The largest sidelobe of `point_spread`; None if the signal does not oscillate here.
     sidelobe_cost
         The factor by which `max_sidelobe` raised the criterion; None without it.
+    hours
+        What the new scans take; None if the recycle delay is not known.
+    safety_cost
+        The factor by which `safe` raised the criterion; None without it.
     """
 
     schedule: Schedule
@@ -105,6 +111,17 @@ class Plan(Tabular):
     _summary: str
     _max_sidelobe: float | None
     _dropped: list[str]
+    hours: float | None = None
+    safety_cost: float | None = None
+    _candidates: Acquisition | None = None  # before any dimensions were joined
+
+    def to_bruker(self, folder: PathLike, count_time: float | None = None) -> str:
+        """Write the nuslist and vdlist of a pseudo-3-D NUS run, and return what to set with them.
+
+        With `count_time`, the seconds of one loop, the delays are written as a vclist.
+        """
+        grids = self._candidates or Acquisition(self.schedule)
+        return write_lists(folder, self.schedule, grids, count_time)
 
     @cached
     def bound(self) -> Bound:
@@ -128,6 +145,13 @@ class Plan(Tabular):
         if self.sidelobe_cost is not None:
             more = self.sidelobe_cost - 1
             notes[-1] += f" The limit of {self._max_sidelobe:g} costs {more:.1%} more variance."
+        if self.safety_cost is not None:
+            notes.append(
+                "The scans that test the law and look for other peaks cost "
+                f"{self.safety_cost - 1:.1%} more variance."
+            )
+        if self.hours is not None:
+            notes.append(f"It takes {self.hours:.3g} hours.")
         if (rows := schedule.rows // len(schedule)) > 1:
             notes.append(f"Each point is {rows} hypercomplex rows, each with the point's scans.")
         return Table(
@@ -143,7 +167,8 @@ class Plan(Tabular):
                 "efficiency": self.efficiency,
                 "sidelobe": self.sidelobe,
                 "sidelobe_cost": self.sidelobe_cost,
-            },
+            }
+            | {n: v for n in ("hours", "safety_cost") if (v := getattr(self, n)) is not None},
         )
 
 

@@ -5,7 +5,17 @@ Matplotlib comes with the extra ``spinbound[plot]``, and is imported when the fi
 
 from spinbound.plot.bounds import bound_map, correlation
 from spinbound.plot.schedules import comparison, schedule
+from spinbound.plot.series import curves, rates
 from spinbound.plot.spectra import spectrum
 from spinbound.plot.studies import monte_carlo
 
-__all__ = ["bound_map", "comparison", "correlation", "monte_carlo", "schedule", "spectrum"]
+__all__ = [
+    "bound_map",
+    "comparison",
+    "correlation",
+    "curves",
+    "monte_carlo",
+    "rates",
+    "schedule",
+    "spectrum",
+]

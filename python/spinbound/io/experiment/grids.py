@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from typing import Any
 
 import numpy as np
 
-from spinbound._checks import Floats, count, listing
-from spinbound._limits import SCHEDULE_POINTS
+from spinbound._checks import Floats, count
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
-from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
+from spinbound.acquisition.schedule import Schedule, like
 
 # Each kind of schedule with the options of `generate` that it takes.
 KINDS = {
@@ -34,41 +31,6 @@ def filled(acquisition: Acquisition) -> Acquisition:
         return acquisition
     whole = uniform(first.grid, first.dwell, start=first.start, scans=np.median(first.scans))
     return with_first(acquisition, like(whole, first))
-
-
-def joined(acquisition: Acquisition, dimensions: int | None = None) -> Acquisition:
-    """Make the first `dimensions` one schedule that holds every combination of their points.
-
-    By default that is the indirect dimensions up to the first that is pseudo or has no grid.
-    """
-    schedules = acquisition.schedules
-    if dimensions is None:
-        usual = itertools.takewhile(lambda s: s.grid and not any(s.pseudo), schedules[:-1])
-        size = len(list(usual)) or 1
-    else:
-        ends = list(itertools.accumulate(schedule.ndim for schedule in schedules))
-        if count("dimensions", dimensions) not in ends:
-            raise ValueError(f"dimensions is {dimensions}: give one of {listing(map(str, ends))}")
-        size = ends.index(dimensions) + 1
-    if size == 1:
-        return acquisition
-    return acquisition.replace(schedules=[_product(schedules[:size]), *schedules[size:]])
-
-
-def _product(parts: tuple[Schedule, ...]) -> Schedule:
-    SCHEDULE_POINTS.check("the joint grid has", math.prod(map(len, parts)))
-    places = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
-    pairs = list(zip(parts, places, strict=True))
-    kinds: dict[str, Any] = {n: sum((getattr(p, n) for p in parts), ()) for n in DIMENSION_KINDS}
-    schedule = Schedule(
-        np.hstack([part.times[place] for part, place in pairs]),
-        np.prod([part.scans[place] for part, place in pairs], axis=0),
-        **kinds,
-    )
-    if any(part.grid is None for part in parts):
-        return schedule
-    names = ("dwell", "start", "grid")
-    return schedule.replace(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
 
 def generate(

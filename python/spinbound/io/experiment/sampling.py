@@ -13,13 +13,13 @@ from spinbound._checks import count, positive, real, reals
 from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import on_grid, uniform
+from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
 from spinbound.io.experiment.grids import (
     KINDS,
     filled,
     generate,
     grid_of,
-    joined,
     with_scans,
 )
 from spinbound.io.experiment.section import Section

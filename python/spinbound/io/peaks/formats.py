@@ -65,3 +65,15 @@ def _from_json(path: PathLike, text: str) -> PeakList:
     if peaks.labels is not None:  # which need no guard in JSON
         peaks.labels = [row.cell(header.cells.index("label")) for row in rows]
     return peaks
+
+
+def stored_column(path: PathLike, name: str) -> list[float]:
+    """The finite numbers in a column of our own peak table; none from any other peak list."""
+    text = unwrapped(read_text(path))
+    if not is_export(path, text, "peaks", "peaks"):
+        return []
+    sheet = Sheet.of(path, json_rows(path, text, "peaks")) if is_json(text) else Sheet(path, text)
+    header, *rows = sheet.rows[find_header(sheet.rows) or 0 :]
+    cells = [row.cell(header.cells.index(name)) for row in rows] if name in header.cells else []
+    number = r"\d+[.,]?\d*(e[+-]?\d+)?"
+    return [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(number, cell, re.I)]

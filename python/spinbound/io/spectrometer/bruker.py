@@ -48,10 +48,10 @@ def read_bruker(folder: Path, ignore_lists: bool) -> Recording:
         raise acqus.error("AQSEQ", "only the order 4321 is supported in four dimensions")
     if increments is None:
         axes = _full_grid(axes, stored, files, order, notes)
-        if not ignore_lists:
-            mark_series(folder, axes)
     else:
         increments = _size_nus_grid(axes, indirect, increments, order, notes)
+    if not ignore_lists and (increments is None or len(axes) > 1):
+        mark_series(folder, axes)
     if axes and (folder / "vclist").is_file() and not any(axis.pseudo for axis in axes):
         notes.append("vclist is not applied: if it counts each increment's scans, give it as scans")
     scans = acqus.positive("NS")
@@ -62,6 +62,7 @@ def read_bruker(folder: Path, ignore_lists: bool) -> Recording:
         recording.fids = _read_fids(recording, acqus, math.prod(stored))
     elif increments is not None:
         _check_nuslist_length(recording, math.prod(filter(None, stored)))
+    recording.recycle = next((d1 for d1 in acqus.numbers("D")[1:2] if 0 < d1 < math.inf), None)
     recording.filter_delay = filter_delay(acqus)
     return recording
 

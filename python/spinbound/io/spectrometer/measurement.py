@@ -69,7 +69,7 @@ def assemble(recording: Recording, reverse: list[bool], *, whole: bool) -> Measu
     schedules[0] = schedules[0].replace(scans=scans)
 
     nuclei = [None if axis.pseudo else axis.nucleus for axis in axes]
-    data, acquisition = None, Acquisition(schedules, nuclei=nuclei)
+    data, acquisition = None, Acquisition(schedules, nuclei=nuclei, recycle=recording.recycle)
     if recording.fids is not None:
         data = _cos_and_sin(recording, recording.fids, reverse)
         data = np.ascontiguousarray(data.reshape(acquisition.shape))
@@ -92,10 +92,6 @@ def _check_axes(recording: Recording, reverse: list[bool]) -> None:
             raise ValueError(
                 f"{recording.source}: F{r + 1} is a series ({axis.pseudo}), but the files do not "
                 f"give its times: give delays, {plural(axis.size, 'value')} in seconds{other}"
-            )
-        if axis.pseudo and recording.increments is not None:
-            raise ValueError(
-                f"{recording.source}: a list of delays in a NUS experiment is not supported"
             )
         if axis.times is None and axis.dwell is None:
             raise ValueError(
@@ -218,9 +214,16 @@ def _scans(recording: Recording) -> float | Floats:
 
 
 def _schedule(axes: list[Axis], increments: Ints) -> Schedule:
-    if axes[0].times is not None:
+    if any(axis.times is not None for axis in axes):
+        times = [
+            axis.start + steps * (axis.dwell or 0.0) if axis.times is None else axis.times[steps]
+            for axis, steps in zip(axes, increments.T, strict=True)
+        ]
         return Schedule(
-            axes[0].times, pseudo=bool(axes[0].pseudo), constant_time=axes[0].constant_time
+            np.column_stack(times),
+            hypercomplex=[axis.quadrature is not None for axis in axes],
+            pseudo=[bool(axis.pseudo) for axis in axes],
+            constant_time=[axis.constant_time for axis in axes],
         )
     return on_grid(
         increments,

@@ -112,6 +112,7 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     averaged: int = 1  # how many stored FIDs each of `fids` is the mean of
     filter_delay: float | str = 0.0  # in points; or, as text, why it is not known
+    recycle: float | None = None  # seconds between scans
     dropped: int = 0  # points removed from the start of each FID
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spinbound._checks import Bools, Complexes
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.io.experiment.grids import joined
+from spinbound.acquisition.joint import joined
 
 _RUN = 8  # points in a row that noise does not make equal; half as many for zeros at the end
 # Filling that has been through a Fourier transform is rounding error, not zero. It is told from a

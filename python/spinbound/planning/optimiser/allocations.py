@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ MOST_SCANS = 10**12  # whole numbers of this size still add up exactly
 class Allocations:
     """Every vector of phase cycles between `low` and `high`, ``(n,)``, that adds up to `total`."""
 
-    total: int
+    total: float
     low: Floats
     high: Floats
     cycle: int  # scans in one phase cycle
@@ -59,7 +60,20 @@ class Allocations:
     @property
     def budget(self) -> int:
         """The new scans."""
-        return self.total * self.cycle
+        return int(self.total * self.cycle)
+
+    @property
+    def request(self) -> str:
+        """The budget as it was given, for messages."""
+        return f"budget is {self.budget}"
+
+    def price(self) -> Floats:
+        """What a cycle at each point takes of `total`."""
+        return np.ones(len(self.low))
+
+    def spare(self, cycles: Floats) -> int:
+        """How many more cycles there is room for, wherever they go; negative if over budget."""
+        return math.floor(float((self.total - self.price() @ cycles) / self.price().max()))
 
     def scans(self, cycles: Floats) -> Floats:
         """All the scans that the points would have, measured ones included."""
@@ -73,7 +87,7 @@ class Allocations:
         """The budget shared equally by some points; any excess goes to the earliest with room."""
         cycles = np.zeros(len(self.low))
         cycles[places] = self.total // len(places)
-        cycles[np.sort(places)[: self.total % len(places)]] += 1
+        cycles[np.sort(places)[: int(self.total) % len(places)]] += 1
         cycles = np.minimum(cycles, self.high)
         return cycles + _poured(self.total - cycles.sum(), self.high - cycles)
 
@@ -98,13 +112,8 @@ class Allocations:
 
         The second way keeps the density where the fractions are spread thinly over many points.
         """
-        whole = np.clip(np.floor(cycles), self.low, self.high)
-        fractions = cycles - whole
-        if order is not None:
-            crossed = np.diff(np.floor(np.cumsum(fractions[order]) + offset), prepend=0.0)
-            fractions[order] += crossed
-        fractions[whole >= self.high] = -1.0
-        whole[np.argsort(-fractions, kind="stable")[: max(self.total - int(whole.sum()), 0)]] += 1
+        whole, fractions = self._split(cycles, order, offset)
+        whole[np.argsort(-fractions, kind="stable")[: max(self.spare(whole), 0)]] += 1
         whole = np.minimum(whole, self.high)
         # Rounding errors in the real weights of a huge budget can leave a few cycles over or short.
         while missing := self.total - whole.sum():
@@ -112,6 +121,16 @@ class Allocations:
             place = np.argmax(np.where(room > 0, whole, -1.0))
             whole[place] += np.clip(missing, -room[place], room[place])
         return np.asarray(whole)
+
+    def _split(self, cycles: Floats, order: Ints | None, offset: float) -> tuple[Floats, Floats]:
+        """The whole cycles, and each point's claim to one more."""
+        whole = np.clip(np.floor(cycles), self.low, self.high)
+        fractions = cycles - whole
+        if order is not None:
+            crossed = np.diff(np.floor(np.cumsum(fractions[order]) + offset), prepend=0.0)
+            fractions[order] += crossed
+        fractions[whole >= self.high] = -1.0
+        return whole, fractions
 
 
 def _poured(amount: float, room: Floats) -> Floats:

@@ -70,6 +70,14 @@ def optimise(
     return Optimum(free.cycles, limited.cycles, cost.lower_bound)
 
 
+def relaxed_value(criterion: Criterion, allocations: Allocations) -> float:
+    """The criterion of the best allocation in real numbers."""
+    flops = sum(model.flops for model in criterion.models)
+    cost = DesignCost(criterion, allocations, lambda: None)
+    with one_pool(flops), serial_core(flops < _SERIAL_FLOPS):
+        return cost(_DesignSearch(cost, flops, 0).relaxed_optimum()).criterion.value
+
+
 def _effort(flops: float) -> int:
     """The evaluations in one stage."""
     return int(np.clip(_STAGE_FLOPS / flops, _FEWEST, _MOST))
@@ -139,7 +147,7 @@ class _DesignSearch:
         allowed, evaluations = self._allowed, _effort(self._flops) // (2 * _ROUNDS)
         for left in range(_ROUNDS, 1, -1):
             low = np.clip(np.floor(cycles + 0.02), allowed.low, allowed.high)
-            missing = allowed.total - int(low.sum())
+            missing = allowed.spare(low)
             if missing <= 1:
                 break
             fractions = np.where(low < allowed.high, cycles - low, -1.0)

@@ -38,7 +38,7 @@ def projected_gradient(
             return trial
         rates = cycles + allowed.measured / allowed.cycle + 1e3 * _LEAST_WEIGHT * share
         low = np.maximum(least, 0.05 * cycles)
-        centred = gains - gains @ cycles / allowed.total
+        centred = gains - allowed.price() * (gains @ cycles / allowed.total)
         step = allowed.projected(cycles + length * rates * centred, rates, low) - cycles
         while True:
             slope = float(centred @ step)
@@ -64,7 +64,7 @@ def exchanges(cost: DesignCost, cycles: Floats) -> Iterator[TrialDesign]:
     of those are tried once the first few stop helping.
     """
     low, high = cost.allocations.low, cost.allocations.high
-    current = cost(cycles)
+    current, price = cost(cycles), cost.allocations.price()
     yield current
     breadth = 2
     while True:
@@ -72,7 +72,9 @@ def exchanges(cost: DesignCost, cycles: Floats) -> Iterator[TrialDesign]:
         sources = np.flatnonzero(current.cycles > low)
         for source in sources[np.argsort(current.gains[sources], kind="stable")].tolist():
             before, gains = current, current.gains
-            places = np.flatnonzero((current.cycles < high) & (gains > gains[source]))
+            room = cost.allocations.total - price @ current.cycles + price[source]
+            open_to = (current.cycles < high) & (price <= room)
+            places = np.flatnonzero(open_to & (gains > gains[source]))
             if len(places) > breadth:
                 untried = True
                 fewer = _changed(current.cycles, {source: -1})
@@ -87,6 +89,8 @@ def exchanges(cost: DesignCost, cycles: Floats) -> Iterator[TrialDesign]:
                         break
                     current, now = trial, trial.cycles
                     amount = min(2 * amount, now[source] - low[source], high[place] - now[place])
+                    if cost.allocations.spare(_changed(now, {source: -amount, place: amount})) < 0:
+                        break
                 if current is not before:
                     break
         if current is swept:

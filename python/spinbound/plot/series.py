@@ -1,0 +1,88 @@
+"""Pictures of a relaxation series."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spinbound._checks import listing
+from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
+from spinbound.series.result import Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 400
+_VARIABLES = {"diffusion": "gradient", "free": "value"}
+
+
+def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
+    """Draw each peak's intensities and law, over its residuals in standard errors."""
+    names = series.labels if labels is None else [labels] if isinstance(labels, str) else labels
+    if unknown := [name for name in names if name not in series.labels]:
+        raise ValueError(f"there is no peak {listing(unknown)}: there are {listing(series.labels)}")
+    rows = [k for k, label in enumerate(series.labels) if label in names]
+    if not 0 < len(rows) <= _MOST_CURVES:
+        raise ValueError(f"there are {len(rows)} curves: choose 1 to {_MOST_CURVES} with labels")
+    across = math.ceil(math.sqrt(len(rows)))
+    down = math.ceil(len(rows) / across)
+    figure, (frame,) = subplots(1, 1, (width := 2.2 * across + 0.6, height := 2.0 * down + 0.5))
+    frame.remove()
+    figure.set_layout_engine("none")  # which would take minutes over so many axes
+
+    x = series.values
+    fine = np.linspace(x.min(), x.max(), 100)
+    smooth, misses = series.curve(fine), (series.intensity - series.curve()) / series.intensity_std
+    for place, k in enumerate(rows):
+        left, bottom = 0.8 + 2.2 * (place % across), height - 2.0 * (place // across) - 1.8
+        top, below = (
+            figure.add_axes((left / width, (bottom + up) / height, 1.7 / width, tall / height))
+            for up, tall in ((0.45, 1.05), (0.0, 0.4))
+        )
+        scale = np.nan_to_num(np.abs(series.intensity[k])).max() or 1.0
+        std = np.nan_to_num(series.intensity_std[k], posinf=0.0)
+        top.errorbar(x, series.intensity[k] / scale, std / scale, fmt=".", color=DATA)
+        top.plot(fine, smooth[k] / scale, color=MODEL)
+        flag = ": deviates" if series.deviates[k] else ""
+        top.set_title(
+            literal(series.labels[k]) + flag, size=9, color=MODEL if flag else DATA, pad=2
+        )
+        top.tick_params(labelsize=7)
+        if series.law == "free":
+            below.remove()
+            continue
+        top.tick_params(labelbottom=False)
+        below.axhline(0.0, color=DATA, linewidth=0.5)
+        below.plot(x, misses[k], ".", color=RESIDUAL)
+        below.set_xlim(top.get_xlim())
+        below.tick_params(labelsize=7)
+    figure.supxlabel(_VARIABLES.get(series.law, "delay (s)"), size=10)
+    figure.supylabel("relative intensity", size=10, x=0.1 / width)
+    return figure
+
+
+def rates(series: Series) -> Figure:
+    """Draw the rates along the sequence, by the first number in each label."""
+    if series.law == "free":
+        raise ValueError('a series with the law "free" has no rates: draw its curves')
+    numbers = [found[0] for label in series.labels if (found := re.search(r"\d+", label))]
+    numbered = len(numbers) == len(series.labels)
+    places = np.array(numbers, float) if numbered else np.arange(len(series.labels)) + 1.0
+    figure, (axes,) = subplots(1, 1, (8.0, 3.4))
+    fitted = np.isfinite(series.rate)
+    for shown, colour, label in (
+        (fitted & ~series.deviates, DATA, None),
+        (series.deviates, MODEL, "does not follow the law"),
+    ):
+        if shown.any():
+            values = places[shown], series.rate[shown], series.rate_std[shown]
+            axes.errorbar(*values, fmt="o", markersize=4, color=colour, label=label)
+    if series.deviates.any():
+        axes.legend()
+    axes.set_xlabel("residue or peak" if numbered else "peak")
+    axes.set_ylabel(f"rate ({series._law.unit})")
+    return figure

@@ -1,0 +1,139 @@
+"""A series as planes: which rows belong to which, and the peaks without their pseudo dimension."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spinbound._checks import Complexes, Floats, Ints, plural
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule
+from spinbound.models.peaks import Peaks
+from spinbound.models.signal import jacobian
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Planes that all have the same increments."""
+
+    data: Complexes  # (planes, *acquisition.shape)
+    values: Floats  # of the pseudo dimension, (planes,)
+    scans: Floats  # (planes,); they multiply those of the acquisition
+    acquisition: Acquisition  # of one plane
+
+
+def pseudo_dimension(acquisition: Acquisition) -> int:
+    """The dimension that the series steps through."""
+    found = np.flatnonzero(acquisition.pseudo)
+    if len(found) != 1:
+        raise ValueError(
+            f"the acquisition has {plural(len(found), 'pseudo dimension')}, and a series needs "
+            "one: give read the delays, or the schedule pseudo=True"
+        )
+    if found[0] >= acquisition.ndim - acquisition.schedules[-1].ndim:
+        raise ValueError("the pseudo dimension is in the last schedule: put the direct one last")
+    return int(found[0])
+
+
+def locate(acquisition: Acquisition) -> tuple[int, int]:
+    """The schedule that holds the pseudo dimension, and its column there."""
+    places = [(s, c) for s, each in enumerate(acquisition.schedules) for c in range(each.ndim)]
+    return places[pseudo_dimension(acquisition)]
+
+
+def stacked(data: Complexes, acquisition: Acquisition) -> Stack | None:
+    """Sort the data into planes; None if those differ in their increments."""
+    axis, column = locate(acquisition)
+    schedules = list(acquisition.schedules)
+    own = schedules.pop(axis)
+    values, scans, planes = own.times[:, column], own.scans, np.moveaxis(data, axis, 0)
+    if own.ndim > 1:
+        values, counts = np.unique(values, return_counts=True)
+        if np.ptp(counts):
+            return None
+        others = np.delete(own.times, column, axis=1)
+        order = np.lexsort([*others.T, own.times[:, column]]).reshape(len(values), -1)
+        shared = own.scans[order].sum(axis=0)
+        scans = own.scans[order].sum(axis=1) / shared.sum()
+        if np.ptp(others[order], axis=0).any() or not np.allclose(
+            np.outer(scans, shared), own.scans[order]
+        ):
+            return None
+        kinds: dict[str, Any] = {n: np.delete(getattr(own, n), column) for n in DIMENSION_KINDS}
+        schedules.insert(axis, Schedule(others[order[0]], shared, **kinds))
+        rows = planes.reshape(len(own), -1, *planes.shape[1:])[order]
+        planes = np.moveaxis(rows.reshape(len(values), -1, *planes.shape[1:]), 1, axis + 1)
+    if not scans.all():
+        raise ValueError("some planes have no scans: leave them out of the acquisition and data")
+    r = pseudo_dimension(acquisition)
+    scales = {
+        name: None
+        if (value := getattr(acquisition, name)) is None
+        else [*value[:r], *value[r + 1 :]]
+        for name in ("mhz", "carrier_ppm", "nuclei")
+    }
+    return Stack(planes, values, scans, acquisition.replace(schedules=schedules, **scales))
+
+
+def planes_of(acquisition: Acquisition) -> tuple[Floats, Ints]:
+    """The planes' values, and the plane of each point in the pseudo dimension's schedule."""
+    axis, column = locate(acquisition)
+    values = (own := acquisition.schedules[axis]).times[:, column]
+    return np.unique(values, return_inverse=True) if own.ndim > 1 else (values, np.arange(len(own)))
+
+
+def retimed(acquisition: Acquisition, values: Floats) -> Acquisition:
+    """Give the planes other times."""
+    (axis, column), (old, plane_of) = locate(acquisition), planes_of(acquisition)
+    if np.array_equal(old, values):
+        return acquisition
+    schedules = list(acquisition.schedules)
+    times = schedules[axis].times.copy()
+    times[:, column] = values[plane_of]
+    schedules[axis] = schedules[axis].replace(times=times, dwell=None, start=0.0, grid=None)
+    return acquisition.replace(schedules=schedules)
+
+
+def in_dimensions(peaks: Peaks, dimensions: list[int]) -> Peaks:
+    """The same peaks in some of their dimensions, with all that is known of them there."""
+    groups: dict[str, Any] = {
+        name: values[:, dimensions] if values.ndim > 1 else values
+        for name, values in peaks.parameters.items()
+        if values.ndim
+    }
+    fewer = Peaks(**groups, labels=peaks.labels)
+    at = np.full(len(peaks._values), -1)
+    for name in groups:
+        places = peaks._indices(name)
+        at[places[:, dimensions] if places.ndim > 1 else places] = fewer._indices(name)
+    return fewer._evolve(None, fewer._knowledge.overlaid(peaks._knowledge, at))
+
+
+def with_pseudo(peaks: Peaks, r: int, amplitude: Floats, rate: Floats) -> Peaks:
+    """Add dimension r, in which the peaks only decay. Their indirect phases become known."""
+    groups: dict[str, Any] = {
+        name: np.insert(values, r, 0.0, axis=1) if values.ndim > 1 else values
+        for name, values in peaks.parameters.items()
+        if values.ndim
+    }
+    groups["amplitude"], groups["decay"][:, r] = amplitude, rate
+    whole = Peaks(**groups, labels=peaks.labels)
+    return whole.fix("indirect_phase") if "indirect_phase" in groups else whole
+
+
+def factors(peaks: Peaks, acquisition: Acquisition) -> tuple[Complexes, Complexes]:
+    """Each peak's signal at unit amplitude: ``(rows, F)`` times ``(direct points, F)``."""
+    parts, first = [], 0
+    for schedule in acquisition.schedules:
+        own = slice(first, first + schedule.ndim)
+        groups: dict[str, Any] = {n: v[:, own] for n, v in peaks.parameters.items() if v.ndim > 1}
+        groups["decay"] = np.where(schedule.pseudo, 0.0, groups["decay"])
+        unit = Peaks(np.ones(len(peaks)), **groups).fix("phase", *groups)
+        parts.append(jacobian(unit, Acquisition(schedule)))
+        first = own.stop
+    rows = np.exp(1j * peaks.phase)[None]
+    for part in parts[:-1]:
+        rows = (rows[:, None] * part).reshape(-1, len(peaks))
+    return rows, parts[-1]
