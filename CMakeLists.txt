@@ -6,7 +6,7 @@ project(spinbound LANGUAGES CXX)
 
 # One module per vector level, chosen at import. Eigen fixes its vector width at compile time, and
 # levels in one binary would let AVX code leak into shared symbols.
-set(SPINBOUND_LEVELS "$ENV{SPINBOUND_LEVELS}" CACHE STRING "Levels beside baseline, or native")
+set(SPINBOUND_LEVELS "$ENV{SPINBOUND_LEVELS}" CACHE STRING "Levels beside baseline; all; or native")
 option(SPINBOUND_OPENMP "Thread the core with OpenMP where the compiler has it" ON)
 option(SPINBOUND_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
@@ -34,7 +34,7 @@ if(SPINBOUND_LEVELS STREQUAL "native")
     message(FATAL_ERROR "cannot probe this CPU: name the level in SPINBOUND_LEVELS, or unset it")
   endif()
   set(levels ${widest})
-elseif(SPINBOUND_LEVELS)
+elseif(SPINBOUND_LEVELS AND NOT SPINBOUND_LEVELS STREQUAL "all")
   list(APPEND levels ${SPINBOUND_LEVELS})
   list(REMOVE_DUPLICATES levels)
 elseif(target_cpu MATCHES "^(x86_64|AMD64|amd64)$" AND CMAKE_SIZEOF_VOID_P EQUAL 8)

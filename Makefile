@@ -46,6 +46,6 @@ INSTALL = PATH="$(CURDIR)/$(BIN):$$PATH" pip install --quiet --no-build-isolatio
 # The build folder is kept, so that only a change to the C++ compiles again. It would also keep the
 # levels of an earlier build, were they not named.
 .venv/with-%: .venv/ready $(BUILD_INPUTS)
-	$(INSTALL) --config-settings=cmake.define.SPINBOUND_LEVELS="$(SPINBOUND_LEVELS)" \
+	$(INSTALL) --config-settings=cmake.define.SPINBOUND_LEVELS="$(or $(SPINBOUND_LEVELS),all)" \
 		--editable ".[$*]"
 	touch $@
