@@ -85,10 +85,11 @@ def _broaden(picker: Picker, dimensions: list[int]) -> None:
     """
     lines, family, test = picker.lines, picker.lines.family, picker.test
     slots = family.line._indices("coupling")[0, dimensions, 0]
-    tried = lines.rows[:, slots] == 0
+    had = lines.rows[:, slots] != 0
+    tried = ~had & ~lines.confirmed[:, None]
     start = np.where(tried, lines.shapes[:, 1, dimensions] / 30, lines.rows[:, slots])
     lines = picker.settled(_with_couplings(lines, slots, start), test.penalty / 10, sweeps=2)
-    scores = np.where(tried, lines.rows[:, slots] / (2 * _errors(test, lines)[:, slots]), np.inf)
+    scores = np.where(had, np.inf, lines.rows[:, slots] / (2 * _errors(test, lines)[:, slots]))
     common = np.median(scores, axis=0) > max(1.0, np.sqrt(PRICE / len(lines)))
     kept = np.where(common | (scores**2 > PRICE), lines.rows[:, slots], 0.0)
     picker.lines = picker.settled(_with_couplings(lines, slots, kept))

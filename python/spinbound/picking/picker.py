@@ -145,17 +145,9 @@ class Picker:
         effort = self.effort._replace(
             tolerance=max(rough * (len(moves) > 1), self.effort.tolerance)
         )
-        trials, places = Trials(lines, moves, effort), places[tried]
         if not len(lines) and len(moves) > NEIGHBOURS:
-            # Alone in a crowd, a line widens to take it all, and never gives it back. So lines are
-            # first held near the width of the narrower ones, which are those that stand apart.
-            rates, period = lines.family.shapes(trials.rows)[:, 1], lines.family.resolution.period
-            humps = (rates > np.where(period, period / 4, np.inf)).any(axis=1)
-            apart = np.vstack([rates[~humps], places.shapes[:1, 1]])
-            held = lines.no_wider(2 * np.quantile(apart, 0.25, axis=0))
-            wide = (rates > held.family.widest).any(axis=1)
-            if max(wide.mean(), trials.gain @ wide / (trials.gain.sum() or 1.0)) > 0.1:
-                lines, trials = held, Trials(held, moves, effort)
+            lines = _held_narrow(lines, moves, effort)
+        trials, places = Trials(lines, moves, effort), places[tried]
         fitted = Places(trials.gain, lines.family.shapes(trials.rows[trials.first]))
         # Two places can lead to the same broad line, which each then takes in full.
         order = np.argsort(-trials.gain, kind="stable")
@@ -251,3 +243,16 @@ class Picker:
             weakest = inside[np.argsort(significance[inside])[: 2 * extra + 2]]
             trials = self._removals(self.lines, weakest)
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))
+
+
+def _held_narrow(lines: Lines, moves: list[Move], effort: Effort) -> Lines:
+    """Limit the first lines to about the width of the narrower ones, which stand apart.
+
+    Alone in a crowd, a line widens to take it all, and never gives it back.
+    """
+    family, rough = lines.family, Trials(lines, moves, effort._replace(steps=3))
+    rates, period = family.shapes(rough.rows)[:, 1], family.resolution.period
+    humps = (rates > np.where(period, period / 4, np.inf)).any(axis=1)
+    apart = np.vstack([rates[~humps], family.shapes(moves[0].added)[:, 1]])
+    held = lines.no_wider(2 * np.quantile(apart, 0.25, axis=0))
+    return held if (rates > held.family.widest).any() else lines
