@@ -55,7 +55,12 @@ def final_fit(
     for name, group in model._layout.groups.items():
         if group.role is Role.RATE:
             high = np.maximum(caps[name], model.parameters[name]).ravel()
-            known = known.limited(group.indices.ravel(), np.full(len(high), -np.inf), high)
+        elif group.role is Role.COUPLING:  # a listed one may be larger than any that is found
+            sizes = np.atleast_3d(model.parameters[name])
+            high = np.maximum(family.largest[:, None], 1.2 * sizes).ravel()
+        else:
+            continue
+        known = known.limited(group.indices.ravel(), np.full(len(high), -np.inf), high)
     model = model._evolve(None, known if listing is None else known.limited(*listing.limits(model)))
 
     pending = lines.pending[order] / (acquisition.sigma or 1.0) ** 2 if listing is None else None
@@ -63,7 +68,7 @@ def final_fit(
         model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
     estimate = least_squares(without_zeros(start, model), [data], effort, pending=pending)
 
-    known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE)
+    known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE, Role.COUPLING)
     low, high = known.low.copy(), known.high.copy()
     own, theirs = known.layout.entries(*roles), stated._layout.entries(*roles)
     low[own], high[own] = stated._knowledge.low[theirs], stated._knowledge.high[theirs]

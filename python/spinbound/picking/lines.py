@@ -20,6 +20,7 @@ from spinbound.models.components import ABSENT, Kind
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
+from spinbound.picking.settings import LARGEST_COUPLING
 from spinbound.spectra.observation import Observation
 from spinbound.spectra.transform import Transform
 
@@ -44,12 +45,16 @@ class Family:
         self.low = np.full(len(line._values), -np.inf)
         self.low[line._layout.entries(Role.RATE)] = 0.0
         self._fastest, self.widest = fastest, np.full(len(fastest), np.inf)
+        nuclei = data.acquisition.nuclei
+        self.largest = np.array([LARGEST_COUPLING.get(n, LARGEST_COUPLING[None]) for n in nuclei])
         self.high = self._ceilings()
 
     def _ceilings(self) -> Floats:
         high, rates = np.full(len(self.low), np.inf), np.minimum(self._fastest, self.widest)
         for term in self._rates:
             high[term.source] = np.minimum(high[term.source], rates[term.dimension] ** term.power)
+        if len(slots := self.line._layout.entries(Role.COUPLING)):
+            high[slots] = self.largest.repeat(len(slots) // len(self.largest))
         return high
 
     def no_wider(self, widest: Floats) -> Self:

@@ -12,7 +12,7 @@ from spinbound.picking.lines import Lines
 from spinbound.picking.order import LineTest, Surroundings
 from spinbound.picking.patterns import runs
 from spinbound.picking.picker import Picker
-from spinbound.picking.settings import CLOSE, LARGEST_COUPLING, MOST_COUPLINGS, SHAPE_ERROR
+from spinbound.picking.settings import CLOSE, MOST_COUPLINGS, SHAPE_ERROR
 from spinbound.picking.trials import Move, Trials, neighbours
 
 
@@ -48,7 +48,7 @@ def _merge(picker: Picker, r: int) -> bool:
     """Replace runs of lines along dimension r by multiplets, and say whether there were any."""
     lines, family = picker.lines, picker.lines.family
     slots, place = family.line._indices("coupling")[0, r], family.geometry.frequency_at[0, r]
-    largest = LARGEST_COUPLING.get(family.data.acquisition.nuclei[r], LARGEST_COUPLING[None])
+    largest = family.largest[r]
     found = [each for each in runs(lines, r, largest) if not lines.rows[each[0], slots[0]].any()]
     if not found:
         return False
@@ -69,7 +69,7 @@ def _merge(picker: Picker, r: int) -> bool:
     allowed = around.demands(leading, -trials.gain).gain * (sizes - 1)
     lenient = np.array([run.symmetric for run in found]) | around.misshapen()
     allowed = np.maximum(allowed, SHAPE_ERROR * trials.power[trials.first] * lenient)
-    kept = (-trials.gain < allowed) & (trials.rows[trials.first][:, slots].max(axis=1) <= largest)
+    kept = (-trials.gain < allowed) & (trials.rows[trials.first][:, slots].max(axis=1) < largest)
     order = np.lexsort([-trials.gain / allowed, -sizes])
     if not (chosen := trials.apart(order[kept[order]])).any():
         return False
@@ -87,7 +87,8 @@ def _broaden(picker: Picker, dimensions: list[int]) -> None:
     slots = family.line._indices("coupling")[0, dimensions, 0]
     had = lines.rows[:, slots] != 0
     tried = ~had & ~lines.confirmed[:, None]
-    start = np.where(tried, lines.shapes[:, 1, dimensions] / 30, lines.rows[:, slots])
+    small = np.minimum(lines.shapes[:, 1] / 30, family.largest / 2)[:, dimensions]
+    start = np.where(tried, small, lines.rows[:, slots])
     lines = picker.settled(_with_couplings(lines, slots, start), test.penalty / 10, sweeps=2)
     scores = np.where(had, np.inf, lines.rows[:, slots] / (2 * _errors(test, lines)[:, slots]))
     common = np.median(scores, axis=0) > max(1.0, np.sqrt(PRICE / len(lines)))
