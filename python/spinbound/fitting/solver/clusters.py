@@ -70,7 +70,9 @@ def settle(objective: Objective, state: Sweeps, effort: Effort, sweeps: int) -> 
         if effort.overdue or not (state.pending > least).any():
             break
         clusters, overlap = partition(objective, state.theta)
-        for wave in _waves([own for own in clusters if state.pending[own].max() > least], overlap):
+        for wave in _waves(
+            [own for own in clusters if (state.pending[own] > least).any()], overlap
+        ):
             state = _solved(objective, state, wave, overlap, finer, least)
     return state
 
