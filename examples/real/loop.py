@@ -40,7 +40,7 @@ def loop(folder, region_ppm=RESOLVED):
 
 
 def strong_peaks(result):
-    return np.flatnonzero(result.model.amplitude > STRONG * result.bound.std["amplitude"])
+    return np.flatnonzero(np.abs(result.model.amplitude) > STRONG * result.bound.std["amplitude"])
 
 
 def scores(full, sparse, std):

@@ -148,9 +148,13 @@ class Lines:
         return replace(self, family=self.family.no_wider(widest), pending=pending)
 
     @property
+    def freedom(self) -> int:
+        return max(self.residual.count - self.family.unknowns * len(self), 1)
+
+    @property
     def variance(self) -> float:
         """The residual's variance per degree of freedom."""
-        return self.residual.energy / max(self.residual.count - self.family.unknowns * len(self), 1)
+        return self.residual.energy / self.freedom
 
     @cached_property
     def _objective(self) -> Objective:

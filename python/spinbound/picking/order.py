@@ -75,7 +75,9 @@ class Surroundings:
     def __init__(self, test: LineTest, lines: Lines) -> None:
         self._test, self._lines = test, lines
         self._fids = lines.residual.fids()
-        self.floor = lines.variance
+        # An estimated variance may be too low by chance. This makes it a test of likelihood ratios.
+        share = min(test.penalty / lines.freedom, 1.0)
+        self.floor = lines.variance * math.expm1(share) / share
         if test.sigma:
             self.floor = test.sigma**2
         elif (floor := lines.residual.floor()) is not None and floor.most < lines.variance:
