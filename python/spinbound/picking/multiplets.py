@@ -80,8 +80,8 @@ def _merge(picker: Picker, r: int) -> bool:
 def _broaden(picker: Picker, dimensions: list[int]) -> None:
     """Try one coupling in each dimension that has none, and keep those that the data show.
 
-    Where most lines show one, all keep it: left out, it would bias the amplitude of a weak line
-    by more than its error.
+    Where most of the strong lines show one, all keep it: left out, it would bias the amplitude of
+    a weak line by more than its error.
     """
     lines, family, test = picker.lines, picker.lines.family, picker.test
     slots = family.line._indices("coupling")[0, dimensions, 0]
@@ -91,7 +91,8 @@ def _broaden(picker: Picker, dimensions: list[int]) -> None:
     start = np.where(tried, small, lines.rows[:, slots])
     lines = picker.settled(_with_couplings(lines, slots, start), test.penalty / 10, sweeps=2)
     scores = np.where(had, np.inf, lines.rows[:, slots] / (2 * _errors(test, lines)[:, slots]))
-    common = np.median(scores, axis=0) > max(1.0, np.sqrt(PRICE / len(lines)))
+    strong = scores[lines.weight >= np.median(lines.weight)]
+    common = np.median(strong, axis=0) > max(1.0, np.sqrt(PRICE / len(strong)))
     kept = np.where(common | (scores**2 > PRICE), lines.rows[:, slots], 0.0)
     picker.lines = picker.settled(_with_couplings(lines, slots, kept))
 
