@@ -59,3 +59,14 @@ def test_a_peak_folded_at_half_a_dwell_is_negative():
     acquisition = sb.Acquisition([indirect, HSQC.schedules[1]], 0.05)
     found = sb.relax(sb.simulate(sb.Peaks(1.0, folded, 25.0), acquisition, 0), acquisition)
     assert found.model.amplitude == pytest.approx([-1, 1, 1, 1, 1, 1], abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::spinbound.SpinboundWarning")
+def test_data_of_zeros_have_no_phases_to_read():
+    zeros = np.zeros(HSQC.shape, complex)
+    many = sb.Peaks(1.0, np.linspace([-400, 300], [400, -300], 30), 25.0)
+    assert sb.fit(many, HSQC, zeros).chi_squared < 1e-6
+    for fit in (sb.fit(SIX, HSQC, zeros), sb.relax(zeros, HSQC, start=SIX)):
+        assert fit.model.amplitude == pytest.approx(0, abs=1e-6)
+    with pytest.raises(ValueError, match="all zero"):
+        sb.relax(zeros, HSQC, 2)

@@ -71,7 +71,7 @@ def trend(
     columns = np.column_stack([np.ones(len(phase)), 2 * np.pi * frequency * dwell])
     law = np.array([np.angle(sums[top]) / 2, grid[top]])
     for allowance in (0.1, 0.03, 0.01, 0.0, 0.0):  # radians, while the law is still rough
-        left, own = folded(phase - columns @ law), variance + allowance**2
+        left, own = folded(phase - columns @ law), variance + allowance**2 + 1e-30
         root = np.sqrt(1 / own) / (1 + (left**2 / own / PRICE) ** 2)
         law[:terms] += np.linalg.lstsq(columns[:, :terms] * root[:, None], left * root, None)[0]
     return columns @ law, float(law[1] * dwell)

@@ -100,7 +100,7 @@ def with_simplest_phases(
         effort = effort._replace(tolerance=1e-2)
         point = solve(problem, objective, model._values, effort, pending).point
         theta, cost, blocks, pending = point.theta, point.cost[0], objective, np.zeros(1)
-    noise = max(cost, 1e-12 * objective.energy) / max(objective.count - problem.size, 1)
+    noise = max(cost, 1e-12 * objective.energy) / max(objective.count - problem.size, 1) or 1.0
     diagonal, variances = blocks.variances(theta)
     # Lines that overlap much lie in curved valleys, where the linear errors are too small to deny
     # that indirect phases agree.

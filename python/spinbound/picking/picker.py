@@ -194,6 +194,8 @@ class Picker:
 
     def _force(self) -> None:
         """Add a line at the best place in the region, however weak."""
+        if not self.lines.family.data.energy:
+            raise ValueError("the data are all zero, so they hold no peaks")
         search = Search(self.lines.family.axes, self.lines.family.resolution)  # with no zones
         places, _ = search.tops(
             self.lines.residual, lambda f: (0 * f - 1, 0 * f - 1), 1, None, self._region

@@ -72,7 +72,9 @@ class Resolution:
         product = np.ones((len(first), len(second)), np.float32)
         for r in np.flatnonzero(self.oscillating & (least < 1)):
             scale = np.array([1, 0.5 / np.pi]) / (self.period[r] or 1 / self.span[r])
-            (f, a), (g, b) = ((x[:, :, r] * scale).T.astype(np.float32) for x in (first, second))
+            # A line with no signal can drift to values whose squares single precision cannot hold.
+            scaled = ((x[:, :, r] * scale).clip(-1e9, 1e9) for x in (first, second))
+            (f, a), (g, b) = (x.T.astype(np.float32) for x in scaled)
             gap, width = f[:, None] - g, a[:, None] + b
             if self.period[r]:
                 gap -= np.rint(gap)

@@ -70,9 +70,7 @@ def settle(objective: Objective, state: Sweeps, effort: Effort, sweeps: int) -> 
         if effort.overdue or not (state.pending > least).any():
             break
         clusters, overlap = partition(objective, state.theta)
-        for wave in _waves(
-            [own for own in clusters if (state.pending[own] > least).any()], overlap
-        ):
+        for wave in _waves([own for own in clusters if state.pending[own].max() > least], overlap):
             state = _solved(objective, state, wave, overlap, finer, least)
     return state
 
