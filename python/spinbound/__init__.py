@@ -22,6 +22,7 @@ from spinbound.io.schedules import read_schedule, write_schedule
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
+from spinbound.models.baseline import Baseline
 from spinbound.models.basis import Basis
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.joint import Joint
@@ -30,7 +31,14 @@ from spinbound.models.model import Model
 from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_from_snr
 from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
+from spinbound.models.sum import Sum
 from spinbound.montecarlo.study import MonteCarlo, monte_carlo
+from spinbound.mrs.batch import Cohort, quantify_files
+from spinbound.mrs.combine import align, combine_coils
+from spinbound.mrs.model import in_vivo
+from spinbound.mrs.quantify import quantify
+from spinbound.mrs.result import Concentrations, Quantification
+from spinbound.mrs.water import tissue_water
 from spinbound.picking.noise import estimate_noise
 from spinbound.picking.relax import relax
 from spinbound.planning.compare import Comparison, compare
@@ -45,10 +53,13 @@ from spinbound.spectra.point_spread import PointSpread, point_spread
 
 __all__ = [
     "Acquisition",
+    "Baseline",
     "Basis",
     "Bound",
     "BoundMap",
+    "Cohort",
     "Comparison",
+    "Concentrations",
     "EchoTrain",
     "Experiment",
     "Fit",
@@ -60,14 +71,18 @@ __all__ = [
     "Peaks",
     "Plan",
     "PointSpread",
+    "Quantification",
     "Requirement",
     "Schedule",
     "Series",
     "SeriesPlan",
     "Spectrum",
     "SpinboundWarning",
+    "Sum",
     "__version__",
     "accordion",
+    "align",
+    "combine_coils",
     "compare",
     "crlb",
     "crlb_map",
@@ -78,6 +93,7 @@ __all__ = [
     "fit",
     "fit_series",
     "iaa",
+    "in_vivo",
     "jacobian",
     "monte_carlo",
     "periodogram",
@@ -85,6 +101,8 @@ __all__ = [
     "plot",
     "point_spread",
     "poisson_gap",
+    "quantify",
+    "quantify_files",
     "read",
     "read_basis",
     "read_experiment",
@@ -97,6 +115,7 @@ __all__ = [
     "sigma_from_snr",
     "signal",
     "simulate",
+    "tissue_water",
     "uniform",
     "write_peaks",
     "write_schedule",

@@ -157,6 +157,12 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
         template, stated = template_files(root) if "template" in root else (None, {})
         if template is not None and template.resolve() == Path(path).resolve():
             return read(path, **stated)
+    return read(path, **read_keywords(arguments))
+
+
+def read_keywords(arguments: Namespace) -> dict[str, Any]:
+    """The options of `add_reading` as `read` takes them."""
+    options = reading_options(arguments)
     for name in options.keys() & _PER_DIMENSION:
         options[name] = _per_dimension(name, options[name])
     for name in options.keys() & {"reverse", "alternate", "constant_time"}:
@@ -166,7 +172,7 @@ def measurement(path: str, arguments: Namespace) -> Measurement:
     options["keep"] = options.pop("keep_points", None)
     if (scans := options.pop("stored_scans", None)) is not None:
         options["scans"] = int(scans) if scans.isdecimal() else read_vclist(scans)
-    return read(path, **options)
+    return options
 
 
 def _per_dimension(name: str, words: list[Any]) -> Any:

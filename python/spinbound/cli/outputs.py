@@ -24,7 +24,17 @@ if TYPE_CHECKING:
 
 TABLES = (".csv", ".json", ".html")
 _PICTURES = (".png", ".pdf", ".svg")
-_INPUTS = ("experiment", "template", "data", "model", "source", "measured", "peaks", "stored_scans")
+_INPUTS = (
+    "experiment",
+    "template",
+    "data",
+    "model",
+    "source",
+    "measured",
+    "peaks",
+    "stored_scans",
+    "basis",
+)
 
 
 def add_outputs(parser: ArgumentParser, picture: str, table: str = "the table") -> None:
@@ -55,7 +65,10 @@ def add_schedule_outputs(parser: ArgumentParser) -> None:
 def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> None:
     """Refuse outputs that cannot be written, before any long work. None allows any suffix."""
     read = [getattr(arguments, name, None) for name in _INPUTS]
-    taken = [Path(p).resolve() for p in read + (getattr(arguments, "schedule", None) or []) if p]
+    read += [
+        p for name in ("schedule", "files", "water") for p in getattr(arguments, name, None) or []
+    ]
+    taken = [Path(p).resolve() for p in read if p]
     for name, allowed in (("output", suffixes), ("vclist", None), ("plot", _PICTURES)):
         if (given := getattr(arguments, name, None)) is None:
             continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
@@ -63,6 +64,26 @@ class Components:
 
         terms = [replace(term, source=shift(term.source)) for term in self.terms]
         return Components(shift(self.amplitude), shift(self.phase), terms, self.basis)
+
+
+def joined(parts: Sequence[Components]) -> Components:
+    """The components of several parts of one model, in order. Like terms become one."""
+    ends = np.cumsum([len(part.amplitude) for part in parts])
+    terms: dict[object, Term] = {}
+    basis: dict[int, Complexes] = {}
+    for part, end in zip(parts, ends, strict=True):
+        rows = slice(end - len(part.amplitude), end)
+        kinds = [(t.dimension, t.kind, t.power, t.centre) for t in part.terms]
+        for i, term in enumerate(part.terms):
+            blank = replace(term, source=np.full(ends[-1], ABSENT))
+            key = kinds[i], kinds[:i].count(kinds[i])
+            terms.setdefault(key, blank).source[rows] = term.source
+        for s, signals in part.basis.items():
+            ones = np.ones((ends[-1], signals.shape[1]), np.complex128)
+            basis.setdefault(s, ones)[rows] = signals
+    amplitude = np.concatenate([part.amplitude for part in parts])
+    phase = np.concatenate([part.phase for part in parts])
+    return Components(amplitude, phase, list(terms.values()), basis)
 
 
 def check_decaying(model: str, acquisition: Acquisition) -> None:

@@ -18,6 +18,7 @@ class Role(Enum):
     COUPLING = auto()  # a splitting in Hz, whose sign no signal shows; a known 0 is none
     RATE = auto()  # never negative, unless its partner is positive
     LIFETIME = auto()  # positive
+    CORRECTION = auto()  # a small change, of either sign, to what other parameters state
     LINK = auto()  # moves other parameters, and does nothing itself
 
     @property
@@ -45,4 +46,9 @@ QUANTITIES = {
     "echo_decay": Quantity("1/s", Role.RATE),
     "shift": Quantity("Hz", Role.SHIFT),
     "t2": Quantity("s", Role.LIFETIME),
+    "own_shift": Quantity("Hz", Role.SHIFT),
+    "own_decay": Quantity("1/s", Role.CORRECTION),
+    "phase_slope": Quantity("rad/ppm", Role.CORRECTION),
+    "damping": Quantity("", Role.CORRECTION),
+    "turn": Quantity("rad", Role.CORRECTION),
 }

@@ -4,6 +4,7 @@ Matplotlib comes with the extra ``spinbound[plot]``, and is imported when the fi
 """
 
 from spinbound.plot.bounds import bound_map, correlation
+from spinbound.plot.mrs import quantification
 from spinbound.plot.schedules import comparison, schedule
 from spinbound.plot.series import curves, rates
 from spinbound.plot.spectra import spectrum
@@ -15,6 +16,7 @@ __all__ = [
     "correlation",
     "curves",
     "monte_carlo",
+    "quantification",
     "rates",
     "schedule",
     "spectrum",

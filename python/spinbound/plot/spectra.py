@@ -14,6 +14,7 @@ from spinbound.models.metabolites import Metabolites
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.signal import signal
+from spinbound.models.sum import Sum
 from spinbound.plot import fourier
 from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL, literal, subplots
 
@@ -36,6 +37,8 @@ def spectrum(data: ArrayLike, acquisition: Acquisition, model: Model | None = No
     if values.shape != acquisition.shape:
         raise ValueError(f"data has shape {values.shape}, but the acquisition {acquisition.shape}")
     layers = [values] if model is None else [values, signal(model, acquisition)]
+    while isinstance(model, Sum):  # its first part sets the phase and the limits
+        model = model.model
     fids = np.reshape(layers, (len(layers), -1, values.shape[-1]))
     rows = fourier.rows_of(acquisition)
     spectral = [r for r, pseudo in enumerate(acquisition.pseudo[:-1]) if not pseudo]

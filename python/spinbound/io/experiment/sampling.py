@@ -30,7 +30,7 @@ from spinbound.io.spectrometer.reader import read
 
 KEYS = ("template", "dimension", "schedule", "scans")
 _STEPS = ("dwell", "width_hz", "width_ppm")
-_READ_OPTIONS = tuple(option.name for option in fields(Options))
+_READ_OPTIONS = tuple(option.name for option in fields(Options) if option.name != "separate")
 
 
 class Sampling(NamedTuple):

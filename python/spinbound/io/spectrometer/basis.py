@@ -1,4 +1,4 @@
-"""Metabolite basis sets from LCModel and FSL-MRS, on an acquisition's direct axis."""
+"""Metabolite basis sets from LCModel, FSL-MRS and jMRUI, on an acquisition's direct axis."""
 
 from __future__ import annotations
 
@@ -14,8 +14,9 @@ from spinbound._checks import SpinboundWarning, listing
 from spinbound._files import PathLike
 from spinbound._limits import check_array
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.digits import rounding_errors
-from spinbound.io.spectrometer.lcmodel import read_lcmodel_basis
+from spinbound.io.spectrometer.lcmodel import read_lcmodel_basis, read_raw
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
 from spinbound.io.spectrometer.recording import in_vivo_carrier
 from spinbound.io.spectrometer.resample import Resampled, Sampled, resample
@@ -25,7 +26,7 @@ from spinbound.models.basis import Basis
 def read_basis(
     path: PathLike, acquisition: Acquisition, *, labels: Sequence[str] | None = None
 ) -> Basis:
-    """Read an LCModel .BASIS file, or one FSL-MRS JSON file or a folder of them.
+    """Read an LCModel .BASIS file, or a file or folder of FSL-MRS JSON, .RAW or jMRUI text.
 
     The signals are resampled to the times and the carrier of the acquisition's direct axis, which
     needs `mhz` and `carrier_ppm`. Lines outside its spectral width are filtered out, as a receiver
@@ -33,18 +34,18 @@ def read_basis(
     extended, with a warning. `Basis.notes` says what was done. What cannot be had to 0.1% of a
     signal's height is an error or, for a first point or a low tail, a warning with the figure. A
     field more than 0.5% away is an error. With `labels`, only those signals are read, in order.
+
+    A .RAW or jMRUI file of one signal gives it its name. A .RAW file that states no dwell or field
+    is taken to have the acquisition's, with a warning.
     """
     if not isinstance(acquisition, Acquisition):
         raise TypeError(f"acquisition must be an Acquisition, not {type(acquisition).__name__}")
     if acquisition.mhz is None or acquisition.carrier_ppm is None:
         raise ValueError(f"{path}: to place a basis, the acquisition needs mhz and carrier_ppm")
     path = Path(path)
-    files = [path]
-    if path.is_dir():
-        files = sorted(file for file in path.iterdir() if file.suffix.lower() == ".json")
-        if not files:
-            raise ValueError(f"{path}: the folder has no FSL-MRS basis files (*.json)")
-    signals = [signal for file in files for signal in _read(file, acquisition.nuclei[-1] or "1H")]
+    assumed: list[str] = []
+    files = _files_in(path) if path.is_dir() else [path]
+    signals = [signal for file in files for signal in _read(file, acquisition, assumed)]
     found = [signal.label for signal in signals]
     if repeated := [label for label, times in Counter(found).items() if times > 1]:
         raise ValueError(f"{path}: it has {listing(repeated)} more than once")
@@ -61,6 +62,11 @@ def read_basis(
     check_array("the basis", 16 * len(signals) * len(times), "use fewer points")
     resampled = [resample(one, times, dwell, *scale) for one in signals]
     notes, doubts = _remarks(dict(zip(labels, resampled, strict=True)))
+    if assumed:
+        doubts.append(
+            f"the files do not state their {' or '.join(dict.fromkeys(assumed))}, so the "
+            "acquisition's is assumed: add DELTAT and HZPPPM to their headers if they differ"
+        )
     if doubts:
         warnings.warn(f"{path}: {'; '.join(doubts)}", SpinboundWarning, stacklevel=2)
     basis = Basis([one.signal for one in resampled], labels)
@@ -86,13 +92,57 @@ def _remarks(signals: dict[str, Resampled]) -> tuple[list[str], list[str]]:
     return notes, doubts
 
 
-def _read(path: Path, nucleus: str) -> list[Sampled]:
-    text = read_program_text(path)
+def _files_in(folder: Path) -> list[Path]:
+    """The files of one kind. Programs leave their logs and a copy in another format beside them."""
+    for suffix in (".json", ".raw", ".txt"):
+        files = sorted(
+            f for f in folder.iterdir() if f.suffix.lower() == suffix and f.name[0] != "."
+        )
+        if suffix == ".txt":
+            files = [f for f in files if jmrui.MARK.search(read_program_text(f)[:10_000])]
+        if files:
+            return files
+    raise ValueError(
+        f"{folder}: the folder has no FSL-MRS basis files (*.json), .RAW files or jMRUI text"
+    )
+
+
+def _read(path: Path, acquisition: Acquisition, assumed: list[str]) -> list[Sampled]:
+    """A file's signals. What they take from the acquisition is added to `assumed`."""
+    text, nucleus = read_program_text(path), acquisition.nuclei[-1] or "1H"
     if text.lstrip().startswith("{"):
         return [_read_fsl(path, text, nucleus)]
-    if "BASIS1" not in text[:10_000].upper():
-        raise ValueError(f"{path}: this is neither an LCModel .BASIS file nor FSL-MRS JSON")
-    return read_lcmodel_basis(path, text)
+    if "BASIS1" in text[:10_000].upper():
+        return read_lcmodel_basis(path, text)
+    labels = [path.stem]
+    if jmrui.MARK.search(text[:10_000]):
+        recording = jmrui.read_jmrui(path, text)
+        if recording.planned > 1:
+            labels = jmrui.signal_names(text)
+        if len(labels) != recording.planned:
+            raise ValueError(
+                f"{path}: it has {recording.planned} signals, but SignalNames lists {len(labels)}: "
+                "name each there, with semicolons between"
+            )
+    elif "NMID" in text[:10_000].upper():
+        recording = read_raw(path, text)
+    else:
+        raise ValueError(
+            f"{path}: this is neither an LCModel .BASIS file nor FSL-MRS JSON, .RAW or jMRUI text"
+        )
+    axis, direct = recording.axes[-1], acquisition.schedules[-1]
+    if axis.start:
+        raise ValueError(f"{path}: its BeginTime is not 0, but a basis starts at time zero")
+    if axis.dwell is None and direct.dwell is None:
+        raise ValueError(f"{path}: it states no dwell: add DELTAT to its header")
+    assumed += [name for name, value in (("dwell", axis.dwell), ("field", axis.mhz)) if not value]
+    dwell = axis.dwell or float(np.asarray(direct.dwell)[-1])
+    mhz = axis.mhz or float(np.asarray(acquisition.mhz)[-1])
+    carrier = in_vivo_carrier(nucleus) if axis.carrier_ppm is None else axis.carrier_ppm
+    return [
+        Sampled(path, label, fid, dwell, mhz, carrier, float(rounding_errors(fid).max(initial=0)))
+        for label, fid in zip(labels, np.asarray(recording.fids), strict=True)
+    ]
 
 
 def _read_fsl(path: Path, text: str, nucleus: str) -> Sampled:

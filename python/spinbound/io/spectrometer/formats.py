@@ -58,7 +58,7 @@ def open_recording(path: Path, options: Options) -> Recording:
     if not first:
         raise ValueError(f"{path}: the file is empty")
     if path.name.lower().endswith((".nii", ".nii.gz")):
-        return read_nifti(path)
+        return read_nifti(path, options.separate)
     if first.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         return read_npy(path, options.hypercomplex)
     refuse_by_content(path, first)
@@ -74,7 +74,7 @@ def open_recording(path: Path, options: Options) -> Recording:
     if re.search(r"(?im)^\s*[$&](NMID|SEQPAR|LCMODL|BASIS1)\b", text[:10_000]):
         return read_raw(path, text)
     if jmrui.MARK.search(text[:10_000]):
-        return jmrui.read_jmrui(path, text)
+        return jmrui.read_jmrui(path, text, options.separate)
     if text.lstrip().startswith("{"):
         is_export(path, text, "data")
         raise ValueError(

@@ -13,6 +13,7 @@ from spinbound.io.spectrometer.recording import (
     UNCOUNTED,
     Axis,
     Recording,
+    counted,
     in_vivo_carrier,
     nucleus_name,
     numbered,
@@ -35,7 +36,7 @@ _MHZ_PER_TESLA = {
 }
 
 
-def read_jmrui(path: Path, text: str) -> Recording:
+def read_jmrui(path: Path, text: str, transients: bool = False) -> Recording:
     """Read the signals of a file with this text. Higher ppm is positive frequency, as spec2nii."""
     if not (first_row := _ROW.search(text)):
         raise ValueError(f"{path}: it has no row of numbers, so it is truncated")
@@ -61,8 +62,15 @@ def read_jmrui(path: Path, text: str) -> Recording:
     if (frequency := fields.number("TransmitterFrequency", 0)) > 0:
         direct.mhz = frequency * 1e-6 if frequency > 1e5 else frequency  # some programs write MHz
         _set_nucleus(direct, direct.mhz, fields)
-    axes = [numbered(count, "jMRUI's signals"), direct] if count > 1 else [direct]
+    series = counted if transients else numbered
+    axes = [series(count, "jMRUI's signals"), direct] if count > 1 else [direct]
     return Recording("jMRUI", path, axes, (values @ [1, 1j]).reshape(count, points), notes=notes)
+
+
+def signal_names(text: str) -> list[str]:
+    """The names that a file's header gives its signals."""
+    stated = dict(_FIELD.findall(text[:10_000])).get("SignalNames", "")
+    return [re.sub(r"(?i)\.(txt|mrui)$", "", n.strip()) for n in stated.split(";") if n.strip()]
 
 
 def _set_nucleus(axis: Axis, mhz: float, fields: Parameters) -> None:

@@ -17,6 +17,7 @@ from spinbound.io.spectrometer.recording import (
     UNCOUNTED,
     Axis,
     Recording,
+    counted,
     in_vivo_carrier,
     nucleus_name,
 )
@@ -24,11 +25,12 @@ from spinbound.io.spectrometer.recording import (
 _MRS_EXTENSION = 44
 _DEFAULT_TAGS = {5: "DIM_COIL", 6: "DIM_DYN", 7: "DIM_INDIRECT_0"}
 _SECONDS = {0: 1.0, 8: 1.0, 16: 1e-3, 24: 1e-6}  # by the time bits of xyzt_units
+_SPLIT = "combine or split them first, as FSL-MRS, spant or Osprey can"
 _MOST_DEFLATION = 1032  # no gzip stream expands by more
 
 
-def read_nifti(path: Path) -> Recording:
-    """Read one voxel, averaging its transients and keeping a series of echo times."""
+def read_nifti(path: Path, separate: bool = False) -> Recording:
+    """Read one voxel. It keeps a series of echo times; and if `separate`, transients and coils."""
     header, values = _load(path)
     metadata = _metadata(path, header)
     fields = Parameters(path, {name: _first(value) for name, value in metadata.items()})
@@ -48,7 +50,11 @@ def read_nifti(path: Path) -> Recording:
         if "SpecFreqChemShift" not in fields:
             notes.append(f"the carrier is taken to be at {direct.carrier_ppm:g} ppm")
 
-    axes, scans, fids = [], 1, np.moveaxis(values, 0, -1)
+    axes: list[Axis] = []
+    scans, fids = 1, np.moveaxis(values, 0, -1)
+    if separate:
+        axes, fids = _separated(path, metadata, fids)
+        return Recording("NIfTI-MRS", path, [*axes, direct], fids.conj(), notes=[*notes, UNCOUNTED])
     for place, size in enumerate(fids.shape[:-1]):
         k = place + 5
         tag = metadata.get(f"dim_{k}", _DEFAULT_TAGS[k])
@@ -69,7 +75,7 @@ def read_nifti(path: Path) -> Recording:
         else:
             raise ValueError(
                 f"{path}: dimension {k} is {tag} with {size} entries, which is not supported: "
-                "combine or split them first, as FSL-MRS, spant or Osprey can"
+                + ("quantify combines them, from separate=True" if tag == "DIM_COIL" else _SPLIT)
             )
     if scans == 1:
         notes.append(UNCOUNTED)
@@ -77,6 +83,30 @@ def read_nifti(path: Path) -> Recording:
     fids = fids.reshape(-1, direct.size).conj()
     axes.append(direct)
     return Recording("NIfTI-MRS", path, axes, fids, float(scans), notes=notes, averaged=scans)
+
+
+def _separated(
+    path: Path, metadata: dict[str, Any], fids: Complexes
+) -> tuple[list[Axis], Complexes]:
+    """The FIDs by transient, and within that by coil."""
+    coils = []
+    for k, size in enumerate(fids.shape[:-1], 5):
+        tag = metadata.get(f"dim_{k}", _DEFAULT_TAGS[k])
+        echo_times = _echo_times(path, metadata.get(f"dim_{k}_header"), size)
+        if size > 1 and (tag not in ("DIM_COIL", "DIM_DYN") or echo_times is not None):
+            what = tag if echo_times is None else "a series of echo times"
+            raise ValueError(
+                f"{path}: dimension {k} is {what} with {size} entries, which are neither "
+                f"transients nor coils: {_SPLIT}"
+            )
+        if tag == "DIM_COIL":
+            coils.append(k - 5)
+    count = math.prod(fids.shape[place] for place in coils)
+    fids = np.moveaxis(fids, coils, range(-1 - len(coils), -1)).reshape(-1, count, fids.shape[-1])
+    if (filled := fids.any(axis=(1, 2))).any():
+        fids = fids[filled]
+    axes = [counted(len(fids), "transients"), counted(count, "coils")]
+    return axes[: 2 if count > 1 else int(len(fids) > 1)], fids.reshape(-1, fids.shape[-1])
 
 
 def _load(path: Path) -> tuple[Any, Complexes]:

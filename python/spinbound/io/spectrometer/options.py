@@ -39,9 +39,10 @@ class Options:
     filter_delay: float | None = None
     ignore_lists: bool = False
     constant_time: Flags = None
+    separate: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("hypercomplex", "ignore_lists"):
+        for name in ("hypercomplex", "ignore_lists", "separate"):
             if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
                 raise TypeError(f"{name} must be True or False, not {value!r:.60}")
         if self.delays is not None and self.count_time is not None:

@@ -35,6 +35,7 @@ def read(
     filter_delay: float | None = None,
     ignore_lists: bool = False,
     constant_time: Flags = None,
+    separate: bool = False,
 ) -> Measurement:
     """Read time-domain data and their acquisition, whatever the format.
 
@@ -76,6 +77,9 @@ def read(
     constant_time
         Whether lines do not decay in a dimension, which is never taken from the files: one flag for
         all indirect evolution times, or a list or names as for `dwell`.
+    separate
+        Keep the transients and coils of a NIfTI-MRS file apart, as ``(transients, points)`` or
+        ``(transients, coils, points)``, for `quantify`. A jMRUI file's signals are transients then.
     """
     keywords = {name: value for name, value in locals().items() if name != "path"}
     return read_with(path, Options(**keywords))

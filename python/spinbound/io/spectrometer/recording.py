@@ -189,9 +189,14 @@ class Recording:
         self.notes.append("dropped the first point, which this spectrometer stores at half height")
 
 
+def counted(size: int, what: str) -> Axis:
+    """FIDs that differ in no time, such as transients."""
+    return Axis(size, times=np.arange(min(size, MAX_POINTS), dtype=np.float64), pseudo=what)
+
+
 def numbered(size: int, what: str) -> Axis:
     """A series of FIDs of which a file says nothing but their order."""
-    axis = Axis(size, times=np.arange(min(size, MAX_POINTS), dtype=np.float64), pseudo=what)
+    axis = counted(size, what)
     axis.doubt(
         f"{{F}} is a series of {size} FIDs ({what}) whose times are not known, so they are "
         "numbered from 0 and a decay along it is per FID, not per second: give delays",

@@ -1,0 +1,1 @@
+"""In-vivo MRS: from transients and a basis to concentrations."""

@@ -1,0 +1,135 @@
+"""From coils and transients to one FID."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinbound._checks import Complexes, Floats, complexes, reals
+from spinbound.acquisition.acquisition import Acquisition, check_one
+from spinbound.mrs.background import hz_per_ppm
+from spinbound.mrs.model import direct_axis
+
+_LINES = (1.8, 4.0)  # ppm: protons' steady signals, between the lipids and the water
+_REACH = 0.3  # ppm by which a transient may have drifted
+# A match of fewer standard errors is often one of noise, and aligning noise makes false signal.
+_CLEAR = 6.0
+
+
+class Aligned(NamedTuple):
+    """What `align` returns."""
+
+    data: Complexes  # the transients, corrected
+    shift: Floats  # Hz by which each lay above the others
+    phase: Floats  # radians, likewise
+
+
+def combine_coils(
+    data: ArrayLike, reference: ArrayLike | None = None, *, noise: ArrayLike | None = None
+) -> Complexes:
+    """Combine ``(..., coils, points)`` into ``(..., points)`` with the best signal-to-noise.
+
+    Parameters
+    ----------
+    reference
+        A strong signal from the same coils, such as water, which gives their sensitivities; by
+        default the data. The result is on the scale of the root sum of squares over the coils.
+    noise
+        ``(..., coils, samples)`` of noise alone, for its covariance; by default the last quarter
+        of each FID.
+    """
+    values = _with_coils("data", data, None)
+    coils = values.shape[-2]
+    strong = values if reference is None else _with_coils("reference", reference, coils)
+    quiet = None if noise is None else _with_coils("noise", noise, coils)
+    return np.asarray(coil_weights(values, strong, quiet) @ values)
+
+
+def coil_weights(
+    data: Complexes, reference: Complexes, noise: Complexes | None = None
+) -> Complexes:
+    """Whiten, and take the first singular vector (Rodgers and Robson 2010)."""
+    coils = data.shape[-2]
+    quiet = np.hstack(_rows(data[..., 3 * data.shape[-1] // 4 :] if noise is None else noise))
+    if quiet.shape[1] < 2 * coils:
+        raise ValueError(
+            f"{quiet.shape[1]} samples of noise are too few for the covariance of {coils} coils: "
+            "give a longer noise"
+        )
+    variances, axes = np.linalg.eigh(quiet @ quiet.conj().T)
+    if variances[0] < 1e-9 * variances[-1]:  # a dead or repeated coil, or no noise at all
+        variances = variances + (1e-6 * variances[-1] or 1.0)
+    white = (axes / np.sqrt(variances)).conj().T
+    strong = white @ np.hstack(_rows(reference[..., : max(reference.shape[-1] // 4, 1)]))
+    direction = np.linalg.eigh(strong @ strong.conj().T)[1][:, -1]
+    sensitivity = np.linalg.solve(white, direction)
+    lead = sensitivity[np.abs(sensitivity).argmax()]  # the result has the strongest coil's phase
+    return np.asarray(direction.conj() @ white * np.linalg.norm(sensitivity) * lead / abs(lead))
+
+
+def align(data: ArrayLike, acquisition: Acquisition, *, region: ArrayLike | None = None) -> Aligned:
+    """Give transients, ``(transients, points)``, one frequency and phase.
+
+    Each is matched to the mean of the others in `region`, in ppm: by default 1.8 to 4.0 for
+    protons, and else the whole spectrum. Transients too noisy to be matched are a `ValueError`.
+    """
+    check_one(acquisition)
+    direct, values = direct_axis(acquisition), complexes("data", data)
+    if values.ndim != 2 or values.shape[1:] != direct.shape or len(values) < 2:
+        raise ValueError(f"data has shape {values.shape}: give (transients, {direct.shape[0]})")
+    ends = None if region is None else np.sort(reals("region", region), axis=None)
+    if ends is not None and len(ends) != 2:
+        raise ValueError(f"region is {region!r:.60}: give (low, high) in ppm")
+    if (found := aligned(values, direct, ends)) is None:
+        raise ValueError("the transients are too noisy to align: average them in blocks first")
+    return found
+
+
+def aligned(
+    data: Complexes, acquisition: Acquisition, ends: Floats | None = None
+) -> Aligned | None:
+    """Spectral registration (Near and others 2015); None if the matches are not clear of noise."""
+    t, mhz = acquisition.schedules[0].times[:, 0], hz_per_ppm(acquisition)
+    if ends is None:
+        ends = np.array(_LINES if acquisition.nuclei[0] in (None, "1H") else (-np.inf, np.inf))
+    ppm = acquisition.ppm(np.fft.fftfreq(len(t), t[1] - t[0]))
+    inside = (ppm >= ends[0]) & (ppm <= ends[1])
+    fade = (1 - np.exp(-100 * t)) * np.exp(-4 * t)  # against the water's tails, and late noise
+    faded, hz = data * fade, np.fft.fftfreq(4 * len(t), t[1] - t[0])
+    # Their mean may have cancelled, so the first guide is their leading singular vector.
+    spectra = np.fft.fft(faded) * inside
+    guides = np.linalg.eigh(spectra @ spectra.conj().T)[1][:, -1:].conj().T @ spectra
+    for _ in range(3):
+        lines = np.fft.ifft(guides)
+        products = faded * lines.conj()
+        shift = hz[(np.abs(np.fft.fft(products, len(hz))) * (np.abs(hz) <= _REACH * mhz)).argmax(1)]
+        for _ in range(3):  # Newton's steps on |match|²
+            turned = products * np.exp(-2j * np.pi * np.outer(shift, t))
+            match, first, second = (turned @ t**power for power in range(3))
+            curvature = np.maximum((second * match.conj()).real - np.abs(first) ** 2, 1e-300)
+            shift += np.clip((first * match.conj()).imag / curvature / (2 * np.pi), -hz[1], hz[1])
+        undo = np.exp(-2j * np.pi * np.outer(shift, t))
+        match = (products * undo).sum(axis=1)
+        spectra = np.fft.fft(faded * undo * np.exp(-1j * np.angle(match))[:, None]) * inside
+        guides = spectra.sum(axis=0) - spectra
+    late = data[:, 3 * len(t) // 4 :]
+    error = np.std(late - late.mean(axis=0)) * np.linalg.norm(lines * fade, axis=1) / np.sqrt(2)
+    if not np.median(np.abs(match) - _CLEAR * error) > 0:
+        return None
+    shift -= np.median(shift)
+    phase = np.angle(match * (match.sum().conj() or 1.0))
+    undo = np.exp(-1j * phase[:, None] - 2j * np.pi * np.outer(shift, t))
+    return Aligned(data * undo, shift, phase)
+
+
+def _rows(values: Complexes) -> list[Complexes]:
+    return list(values.reshape(-1, *values.shape[-2:]))
+
+
+def _with_coils(name: str, given: ArrayLike, coils: int | None) -> Complexes:
+    values = complexes(name, given)
+    if values.ndim < 2 or not values.size or coils not in (None, values.shape[-2]):
+        raise ValueError(f"{name} has shape {values.shape}: give (..., {coils or 'coils'}, points)")
+    return values

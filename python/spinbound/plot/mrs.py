@@ -1,0 +1,74 @@
+"""The picture of a quantified spectrum."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from spinbound._checks import Bools, Complexes, Floats
+from spinbound.models.signal import signal
+from spinbound.mrs.result import Quantification
+from spinbound.mrs.tissue import Tissue
+from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL, literal, subplots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TRACES = 12
+
+
+def quantification(result: Quantification) -> Figure:
+    """Draw the residual; the data, fit, baseline and background; and the largest metabolites."""
+    if not isinstance(result, Quantification):
+        raise TypeError(f"result must be what quantify returns, not a {type(result).__name__}")
+    signals, acquisition, tissue = (
+        result._signals,
+        result.acquisition,
+        cast(Tissue, result.model.model),
+    )
+    bins = signals.bins[np.argsort(signals.hz[signals.bins])]
+    hz = np.linspace(signals.hz[bins[0]], signals.hz[bins[-1]], 2 * len(bins) - 1)
+    ppm = acquisition.ppm(hz - (signals.scale.offset if signals.scale else 0.0))
+    places = np.rint(hz / signals.hz[1] * 2).astype(int)
+
+    def curve(fid: Complexes) -> Floats:
+        return np.asarray(np.fft.fft(fid, 2 * len(fid))[places].real)
+
+    def part(flags: Bools) -> Floats:
+        fid = signal(tissue._only(flags), acquisition)
+        return curve(fid) - float(fid[0].real) / 2
+
+    # What lies outside the region leaks between its points, so the residual is cut to it first.
+    rest = np.fft.fft(result.residual) * np.isin(np.arange(len(signals.hz)), bins)
+    residual, whole = curve(np.fft.ifft(rest)), curve(signal(result.model, acquisition))
+    own = {
+        n: part(np.array(signals.labels) == n) for n in np.array(signals.labels)[signals.metabolite]
+    }
+    below = curve(signal(result.model, acquisition) - signal(tissue, acquisition))
+    below += signal(tissue, acquisition)[0].real / 2  # which `part` takes off
+
+    figure, (top, main, parts) = subplots(3, 1, (9, 8.5), sharex=True, height_ratios=[1, 4, 4])
+    top.plot(ppm, residual, color=RESIDUAL, linewidth=0.6)
+    top.set_ylabel("residual")
+    top.set_title(
+        f"linewidth {result.linewidth:.1f} Hz, signal-to-noise {result.snr:.0f}, "
+        f"residual {result.misfit:.2f} times the noise",
+        fontsize=10,
+    )
+    main.plot(ppm, whole + residual, color=DATA, linewidth=0.7, label="data")
+    main.plot(ppm, whole, color=MODEL, linewidth=0.9, label="fit")
+    if not signals.metabolite.all():
+        broad = below + part(~signals.metabolite)
+        main.plot(ppm, broad, color=NEGATIVE, linewidth=0.9, label="with macromolecules and lipids")
+    main.plot(ppm, below, color="grey", linewidth=0.9, linestyle="--", label="baseline")
+    main.legend(loc="upper right", fontsize=8)
+    main.set_ylabel("real part")
+
+    largest = sorted(own, key=lambda name: -np.abs(own[name]).sum())[:_MOST_TRACES]
+    step = max((np.ptp(line) for line in own.values()), default=1.0) / 4
+    for row, name in enumerate(largest):
+        parts.plot(ppm, own[name] - row * step, color=DATA, linewidth=0.7)
+    parts.set_yticks(-step * np.arange(len(largest)), [literal(name) for name in largest])
+    parts.set(xlabel=f"{acquisition.nuclei[0] or ''} (ppm)".strip(), xlim=(ppm[-1], ppm[0]))
+    return figure
