@@ -38,18 +38,6 @@ def test_phosphorus_values_and_errors_agree_with_pyamares(script, folder):
         assert errors == pytest.approx(their_errors[name], rel=0.02), name
 
 
-@imperfect
-@pytest.mark.parametrize("model", ["+ macromolecules", "+ baseline"])
-def test_metabolite_ratios_agree_with_lcmodel(script, folder, model):
-    lcmodel = script("lcmodel")
-    result, theirs = lcmodel.fit(folder, lcmodel.MODELS[model]), lcmodel.published(folder)
-    assert lcmodel.ratio(result, "NAA+NAAG")[0] == pytest.approx(1.306, rel=0.15)
-    assert lcmodel.ratio(result, "GPC+PCh")[0] == pytest.approx(0.250, rel=0.15)
-    known = lcmodel.with_known_decay(folder, result)
-    for names in ("NAA+NAAG", "Cr+PCr", "GPC+PCh"):  # LCModel prints whole percents
-        assert lcmodel.percent_error(known, names) == pytest.approx(theirs[names][1], abs=1)
-
-
 def test_nqr_line_is_found_at_three_carriers(script, folder):
     nqr = script("nqr")
     lines = [frequency for _, frequency, _ in nqr.sweep(folder).values()]

@@ -37,8 +37,8 @@ def combine_coils(
         A strong signal from the same coils, such as water, which gives their sensitivities; by
         default the data. The result is on the scale of the root sum of squares over the coils.
     noise
-        ``(..., coils, samples)`` of noise alone, for its covariance; by default the last quarter
-        of each FID.
+        ``(..., coils, samples)`` of noise alone, for its covariance; by default what lies
+        between the lines in the second half of each FID.
     """
     values = _with_coils("data", data, None)
     coils = values.shape[-2]
@@ -52,7 +52,7 @@ def coil_weights(
 ) -> Complexes:
     """Whiten, and take the first singular vector (Rodgers and Robson 2010)."""
     coils = data.shape[-2]
-    quiet = np.hstack(_rows(data[..., 3 * data.shape[-1] // 4 :] if noise is None else noise))
+    quiet = _quiet(data) if noise is None else np.hstack(_rows(noise))
     if quiet.shape[1] < 2 * coils:
         raise ValueError(
             f"{quiet.shape[1]} samples of noise are too few for the covariance of {coils} coils: "
@@ -122,6 +122,14 @@ def aligned(
     phase = np.angle(match * (match.sum().conj() or 1.0))
     undo = np.exp(-1j * phase[:, None] - 2j * np.pi * np.outer(shift, t))
     return Aligned(data * undo, shift, phase)
+
+
+def _quiet(data: Complexes) -> Complexes:
+    """``(coils, samples)`` of noise: the spectra of the FIDs' second halves, less their lines."""
+    late = data[..., data.shape[-1] // 2 :]
+    spectra = np.hstack(_rows(np.fft.fft(late * np.hanning(late.shape[-1]))))
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    return np.asarray(spectra[:, power <= 6 * np.median(power)])
 
 
 def _rows(values: Complexes) -> list[Complexes]:

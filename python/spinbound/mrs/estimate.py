@@ -40,7 +40,7 @@ class Alignment(NamedTuple):
         return np.asarray(np.fft.ifft(spectrum * np.exp(-1j * turn)), np.complex128)
 
 
-class Estimate(NamedTuple):
+class Fitted(NamedTuple):
     """A fitted spectrum."""
 
     model: Sum
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
     dry: bool  # whether residual water was removed
 
 
-def estimate(fid: Complexes, eddy: Floats, signals: Signals, known: float | None) -> Estimate:
+def estimate(fid: Complexes, eddy: Floats, signals: Signals, known: float | None) -> Fitted:
     """Fit an FID whose lines have the extra phase `eddy`, and whose noise may be `known`."""
     turn = np.exp(-1j * eddy)
     start = search(fid * turn, signals)
@@ -94,7 +94,7 @@ def estimate(fid: Complexes, eddy: Floats, signals: Signals, known: float | None
             model = signals.model(model.amplitude, lineshape, level, freedom)._evolve(values)
     noise = max(known or _noise(data - signal(model, acquisition), signals), _FINEST * level)
     converged = solution.status in ("converged", "exact")
-    return Estimate(
+    return Fitted(
         model, signals, data, alignment, choice, sigma, noise, converged, start, water is not None
     )
 

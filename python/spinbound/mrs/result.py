@@ -13,7 +13,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.signal import signal
 from spinbound.models.sum import Sum
 from spinbound.mrs.background import Scale
-from spinbound.mrs.estimate import Estimate
+from spinbound.mrs.estimate import Fitted
 from spinbound.mrs.model import Signals
 from spinbound.mrs.names import CREATINE, among, usual, usual_sums
 from spinbound.mrs.search import REACH
@@ -86,7 +86,7 @@ class Concentrations(Tabular):
         What was done, and what `quantify` warns of, in sentences.
     """
 
-    def __init__(self, found: Estimate, scaling: Scaling, notes: Sequence[str]) -> None:
+    def __init__(self, found: Fitted, scaling: Scaling, notes: Sequence[str]) -> None:
         signals = found.signals
         amounts, self._error = signals.amounts * scaling.factor, scaling.error
         self._values = amounts @ found.model.amplitude
@@ -224,13 +224,13 @@ class Concentrations(Tabular):
             math.inf if variance > weights**2 @ self._undetermined else math.sqrt(max(variance, 0))
         )
 
-    def _checks(self, found: Estimate, signals: Signals) -> Iterator[str]:
+    def _checks(self, found: Fitted, signals: Signals) -> Iterator[str]:
         if self.misfit > max(_FAR_ABOVE, _TRUE_TO * self.snr):
             yield (
                 f"the residual is {self.misfit:.2g} times the noise, so the errors mean little: "
                 "look for an artefact, a missing signal, a mirrored spectrum or the wrong basis"
             )
-        if found.start.explained - found.start.rival < _DISTINCT * found.sigma**2 / 4:
+        if found.start.lead < _DISTINCT * found.sigma**2 / 4:
             yield "another shift fits nearly as well, so the lines may be taken for the wrong ones"
         if signals.protons and signals.scale is None and among(CREATINE, self._labels):
             yield "the basis's creatine has no line at 3.03 ppm: is the basis mirrored?"
@@ -249,9 +249,7 @@ class Concentrations(Tabular):
 class Quantification(Concentrations):
     """What `quantify` returns: `Concentrations`, with the spectrum and its fitted model."""
 
-    def __init__(
-        self, found: Estimate, scaling: Scaling, scans: float, notes: Sequence[str]
-    ) -> None:
+    def __init__(self, found: Fitted, scaling: Scaling, scans: float, notes: Sequence[str]) -> None:
         super().__init__(found, scaling, notes)
         signals = found.signals
         self._model, self._data, self._signals = found.model, frozen(found.data), signals

@@ -12,6 +12,7 @@ from spinbound.mrs.model import Signals
 REACH = 0.4  # ppm to either side
 _WATER = 4.65  # ppm
 _WIDTHS = (0.01, 0.025, 0.05, 0.09, 0.15)  # ppm added to the basis's lines
+_STEP = 0.008  # ppm, at most, between the shifts that are tried
 _CANDIDATES = 6
 _DISTINCT = 0.08  # ppm between shifts that are different answers
 
@@ -24,7 +25,7 @@ class Start(NamedTuple):
     decay: float
     amplitude: Floats
     explained: float  # the fall in the sum of squares
-    rival: float  # the same at the best shift that is clearly another
+    lead: float  # by how much that beats the best shift that is clearly another
 
 
 def search(fid: Complexes, signals: Signals) -> Start:
@@ -33,15 +34,33 @@ def search(fid: Complexes, signals: Signals) -> Start:
     The start of the FID is faded out. That removes the baseline, most of the lipids, and the tails
     of the water, and leaves the sharp lines, which tell the shift.
     """
+    t, mhz = signals.times, signals.mhz
+    fade = (1 - np.exp(-t * np.pi * 0.15 * mhz)) ** 2 * np.exp(-t * np.pi * 0.015 * mhz)
+    found = _matches(fid, signals, fade, REACH)
+    best = max(found, key=lambda start: start.explained)
+    others = [each.explained for each in found if abs(each.shift - best.shift) > _DISTINCT * mhz]
+
+    # Once more from between the grid's points, so that where the data lie on it leaves no trace.
+    lines = best.amplitude @ signals.values * np.exp(-best.decay * t) * fade
+    lines = np.fft.ifft(np.fft.fft(lines) * np.isin(np.arange(len(t)), signals.bins))
+    near = best.shift + np.linspace(-_STEP, _STEP, 65) * mhz
+    match = np.exp(-2j * np.pi * np.outer(near, t)) @ (fid * fade * lines.conj())
+    shift = float(near[np.abs(match).argmax()])
+    again = _matches(fid * np.exp(-2j * np.pi * shift * t), signals, fade, 0.0)
+    lead = best.explained - max(others, default=0.0)
+    return max(again, key=lambda start: start.explained)._replace(shift=shift, lead=lead)
+
+
+def _matches(fid: Complexes, signals: Signals, fade: Floats, most: float) -> list[Start]:
+    """The best few shifts within `most` ppm, at each width and either sign."""
     from scipy.fft import fft, next_fast_len
 
     t, mhz = signals.times, signals.mhz
-    fade = (1 - np.exp(-t * np.pi * 0.15 * mhz)) ** 2 * np.exp(-t * np.pi * 0.015 * mhz)
-    size = next_fast_len(max(len(t), round(1 / (0.008 * mhz * (t[1] - t[0])))))
+    size = next_fast_len(max(len(t), round(1 / (_STEP * mhz * (t[1] - t[0])))))
     hz = np.fft.fftfreq(size, t[1] - t[0])
     spectrum = _without_water(fft(fid * fade, size, norm="ortho"), hz, signals)
     bins = np.flatnonzero((hz >= signals.region[0]) & (hz <= signals.region[1]))
-    reach = round(REACH * mhz / hz[1])
+    reach = round(most * mhz / hz[1])
     steps = np.arange(-reach, reach + 1)
     windows = spectrum[(bins + steps[:, None]) % size]
     used = np.flatnonzero(~signals.follower & ~signals.methylene)
@@ -63,9 +82,7 @@ def search(fid: Complexes, signals: Signals) -> Start:
                 amplitude[used], explained = _non_negative(root, z[:, i] * np.exp(-1j * phase))
                 shift = float(steps[i] * hz[1])
                 found.append(Start(shift, phase, decay, amplitude / signals.heights, explained, 0))
-    best = max(found, key=lambda start: start.explained)
-    others = [each.explained for each in found if abs(each.shift - best.shift) > _DISTINCT * mhz]
-    return best._replace(rival=max(others, default=0.0))
+    return found
 
 
 def _non_negative(root: Floats, z: Complexes) -> tuple[Floats, float]:
