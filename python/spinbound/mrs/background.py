@@ -1,6 +1,7 @@
 """The signals that a basis lacks, on the scale of its metabolites, and what a brain suggests.
 
 Positions, widths and expected ratios follow LCModel's defaults (Provencher, source of version 6.3).
+Lip16 and Lip23, the methylenes next to a fatty acid's carboxyl group, let lipids differ from them.
 """
 
 from __future__ import annotations
@@ -34,6 +35,8 @@ _LINES = {
     "Lip13a": [(1.28, 0.2, 2.0)],
     "Lip13b": [(1.28, 0.09, 2.0)],
     "Lip09": [(0.89, 0.19, 3.0)],
+    "Lip16": [(1.6, 0.15, 2.0)],
+    "Lip23": [(2.27, 0.2, 2.0)],
     "Lip20": [(2.04, 0.2, 1.33), (2.25, 0.2, 0.67), (2.8, 0.25, 0.87)],
 }
 # What follows the leading signals of its family: the expected ratio, and its standard deviation.
@@ -44,7 +47,12 @@ _FAMILIES = {
         "MM17": (0.375, 0.3),
         "MM20": (1.5, 0.375),
     },
-    ("Lip13a", "Lip13b"): {"Lip09": (0.267, 0.1), "Lip20": (0.15, 0.07)},
+    ("Lip13a", "Lip13b"): {
+        "Lip09": (0.267, 0.1),
+        "Lip16": (0.0, 0.05),
+        "Lip20": (0.15, 0.07),
+        "Lip23": (0.0, 0.05),
+    },
 }
 # Weak metabolites, as shares of NAA+NAAG + Cr+PCr + 3·choline. Each is as uncertain as it is large.
 _MAIN = {"NAA": 1, "NAAG": 1, "Cr": 1, "PCr": 1, "GPC": 3, "PCh": 3, "Cho": 3}

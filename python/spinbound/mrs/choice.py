@@ -17,11 +17,11 @@ from spinbound.mrs.model import Freedom, Signals
 from spinbound.mrs.tissue import RIPPLES
 
 # The decades of each of `Freedom`'s widths, from one that holds to one that leaves free.
-_DECADES = ((-2.5, 1), (-2.5, 1), (-2.5, 0.5), (-3.5, 0), (-2, -0.5), (0, 2), (0, 1))
+_DECADES = ((-2.5, 1), (-2.5, 1), (-2.5, 0.5), (-3.5, 0), (-2, -0.5), (0, 1), (0, 2), (0, 1))
 _GRID = [10 ** np.arange(low, high + 0.1, 0.5) for low, high in _DECADES]
 # A prior ∝ width^-this. The last two widths loosen conventions: the Lorentzian broadening is freed
 # only on strong evidence, and the weak metabolites never. The errors count the looser ones in full.
-_RELUCTANCE = (0, 0, 0, 0, 0, 3, 1e3)
+_RELUCTANCE = (0, 0, 0, 0, 0, 0, 3, 1e3)
 # No real baseline is drawn from our prior, so its evidence is too sure of itself. For the errors,
 # a choice keeps its say until its evidence is this many times as far behind, in the logarithm.
 _TEMPER = 4.0
@@ -113,6 +113,7 @@ class _Linearised:
             amplitudes[signals.lipid & ~signals.follower],
             free("stray.amplitude"),
             np.append(free(*RIPPLES), amplitudes[signals.methylene]),
+            amplitudes[signals.lipid & signals.follower],
             free("decay")[: int(extra)],
             amplitudes[signals.metabolite & (weight[amplitudes] > 0)],
         ]

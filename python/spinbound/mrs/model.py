@@ -58,6 +58,7 @@ class Freedom(NamedTuple):
     lipids: float = 1.0
     stray: float = 0.01  # lipids from outside the voxel, which have any phase
     lineshape: float = 0.1
+    composition: float = 3.0  # a factor on the priors of the lipids' ratios
     wings: float = 100.0  # a factor on the prior of the Lorentzian broadening
     expected: float = 1.0  # a factor on the priors of the weak metabolites
 
@@ -199,7 +200,7 @@ class Signals:
         widths = np.select(
             [self.follower, self.lipid, self.methylene],
             [
-                np.maximum(self._follows @ amplitude, least),
+                np.maximum(self._follows @ amplitude, least) * freedom.composition**self.lipid,
                 freedom.lipids * level / self.heights,
                 freedom.lineshape * np.maximum(creatine, least),
             ],
