@@ -51,7 +51,8 @@ def test_eddy_currents_water_lipids_and_a_first_order_phase(voxel):
     eddy = np.exp(1.5j * np.exp(-voxel.t / 0.03) * np.cos(60 * voxel.t))
     spectrum = np.fft.fft(voxel.clean) * np.exp(0.2j * np.fft.fftfreq(512, 1e-3) / 100)
     lipid = 60j * voxel.line(1.2, 0) * np.exp(-1500 * voxel.t**2)
-    data = (np.fft.ifft(spectrum) + lipid + 3000j * voxel.line(4.7, 25)) * eddy + voxel.noise(1)
+    data = (np.fft.ifft(spectrum) + lipid + 3000j * voxel.line(4.7, 25)) * eddy
+    data += 0.3 * voxel.noise(1)  # little, so that what is left is the artefacts' doing
     data[0] /= 2
     q = sb.quantify(data, voxel.acq, voxel.basis, water=voxel.water * eddy + voxel.noise(2))
     voxel.assert_true(q)
