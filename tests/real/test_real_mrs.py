@@ -13,9 +13,12 @@ bench = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "bench"
 
 
 @pytest.fixture(scope="module")
-def challenge(folder):
-    basis = bench.challenge_basis(folder / "mrs")
+def basis(folder):
+    return bench.challenge_basis(folder / "mrs")
 
+
+@pytest.fixture(scope="module")
+def challenge(folder, basis):
     def run(name):
         data, acquisition, water = bench.challenge(folder / "mrs", name)
         return sb.quantify(data, acquisition, basis, water=water, water_mM=bench.CHALLENGE_WATER)
@@ -55,6 +58,13 @@ def test_ratios_agree_with_lcmodel(folder, name):
     theirs = bench.lcmodel_ratios(folder / "mrs", name)
     for sums, tolerance in zip(bench.RATIOS, (0.05, 0.08, 0.10, 0.15), strict=True):
         assert q.ratio[sums] == pytest.approx(theirs[sums], rel=tolerance), sums
+
+
+def test_strong_macromolecules_that_the_basis_lacks_warn(folder, basis):
+    data, acquisition, water = bench.challenge(folder / "mrs", "dataset1")
+    bare = basis[[name for name in basis.labels if name != "Mac"]]
+    with pytest.warns(sb.SpinboundWarning, match="too high"):
+        sb.quantify(data, acquisition, bare, water=water)
 
 
 def test_32_coils_beat_equal_weights(folder):

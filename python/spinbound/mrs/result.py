@@ -25,6 +25,7 @@ _FAR_ABOVE = 2.0  # the residual over the noise
 _TRUE_TO = 0.015  # of the tallest line: a smaller residual is what any basis leaves of strong data
 _DISTINCT = 25.0  # χ² by which the best shift must beat any other
 _WIDEST = 0.15  # ppm; beyond it creatine and choline merge
+_WIDE_WINGS = 7.5  # 1/s of Lorentzian broadening: three times what tissue is expected to add
 _MOST_MM = 200.0  # of any metabolite: ten times the most that a brain has
 COLUMNS = (
     Column("metabolite"),
@@ -240,6 +241,13 @@ class Concentrations(Tabular):
             yield f"the lines are {self.linewidth / signals.mhz:.2g} ppm wide, and merge"
         if self._unit and self._values[signals.metabolite].max(initial=0.0) > _MOST_MM:
             yield f"a metabolite exceeds {_MOST_MM:g} mM: is water unsuppressed, at the same gain?"
+        tissue = found.model.model
+        guessed = signals.conventional and signals.has_macromolecules(tissue.amplitude)
+        if self._unit and guessed and tissue.decay[0] > _WIDE_WINGS:
+            yield (
+                "the lines' wide wings may be macromolecules that the simulated ones miss, which "
+                "makes all concentrations too high: use ratios, or measured macromolecules"
+            )
         if not found.converged:
             yield "the fit had not converged"
         if lost := [name for name in self._labels if math.isinf(self.std[name])]:
