@@ -15,7 +15,7 @@ import spinbound as sb
 
 
 def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.nanmean(np.square(values))))
 
 
 def load(root):
@@ -57,7 +57,7 @@ def menthol(root):
     """Integrate the plain spectra over each group of lines, and fit the recovery of that."""
     measured = sb.read(Path(root) / "nmr1d" / "bruker_inversion_recovery")
     acq, data = measured.acquisition, measured.data
-    series = sb.fit_series(None, acq, data, "recovery")
+    series = sb.fit_series(None, acq, data, "recovery", time_limit=15)
     delays, t = (s.times[:, 0] for s in acq.schedules)
     hz = np.fft.fftfreq(4 * len(t), t[1] - t[0])
     spectra = np.fft.fft(data, len(hz)) * np.exp(-2j * np.pi * hz * t[0])
@@ -68,7 +68,8 @@ def menthol(root):
 
     print("ppm          T1 of integral   of the tallest line")
     for low, high in GROUPS:
-        integral = spectra[:, (ppm > low) & (ppm < high)].sum(axis=1)
+        part = spectra[:, (ppm > low) & (ppm < high)]
+        integral = part.mean(axis=1) - part[:, [0, 1, -2, -1]].mean(axis=1)  # less the baseline
         rate = curve_fit(recovery, delays, (integral / integral[0]).real, [1, 2, 1])[0][2]
         inside = np.flatnonzero((lines > low) & (lines < high))
         k = inside[np.argmin(series.rate_bound[inside] / series.rate[inside])]

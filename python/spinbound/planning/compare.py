@@ -100,10 +100,10 @@ def _usual_rows(problem: DesignProblem, size: int, seed: int) -> dict[str, Desig
 
 
 def _usual_size(points: int | None, allocations: Allocations, max_scans: int | None) -> int:
-    most = min(int(np.count_nonzero(allocations.high)), allocations.total)
+    most = min(int(np.count_nonzero(allocations.high)), int(allocations.total))
     fewest = math.ceil(allocations.total / allocations.high.max())
     if points is None:
-        return int(min(math.ceil(len(allocations.low) / 4), most) if max_scans is None else fewest)
+        return min(math.ceil(len(allocations.low) / 4), most) if max_scans is None else fewest
     if not fewest <= (points := count("points", points)) <= most:
         raise ValueError(
             f"points is {points}, but the candidates, the budget and max_scans allow {fewest} "
