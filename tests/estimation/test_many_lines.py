@@ -53,7 +53,7 @@ def test_ctrl_c_leaves_the_lines_so_far():
     peaks, acquisition, data = protein(120)
 
     def interrupt(done, _):
-        if done:
+        if done > 100:
             raise KeyboardInterrupt
 
     with pytest.warns(sb.SpinboundWarning, match="interrupted"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from spinbound import plot
 from spinbound._checks import Complexes, SpinboundWarning, listing, plural
+from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
 from spinbound.cli.constraints import add_limits, equalised, limited
@@ -26,6 +28,7 @@ from spinbound.io.experiment.reader import (
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.matching import spectral_dimensions, spectral_widths
+from spinbound.io.peaks.reader import DefaultsWarning
 from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
@@ -101,7 +104,8 @@ def run(arguments: Namespace) -> None:
     listed = inputs.list_options(arguments) | ({"within": True} if arguments.within else {})
     if listed and not arguments.model:
         raise ValueError(f"{inputs.flag(next(iter(listed)))} is for the peak list of --model")
-    data, acquisitions, experiment, notes = _load(arguments)
+    with local_filter("ignore", DefaultsWarning) if arguments.search else nullcontext():
+        data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
     limits, steps = limits_in_hz(arguments, acquisitions), arguments.max_iterations
     limits |= {"time_limit": arguments.time_limit, "errors": arguments.errors}

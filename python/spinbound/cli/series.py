@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 import numpy as np
 
 from spinbound import plot
-from spinbound._checks import Complexes, SpinboundWarning
+from spinbound._checks import Complexes
+from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.cli import inputs, outputs
 from spinbound.cli.described import described_data
 from spinbound.cli.fit import limits_in_hz
 from spinbound.io.experiment.reader import acquisitions_from
-from spinbound.io.peaks.reader import read_peaks
+from spinbound.io.peaks.reader import DefaultsWarning, read_peaks
 from spinbound.models.peaks import Peaks
 from spinbound.report.table import Column, Table
 from spinbound.series.fit import MAX_PEAKS, fit_series
@@ -192,8 +192,7 @@ def _listed(arguments: Namespace, acquisition: Acquisition) -> Peaks | None:
     if arguments.peaks is None:
         return None
     pseudo_dimension(acquisition)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*it has no (widths|heights)", SpinboundWarning)
+    with local_filter("ignore", DefaultsWarning):
         return read_peaks(Path(arguments.peaks), acquisition, order=arguments.order, pseudo_decay=1)
 
 

@@ -42,6 +42,7 @@ class PeakList:
     sigma: float | None = None
     noise_ar: Complexes | None = None
     cautions: list[str] = field(default_factory=list)  # each becomes a warning
+    defaults: list[str] = field(default_factory=list)  # the same, for widths and heights it lacks
 
     def error(self, peak: int, message: str) -> ValueError:
         """An error to raise, which names the file and the peak's place in it."""

@@ -45,6 +45,10 @@ class PeakFile(NamedTuple):
     notes: list[str]  # how the file was understood
 
 
+class DefaultsWarning(SpinboundWarning):
+    """A list lacks widths or heights. A search, which finds them, need not pass that on."""
+
+
 def read_peaks(
     path: PathLike,
     acquisition: Acquisition,
@@ -118,7 +122,7 @@ def load_peaks(
             decay[:, r] = np.pi * widths[r] if widths else _decay(source, axis, acquisition, r)
     if unknown := [f"F{r + 1}" for r in axes if np.isnan(decay[0, r])]:
         decay[np.isnan(decay)] = np.pi * DEFAULT_LINEWIDTH
-        source.cautions.append(
+        source.defaults.append(
             f"it has no widths for {listing(unknown)}, so took {DEFAULT_LINEWIDTH:g} Hz; "
             "set linewidth to those of your sample"
         )
@@ -151,6 +155,8 @@ def load_peaks(
         peaks = peaks._evolve(knowledge=peaks._knowledge.fixed(alone))
     for caution in source.cautions:
         warnings.warn(f"{path}: {caution}", SpinboundWarning, stacklevel=3)
+    for caution in source.defaults:
+        warnings.warn(f"{path}: {caution}", DefaultsWarning, stacklevel=3)
     return PeakFile(peaks, source.sigma, source.noise_ar, notes)
 
 
@@ -291,7 +297,7 @@ def _amplitude(
         (n for n in ("height", "volume") if np.nan_to_num(source.values.get(n, 0)).any()), ""
     )
     if not name:
-        source.cautions.append("it has no heights or volumes, so every peak has amplitude 1")
+        source.defaults.append("it has no heights or volumes, so every peak has amplitude 1")
         return ones
     sizes = _filled(source, source.values[name], name)
     if name == "height":
