@@ -26,6 +26,8 @@ def read_only(value: _Value) -> _Value:
         held = frozen(held.view()) if held.flags.writeable else held
     elif type(held) in (tuple, list):
         held = type(held)(map(read_only, held))
+    elif isinstance(held, tuple) and hasattr(held, "_make"):  # a named tuple
+        held = held._make(map(read_only, held))
     elif type(held) is dict:
         held = {key: read_only(item) for key, item in held.items()}
     return cast(_Value, held)

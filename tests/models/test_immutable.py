@@ -1,6 +1,7 @@
 """Nothing that a public object is given or hands out can change it."""
 
 import copy
+import functools
 import inspect
 import pickle
 from collections.abc import Mapping
@@ -17,6 +18,25 @@ LINE = sb.Peaks([1.0, 0.5], [100.0, -150.0], 20.0, gaussian=5.0)
 FID = sb.Acquisition(sb.uniform(32, 1e-3), 0.05, mhz=600, carrier_ppm=4.7)
 DATA = sb.simulate(LINE, FID, 0)
 BASIS = sb.Basis.from_lines({"A": [(1, 0, 50)], "B": [(1, 0, -90)]}, FID)
+BRAIN = sb.Acquisition(sb.uniform(256, 1e-3), 0.5, mhz=127.8, carrier_ppm=4.65)
+SINGLETS = {"NAA": [(3, 0, BRAIN.hz(2.008))], "Cr": [(3, 0, BRAIN.hz(3.027))]}
+
+
+@functools.cache
+def quantification():
+    basis = sb.Basis.from_lines(SINGLETS, BRAIN)
+    data = sb.simulate(sb.Metabolites(basis, [12, 8], 15.0), BRAIN, 0)
+    return sb.quantify(data, BRAIN, basis, background=False)
+
+
+@functools.cache
+def series():
+    delays = sb.Schedule([0, 0.1, 0.2, 0.4], pseudo=True)
+    schedules = [delays, sb.uniform(16, 1e-3, hypercomplex=True), *FID.schedules]
+    acquisition, peak = sb.Acquisition(schedules, 0.1, recycle=2.0), sb.Peaks(1.0, [[0, 90, 50]], 5)
+    return sb.fit_series(peak, acquisition, sb.simulate(peak, acquisition, 0))
+
+
 MAKERS = {
     sb.Schedule: lambda: sb.uniform(8, 1e-3),
     sb.Acquisition: lambda: FID.replace(noise_ar=[0.3]),
@@ -33,6 +53,13 @@ MAKERS = {
     sb.Plan: lambda: sb.design(LINE, FID, 16, "decay"),
     sb.Comparison: lambda: sb.compare(LINE, FID, 16, "decay"),
     sb.Requirement: lambda: sb.scans_needed(LINE, FID, "decay", 1.0),
+    sb.Baseline: lambda: sb.Baseline((-100, 100), 50, 1.0),
+    sb.Sum: lambda: sb.Sum(LINE, other=LINE),
+    sb.Series: series,
+    sb.SeriesPlan: lambda: sb.plan_series(series(), hours=1),
+    sb.Quantification: quantification,
+    sb.Concentrations: lambda: quantification()._numbers(),
+    sb.Cohort: lambda: sb.Cohort({"good": quantification()._numbers(), "bad": "why"}),
     sb.PointSpread: lambda: sb.point_spread(sb.uniform(8, 1e-3)),
 }
 COPIES = {

@@ -65,6 +65,10 @@ class Sums(Mapping[str, float]):
         return repr(dict(self))
 
 
+def _fact(name: str) -> property:
+    return property(lambda self: self._facts[name])
+
+
 class Concentrations(Tabular):
     """The numbers of a `Quantification`, without its spectrum and model. It prints as a table.
 
@@ -114,13 +118,12 @@ class Concentrations(Tabular):
             )
         self._doubts = list(self._checks(found, signals))
 
-    def __getattr__(self, name: str) -> float:
-        if name.startswith("_") or name not in self._facts:
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        return self._facts[name]
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._facts]
+    linewidth = _fact("linewidth")
+    snr = _fact("snr")
+    shift = _fact("shift")
+    phase = _fact("phase")
+    phase_slope = _fact("phase_slope")
+    misfit = _fact("misfit")
 
     @property
     def labels(self) -> tuple[str, ...]:

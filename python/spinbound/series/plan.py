@@ -70,11 +70,15 @@ class SeriesPlan(Tabular):
     rate_bound: Floats
     rate_std: Floats
     gain: float
-    accordion_gain: Mapping[str, float]
+    _accordion_gain: Mapping[str, float]
     efficiency: float
     safety_cost: float | None
     _candidates: Acquisition
     _notes: list[str]
+
+    @property
+    def accordion_gain(self) -> dict[str, float]:
+        return dict(self._accordion_gain)
 
     def to_bruker(self, folder: PathLike, count_time: float | None = None) -> str:
         """Write the lists of a pseudo-3-D NUS run, as `Plan.to_bruker` does."""
