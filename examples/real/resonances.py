@@ -31,7 +31,8 @@ def synuclein(folder, region=None):
     listed = sb.read_peaks(folder / "derived_assigned.list", acquisition, pseudo_decay=3)
     if region is not None:
         region = acquisition.hz([[0, 0, end] for end in region])[:, -1]
-        inside = (region[0] < listed.frequency[:, -1]) & (listed.frequency[:, -1] < region[1])
+        # A line at a region's edge is hardly told from the tails of those outside: leave 50 Hz.
+        inside = np.abs(listed.frequency[:, -1] - region.mean()) < np.ptp(region) / 2 - 50
         groups = {name: values[inside] for name, values in listed.parameters.items()}
         listed = sb.Peaks(**groups, labels=np.array(listed.labels)[inside].tolist())
     data, unknown = np.load(folder / "derived_fids.npy"), acquisition.replace(sigma=None)

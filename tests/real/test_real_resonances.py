@@ -43,7 +43,5 @@ def test_listed_amides_of_synuclein_stay_in_their_places(script, folder):
     moved = np.abs(ppm(fit.model.frequency[own]) - ppm(listed.frequency))[:, 1:]
     assert (moved < [0.1, 0.02]).all()
     assert fit.sigma == pytest.approx(343, rel=0.25)
-    couplings = resonances.resolved_couplings(fit, 2)[own]
-    resolved = couplings[~np.isnan(couplings)]
-    assert len(resolved) > len(listed) / 2
-    assert resolved == pytest.approx(7, abs=2)
+    assert len(listed) == 3
+    assert resonances.resolved_couplings(fit, 2)[own] == pytest.approx(7, abs=2)

@@ -147,7 +147,7 @@ REAL = {
 @pytest.mark.parametrize("name", REAL)
 def test_a_real_signal_comes_back_from_every_other_point(shared, name):
     """From half the rate, with a halved first point, to the full rate and to a third of it."""
-    signals = reader._read(shared(f"data/mrs/{name}"), "1H")
+    signals = reader._read(shared(f"data/mrs/{name}"), acquisition(2000, 1), [])
     for one in (each for each in signals if each.label in ("Glu", "NAA")):
         half = one.signal[: REAL[name] : 2].copy()
         half[0] /= 2 if abs(half[0]) > 0.75 * abs(one.signal[1]) else 1
@@ -159,7 +159,7 @@ def test_a_real_signal_comes_back_from_every_other_point(shared, name):
 
 def test_the_philips_basis_at_2000_hz_is_every_other_point(shared):
     path = shared("data/mrs/brain_philips/press_35ms.BASIS")
-    chosen = reader._read(path, "1H")[::4]
+    chosen = reader._read(path, acquisition(2000, 1), [])[::4]
     names, stored = [one.label for one in chosen], np.array([one.signal[:4096:2] for one in chosen])
     signals = sb.read_basis(path, acquisition(2000, 1.024, mhz=127.731), labels=names).signals
     heights = np.abs(stored).max(axis=1, keepdims=True)

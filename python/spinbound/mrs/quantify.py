@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Complexes, SpinboundWarning, complexes, plural, positive
-from spinbound._threads import one_pool
+from spinbound._threads import one_pool, serial_core
 from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.models.basis import Basis
 from spinbound.mrs.combine import aligned, coil_weights
@@ -84,7 +84,7 @@ def quantified(
     _check_counted(acquisition)
     fids, notes = _transients("data", data, direct), []
     waters = None if options["water"] is None else _transients("water", options["water"], direct)
-    with one_pool(0):
+    with one_pool(0), serial_core(True):  # its many small steps would only wait for each other
         signals = Signals([basis], direct, options["region"], options["background"])
         if waters is not None and waters.shape[1] != fids.shape[1]:
             raise ValueError(

@@ -13,6 +13,7 @@ import numpy as np
 from spinbound._checks import SpinboundWarning, listing
 from spinbound._files import PathLike
 from spinbound._limits import check_array
+from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.digits import rounding_errors
@@ -60,7 +61,8 @@ def read_basis(
     scale = float(acquisition.mhz[-1]), float(acquisition.carrier_ppm[-1])
     times = direct.times[:, -1]
     check_array("the basis", 16 * len(signals) * len(times), "use fewer points")
-    resampled = [resample(one, times, dwell, *scale) for one in signals]
+    with one_pool(0):  # on busy cores, BLAS threads make this twenty times slower
+        resampled = [resample(one, times, dwell, *scale) for one in signals]
     notes, doubts = _remarks(dict(zip(labels, resampled, strict=True)))
     if assumed:
         doubts.append(
