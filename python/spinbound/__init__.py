@@ -1,7 +1,8 @@
 """Cramér-Rao bounds, optimal sampling and efficient fits for NMR, NQR and MRS.
 
 The public API is `__all__` here, `spinbound.plot` and `spinbound.reference`. Every other module is
-internal.
+internal. The docstrings' examples follow ``import spinbound as sb``, ``import numpy as np``,
+``from pathlib import Path`` and ``from spinbound import reference``.
 """
 
 from spinbound import plot

@@ -23,14 +23,28 @@ __all__ = ["fisher", "fisher_literal", "jacobian", "signal"]
 
 
 def signal(model: Model, acquisition: Acquisition) -> Complexes:
-    """Return the noise-free data."""
+    """Return the noise-free data.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(np.allclose(reference.signal(peak, acq), sb.signal(peak, acq)))
+    True
+    """
     components = model._components([acquisition])[0]
     each = _outer(_amplitudes(model, components), _factors(model, acquisition, components))
     return np.asarray(each.sum(axis=0))
 
 
 def jacobian(model: Model, acquisition: Acquisition) -> Complexes:
-    """Return the dense derivatives of the signal, ``(*acquisition.shape, P)``."""
+    """Return the dense derivatives of the signal, ``(*acquisition.shape, P)``.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(np.allclose(reference.jacobian(peak, acq), sb.jacobian(peak, acq)))
+    True
+    """
     check_one(acquisition)
     total = np.zeros((*acquisition.shape, bind(model, acquisition).size), np.complex128)
     for slot in _slots(model, acquisition):
@@ -39,7 +53,14 @@ def jacobian(model: Model, acquisition: Acquisition) -> Complexes:
 
 
 def fisher(model: Model, acquisition: Acquisition) -> Floats:
-    """Return the Fisher matrix, priors included, from one Gram matrix per schedule."""
+    """Return the Fisher matrix, priors included, from one Gram matrix per schedule.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(np.allclose(reference.fisher(peak, acq), sb.crlb(peak, acq).fisher))
+    True
+    """
     slots = _slots(model, acquisition)
     coefficients = np.concatenate([slot.coefficient for slot in slots])
     gram = np.outer(coefficients.conj(), coefficients)
@@ -61,6 +82,12 @@ def fisher_literal(peaks: Peaks, acquisition: Acquisition) -> Floats:
     As in the paper, the peaks are Lorentzian and all free, the dimensions complex, and the noise
     white. The paper's γ is ``-decay``, its ω is ``2π·frequency``, and its σ_m is the complex
     variance ``2·sigma²/scans``. Its γ-ω entry is printed without the minus that it has here.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(np.allclose(reference.fisher_literal(peak, acq), sb.crlb(peak, acq).fisher))
+    True
     """
     if not isinstance(peaks, Peaks):
         raise TypeError(f"the paper's sums are for Peaks, not {type(peaks).__name__}")

@@ -47,6 +47,13 @@ class Acquisition:
         ``e[n] = a[0]*e[n-1] + a[1]*e[n-2] + ... + white[n]``. `sigma` is still that of e.
     recycle
         The seconds from the end of one scan to the start of the next, for `hours`.
+
+    Examples
+    --------
+    >>> nitrogen = sb.uniform(64, 5e-4, scans=8, hypercomplex=True)
+    >>> acq = sb.Acquisition([nitrogen, sb.uniform(512, 1e-4)], sigma=1.0, recycle=1.5)
+    >>> print(acq.shape, round(acq.hours(), 2))
+    (128, 512) 0.45
     """
 
     __slots__ = (*(f"_{name}" for name in _ARGUMENTS), "_problems", "_shape", "_whitening")

@@ -41,6 +41,11 @@ def uniform(
     """Return `n` points `dwell` seconds apart, the first at `start` (the dead time).
 
     A tuple for `n` gives the whole grid of several dimensions as one schedule, last one fastest.
+
+    Examples
+    --------
+    >>> print(sb.uniform(4, dwell=1e-3).times.T)
+    [[0.    0.001 0.002 0.003]]
     """
     grid = _sizes("n", n)
     increments = np.indices(grid).reshape(len(grid), -1).T
@@ -63,6 +68,11 @@ def exponential(
     This is equation 7 of Månsson et al. (2014), with `rate` in 1/s for its L. With `dwell` the
     points go on that grid, each on an increment of its own: where the density asks for more points
     than the grid has, the grid is filled and the rest are spread by the same density.
+
+    Examples
+    --------
+    >>> print(sb.exponential(6, t_max=0.063, rate=30, dwell=1e-3).increments.T)
+    [[ 0  6 14 24 38 63]]
     """
     n = count("n", n, least=2)
     SCHEDULE_POINTS.check("n asks for", n)
@@ -105,6 +115,12 @@ def poisson_gap(
     Gaps grow as a quarter sine along the grid (Hyberts et al. 2010), and the origin is always
     sampled. Several dimensions are walked as one line, through the shells of equal
     ``Σ increment/size``, in random order within a shell.
+
+    Examples
+    --------
+    >>> schedule = sb.poisson_gap(16, grid=64, dwell=1e-3, seed=1)
+    >>> print(len(schedule), schedule.grid)
+    16 (64,)
     """
     sizes = _sizes("grid", grid)
     n, total = count("n", n), math.prod(sizes)

@@ -61,6 +61,11 @@ def accordion(
     One run alone cannot tell the rate along the delay from the decay in t1. A "reference" run has
     no delay, and in a "reversed" one the delay falls from its longest to zero. The schedule has two
     dimensions: the delay and then t1, or without `delay_first` the other way round.
+
+    Examples
+    --------
+    >>> print(sb.accordion(sb.uniform(3, 0.01), kappa=2).times[:, 0])
+    [0.   0.02 0.04 0.   0.   0.  ]
     """
     if not isinstance(increments, Schedule) or increments.pseudo != (False,):
         raise ValueError("increments must be the Schedule of one indirect dimension")

@@ -36,6 +36,11 @@ class Schedule(Immutable):
     dwell, start, grid
         The grid that the times lie on, if any: ``times = start + increments * dwell``, with
         ``0 <= increments < grid``. Schedule files need it. The generators set it.
+
+    Examples
+    --------
+    >>> print(sb.Schedule([0, 0.04, 0.16], scans=[4, 4, 8], pseudo=True).scans)
+    [4. 4. 8.]
     """
 
     __slots__ = (

@@ -23,7 +23,7 @@ from spinbound.report.table import Table, Tabular
 
 
 def crlb(model: Model, acquisition: Acquisitions, *, progress: ProgressOption = None) -> Bound:
-    """Return the least standard deviation that an unbiased estimate of each parameter can have.
+    """Return a `Bound`: the least standard deviation of an unbiased estimate of each parameter.
 
     The noise is Gaussian, with ``acquisition.sigma`` in the real and the imaginary part of each
     scan. A list of acquisitions gives their joint bound. What the data cannot determine gets `inf`
@@ -31,6 +31,12 @@ def crlb(model: Model, acquisition: Acquisitions, *, progress: ProgressOption = 
 
     A bound that takes over a second shows its `progress` in a terminal. That may also be True,
     False, or a function of (done, 100), which only problems of hundreds of parameters call.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.crlb(peak, acq).std["frequency"].round(3))
+    [[0.126]]
     """
     bound = Bound(model, bind(model, acquisition), progress)
     if not bound._regular and bound.undetermined:

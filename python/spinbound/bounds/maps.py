@@ -33,7 +33,7 @@ def crlb_map(
     executor: Executor | None = None,
     progress: ProgressOption = None,
 ) -> BoundMap:
-    """Return the bounds at every combination of some values.
+    """Return a `BoundMap`: the bounds at every combination of some values.
 
     Parameters
     ----------
@@ -50,6 +50,12 @@ def crlb_map(
         True, False, or a function of (done, total). By default a terminal shows it.
 
     A point at which a parameter is undetermined gives `inf` there, and one warning counts them.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.crlb_map(peak, acq, {"decay": [10, 40]}).std["frequency"].ravel().round(2))
+    [0.05 0.35]
     """
     if not isinstance(sweeps, Mapping) or not sweeps:
         raise TypeError('sweeps must map keys to values, as in {"decay[0,0]": [10, 20, 30]}')

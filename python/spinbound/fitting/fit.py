@@ -43,7 +43,7 @@ def fit(
     max_iterations: int = MAX_ITERATIONS,
     time_limit: float | None = None,
 ) -> Fit:
-    """Fit a model to time-domain data by weighted least squares, from the model's values.
+    """Return the `Fit` of a model to time-domain data by weighted least squares, from its values.
 
     In Gaussian noise this is the maximum-likelihood estimate, or with priors the most probable
     one. Frequencies should start within about a linewidth; amplitudes and phases can be anything.
@@ -71,6 +71,12 @@ def fit(
     -----
     SpinboundWarning
         If it does not converge, the residual is far above the noise, or an error is infinite.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.fit(peak, acq, sb.simulate(peak, acq, seed=1)).model.frequency.round())
+    [[120.]]
     """
     problem, errors = bind(model, acquisition), checked_errors(errors)
     listed = not isinstance(acquisition, Acquisition)

@@ -43,7 +43,7 @@ def read_schedule(
     hypercomplex: bool | Sequence[bool] = False,
     constant_time: bool | Sequence[bool] = False,
 ) -> Schedule:
-    """Read a Bruker nuslist, a Varian sampling.sch, or a table such as `Plan.to_csv` writes.
+    r"""Return the `Schedule` in a Bruker nuslist, a Varian sampling.sch, or a plan's table.
 
     The rows keep their order. Headings such as ``increment_f1``, ``time_f1`` and ``scans`` say what
     the columns are. Without any, the first column is the dimension next to the direct one, and so
@@ -62,6 +62,12 @@ def read_schedule(
     scans
         One number, one per row, or the path of a vclist with one per row. Leave it out for a table
         with scans.
+
+    Examples
+    --------
+    >>> _ = Path("nuslist").write_text("0\n1\n5\n")
+    >>> print(sb.read_schedule("nuslist", dwell=1e-3).times.T)
+    [[0.    0.001 0.005]]
     """
     shapes = [shape for value in (dwell, grid) if (shape := np.asarray(value).shape)]
     listed = list_points(path, shapes[0][0] if shapes else None)
@@ -171,6 +177,12 @@ def write_schedule(path: PathLike, schedule: Schedule, *, format: str | None = N
         "vclist" (Bruker) for the scans of the same points, one per line. By default a file named
         like vclist or *.sch gets that format, and any other is a nuslist. VnmrJ overwrites a
         sampling.sch unless ``CStype='i'``.
+
+    Examples
+    --------
+    >>> sb.write_schedule("nuslist", sb.uniform(8, 1e-3)[[0, 1, 5]])
+    >>> print(Path("nuslist").read_text().split())
+    ['0', '1', '5']
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(

@@ -37,6 +37,12 @@ class Model(Immutable, ABC):
 
     Each parameter group is a read-only array attribute. A selector names a group or indexes it as
     NumPy would, with labels allowed for rows: ``"phase"``, ``"decay[:,0]"``, ``"amplitude['Cr']"``.
+
+    Examples
+    --------
+    >>> pair = sb.Peaks([2, 1], [100, 107], 20).tie("decay").fix("phase", "frequency")
+    >>> print(sb.crlb(pair, sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)).names)
+    ['amplitude[0]', 'amplitude[1]', 'decay[0,0]']
     """
 
     __slots__ = ("_knowledge", "_values")

@@ -19,7 +19,13 @@ _MOST_LINES = 64  # of a multiplet, from its middle, at which its highest point 
 
 
 def sigma_from_db(db: float) -> float:
-    """Return the sigma of a noise level in dB, which Ober et al. define as ``20·log10(sigma)``."""
+    """Return the sigma of a noise level in dB, which Ober et al. define as ``20·log10(sigma)``.
+
+    Examples
+    --------
+    >>> print(round(sb.sigma_from_db(-20), 6))
+    0.1
+    """
     if abs(real("db", db)) > 2000:
         raise ValueError(f"db is {db:g}, which would overflow: sigma is 10**(db/20)")
     return float(10 ** (db / 20))
@@ -29,6 +35,12 @@ def sigma_from_snr(model: Model, acquisition: Acquisition, snr: float) -> float:
     """Return the sigma that gives Månsson's SNR: ``mean(|signal|²) / (2·sigma²)``.
 
     It is a ratio of powers, not dB, for one scan; the mean is over all values of the data.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3))
+    >>> print(round(sb.sigma_from_snr(sb.Peaks(1, 120, 0), acq, snr=50), 2))
+    0.1
     """
     ratio = positive("snr", snr)
     check_one(acquisition)
@@ -59,6 +71,12 @@ def sigma_from_peak_snr(
     divides by twice the RMS, so double its figure. Of a series of `Peaks` over delays, the spectrum
     is that of the shortest delay; the echoes of an `EchoTrain` are added. A multiplet's height is
     that of its highest point.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3))
+    >>> print(round(sb.sigma_from_peak_snr(sb.Peaks(1, 120, 20), acq, snr=30), 2))
+    0.1
     """
     ratio = positive("snr", snr)
     heights = np.abs(peak_heights(model, acquisition))

@@ -49,6 +49,12 @@ class Peaks(Model):
         elsewhere `phase` does its job.
     labels
         A name for each peak.
+
+    Examples
+    --------
+    >>> peaks = sb.Peaks([1.0, 0.6], frequency=[[120, -340], [135, 410]], decay=25)
+    >>> print(peaks.decay.shape)
+    (2, 2)
     """
 
     __slots__ = ()
@@ -211,11 +217,16 @@ def cross_peaks(
     *,
     labels: Sequence[str] | None = None,
 ) -> Peaks:
-    """Return a peak at every crossing of some resonances, as in Ober et al. (2002).
+    """Return `Peaks` at every crossing of some resonances, as in Ober et al. (2002).
 
     `frequency` and `decay` hold one array per dimension, of K, L, ... resonances. `amplitude` and
     `phase` are ``(K, L, ...)``. Peak ``k*L + l`` lies at resonances k and l, and peaks on one
     resonance share its frequency and decay. One number for `decay` serves for all.
+
+    Examples
+    --------
+    >>> print(sb.cross_peaks(np.ones((2, 1)), [[10, 50], [300]], 20).frequency.tolist())
+    [[10.0, 300.0], [50.0, 300.0]]
     """
     if not isinstance(frequency, Sized):
         raise TypeError(f"frequency must hold a list for each dimension, not {frequency!r:.60}")

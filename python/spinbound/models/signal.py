@@ -23,7 +23,13 @@ def signal(model: Model, acquisition: Acquisition) -> Complexes: ...
 @overload
 def signal(model: Model, acquisition: Sequence[Acquisition]) -> list[Complexes]: ...
 def signal(model: Model, acquisition: Acquisitions) -> Complexes | list[Complexes]:
-    """Return the noise-free data, of shape ``acquisition.shape``; a list for several."""
+    """Return the noise-free data, of shape ``acquisition.shape``; a list for several.
+
+    Examples
+    --------
+    >>> print(sb.signal(sb.Peaks(2, 0, 0), sb.Acquisition(sb.uniform(3, 1e-3))))
+    [2.+0.j 2.+0.j 2.+0.j]
+    """
     _check_size("signal", acquisition)
     problem = bind(model, acquisition)
     parts = range(len(problem.acquisitions))
@@ -43,6 +49,12 @@ def simulate(
     """Return the signal plus Gaussian noise, averaged over each point's scans.
 
     A point with no scans is zero.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.simulate(peak, acq, seed=1).shape)
+    (256,)
     """
     _check_size("signal", acquisition)
     problem = bind(model, acquisition)
@@ -68,6 +80,12 @@ def jacobian(model: Model, acquisition: Acquisitions) -> Complexes | list[Comple
     """Return the derivatives of `signal` by the P free parameters, ``(*acquisition.shape, P)``.
 
     The order is that of `Bound.names`. This is for other solvers: ours never form it.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.jacobian(peak, acq).shape)
+    (256, 4)
     """
     _check_size("Jacobian", acquisition)
     problem = bind(model, acquisition)

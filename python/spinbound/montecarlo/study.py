@@ -54,7 +54,7 @@ def monte_carlo(
     executor: Executor | None = None,
     progress: ProgressOption = None,
 ) -> MonteCarlo:
-    """Simulate the experiment many times, estimate, and compare the errors with the bound.
+    """Return a `MonteCarlo` study: the errors over many simulated experiments, beside the bound.
 
     Parameters
     ----------
@@ -77,6 +77,12 @@ def monte_carlo(
     -----
     SpinboundWarning
         If runs fail: the estimator raises, does not converge or finds another number of peaks.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.monte_carlo(peak, acq, runs=50, seed=1).std["frequency"].round(2))
+    [[0.12]]
     """
     given = bind(model, acquisition).acquisitions
     runs = count("runs", runs, least=2)

@@ -82,7 +82,7 @@ def quantify_files(
     progress: ProgressOption = None,
     **options: Any,
 ) -> Cohort:
-    """Read and `quantify` each file. One that fails is reported, and does not stop the rest.
+    """Read and `quantify` each file, and return a `Cohort`. A file that fails stops no other.
 
     Parameters
     ----------
@@ -103,6 +103,16 @@ def quantify_files(
     -----
     SpinboundWarning
         Once, if any file failed or is in doubt.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
+    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
+    >>> np.save("scan.npy", sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1))
+    >>> scale = {"dwell": 1e-3, "mhz": 127.8, "carrier_ppm": 4.65}
+    >>> cohort = sb.quantify_files(["scan.npy"], basis, reading=scale)
+    >>> print(round(cohort.results["scan.npy"].ratio["NAA"], 1))
+    1.5
     """
     names = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not names or len(set(names)) < len(names):

@@ -29,7 +29,7 @@ class Aligned(NamedTuple):
 def combine_coils(
     data: ArrayLike, reference: ArrayLike | None = None, *, noise: ArrayLike | None = None
 ) -> Complexes:
-    """Combine ``(..., coils, points)`` into ``(..., points)`` with the best signal-to-noise.
+    """Return ``(..., coils, points)`` combined into ``(..., points)``, for the best SNR.
 
     Parameters
     ----------
@@ -39,6 +39,13 @@ def combine_coils(
     noise
         ``(..., coils, samples)`` of noise alone, for its covariance; by default what lies
         between the lines in the second half of each FID.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> coils = [gain * sb.simulate(peak, acq, seed) for seed, gain in enumerate([1, 0.5j])]
+    >>> print(sb.combine_coils(coils).shape)
+    (256,)
     """
     values = _with_coils("data", data, None)
     coils = values.shape[-2]
@@ -70,10 +77,19 @@ def coil_weights(
 
 
 def align(data: ArrayLike, acquisition: Acquisition, *, region: ArrayLike | None = None) -> Aligned:
-    """Give transients, ``(transients, points)``, one frequency and phase.
+    """Return transients, ``(transients, points)``, brought to one frequency and phase.
+
+    The result has the corrected `data`, and the `shift` in Hz and `phase` that each one had.
 
     Each is matched to the mean of the others in `region`, in ppm: by default 1.8 to 4.0 for
     protons, and else the whole spectrum. Transients too noisy to be matched are a `ValueError`.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), mhz=127.8, carrier_ppm=4.65)
+    >>> transients = [sb.signal(sb.Peaks(1, hz, 20), acq) for hz in (-301, -299)]
+    >>> print(sb.align(transients, acq).data.shape)
+    (2, 512)
     """
     check_one(acquisition)
     direct, values = direct_axis(acquisition), complexes("data", data)

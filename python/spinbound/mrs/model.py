@@ -240,6 +240,14 @@ def in_vivo(
         The baseline's prior as a share of the metabolites' signal. Smaller is stiffer.
     region, background
         As for `quantify`. The region places the baseline; a bound uses the whole spectrum.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
+    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
+    >>> brain = sb.in_vivo(basis, acq, [12, 8], linewidth=5)
+    >>> print(sb.crlb(brain, acq).std["amplitude['NAA']"].round(1))
+    0.1
     """
     check_one(acquisition)
     bases = list(basis) if isinstance(basis, Sequence) else [basis]

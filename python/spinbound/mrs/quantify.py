@@ -34,7 +34,7 @@ def quantify(
     align: bool = True,
     proton: float | None = None,
 ) -> Quantification:
-    """Fit a basis to an in-vivo spectrum, and return the concentrations with their errors.
+    """Fit a basis to an in-vivo spectrum, and return a `Quantification`: concentrations, errors.
 
     It needs no start values: it finds any phase, and a shift of up to 0.4 ppm. The errors include
     the choice of baseline, lipids and lineshape.
@@ -67,6 +67,14 @@ def quantify(
     -----
     SpinboundWarning
         If the residual is far above the noise, the shift is in doubt, or the fit is unfinished.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
+    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
+    >>> fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
+    >>> print(round(sb.quantify(fid, acq, basis).ratio["NAA"], 1))
+    1.5
     """
     keywords = dict(locals())
     result = quantified(**keywords)

@@ -94,7 +94,7 @@ def tissue_water(
 
     Examples
     --------
-    >>> round(tissue_water(0.6, 0.4, te=0.03, water_t2=[0.11, 0.08, 0.5]))
+    >>> round(sb.tissue_water(0.6, 0.4, te=0.03, water_t2=[0.11, 0.08, 0.5]))
     29697
     """
     fractions = np.array([real("grey", grey), real("white", white), real("csf", csf)])

@@ -17,12 +17,18 @@ _MOST_VALUES = 1 << 22  # enough for sigma to 0.05%
 
 
 def estimate_noise(data: ArrayLike, acquisition: Acquisition) -> float:
-    """Estimate `sigma` from time-domain data, with no model and no empty ppm range given.
+    """Return `sigma` as time-domain data show it, with no model and no empty ppm range given.
 
     It is the level between the lines in the direct dimension's spectrum, taken over all rows and
     allowing for their scans. Where that dimension is short or irregular, lines leave no room
     between them, so `relax` removes them and the residual gives the noise. The data must not have
     been windowed or zero filled. A sigma that the acquisition already has is ignored.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(round(sb.estimate_noise(sb.simulate(peak, acq, seed=1), acq), 1))
+    0.1
     """
     array = observe(data, acquisition, needs_signal=False)[0]
     unknown = acquisition.replace(sigma=None)

@@ -67,7 +67,7 @@ def relax(
     time_limit: float | None = None,
     start: Model | None = None,
 ) -> Fit:
-    """Find the peaks in time-domain data, and fit them by least squares.
+    """Find the peaks in time-domain data, and return their least-squares `Fit`.
 
     It adds lines at the tops of the residual's spectrum, re-estimates those that they disturb, and
     repeats; then it fits all lines together. The model has `Peaks` in the order of their direct
@@ -107,6 +107,13 @@ def relax(
     -----
     SpinboundWarning
         As `fit` does.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.02)
+    >>> data = sb.simulate(sb.Peaks(1, [-80, 120], 20), acq, seed=1)
+    >>> print(sb.relax(data, acq).model.frequency.round().T)
+    [[-80. 120.]]
     """
     number = None if n_peaks is None else count("n_peaks", n_peaks, least=0)
     most, errors = count("max_peaks", max_peaks), checked_errors(errors)

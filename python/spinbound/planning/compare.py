@@ -47,7 +47,7 @@ def compare(
     seed: int = 0,
     progress: ProgressOption = None,
 ) -> Comparison:
-    """Judge several ways to spend `budget` scans on the first schedule, as `design` would.
+    """Return a `Comparison` of ways to spend `budget` scans on the first schedule.
 
     The rows are "uniform" (every candidate, with a fraction of a scan if need be), "truncated"
     (the earliest points), "exponential" (matched to the mean decay), "Poisson-gap" (the median of
@@ -63,6 +63,13 @@ def compare(
 
     The other arguments are those of `design`; `keep` binds only the designed schedules. Every row
     adds its scans to the `measured` ones, and the usual schedules skip the points that are full.
+
+    Examples
+    --------
+    >>> peak = sb.Peaks(1, [[50, 120]], [[30, 20]])
+    >>> acq = sb.Acquisition([sb.uniform(32, 2e-3), sb.uniform(64, 1e-3)], sigma=0.1)
+    >>> print(round(sb.compare(peak, acq, 8, "decay[:,0]", max_sidelobe=1).gain["optimal"], 1))
+    1.7
     """
     models = scenarios(model, spread, draws, seed)
     problem = DesignProblem(

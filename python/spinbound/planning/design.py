@@ -98,6 +98,14 @@ def design(
     -------
     Plan
         The schedule, what it gains over even sampling, and its proven efficiency.
+
+    Examples
+    --------
+    >>> peak = sb.Peaks(1, [[50, 120]], [[30, 20]])
+    >>> acq = sb.Acquisition([sb.uniform(32, 2e-3), sb.uniform(64, 1e-3)], sigma=0.1)
+    >>> plan = sb.design(peak, acq, budget=4, target="decay[:,0]", max_scans=1, max_sidelobe=1)
+    >>> print(plan.schedule.increments.T)
+    [[ 0 20 21 22]]
     """
     plan = best_plan(
         scenarios(model, spread, draws, seed),

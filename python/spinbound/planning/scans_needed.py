@@ -29,7 +29,7 @@ def scans_needed(
     relative: bool = False,
     phase_cycle: int = 1,
 ) -> Requirement:
-    """Return the fewest scans on the first schedule with which every target's bound meets `std`.
+    """Return a `Requirement`: the fewest scans on the first schedule at which targets meet `std`.
 
     The schedule keeps its points, and their scans keep their proportions, each rounded up to a
     multiple of `phase_cycle`. So give ``plan.acquisition`` to ask this of an optimal schedule.
@@ -42,6 +42,13 @@ def scans_needed(
         The wanted standard deviation: one number, or one per target.
     relative
         Whether `std` is a fraction of each target's value, as 0.01 for 1%.
+
+    Examples
+    --------
+    >>> peak = sb.Peaks(1, [[50, 120]], [[30, 20]])
+    >>> acq = sb.Acquisition([sb.uniform(32, 2e-3), sb.uniform(64, 1e-3)], sigma=0.1)
+    >>> print(sb.scans_needed(peak, acq, "decay[:,0]", 0.01, relative=True).scans)
+    96
     """
     problem, theta = bind(model, acquisition), model._values
     problem.check_sigma()

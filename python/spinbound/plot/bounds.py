@@ -30,7 +30,13 @@ _UNDETERMINED = "0.75"  # grey
 
 
 def correlation(result: Bound, *selectors: str) -> Figure:
-    """Draw the correlations of a bound's or a fit's free parameters, or of the selected ones."""
+    """Return a figure of the correlations of a bound's or a fit's free parameters, or of some.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> figure = sb.plot.correlation(sb.crlb(peak, acq))
+    """
     model = result.model
     order = {name: place for place, name in enumerate(model._layout.names)}
     places = np.array([order[name] for name in result.names], np.int64)
@@ -65,7 +71,13 @@ def correlation(result: Bound, *selectors: str) -> Figure:
 
 
 def bound_map(grid: BoundMap, *selectors: str) -> Figure:
-    """Draw a map's bounds, or the selected ones: curves over one sweep, or images over two."""
+    """Return a figure of a map's bounds, or some: curves over one sweep, or images over two.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> figure = sb.plot.bound_map(sb.crlb_map(peak, acq, {"decay": [10, 20, 40]}))
+    """
     if len(grid.shape) > 2:
         raise ValueError(f"a picture shows one or two sweeps, and this map has {len(grid.shape)}")
     places = chosen(grid.model, selectors, grid._std[(0,) * len(grid.shape)])

@@ -19,7 +19,15 @@ _MOST_TRACES = 12
 
 
 def quantification(result: Quantification) -> Figure:
-    """Draw the residual; the data, fit, baseline and background; and the largest metabolites."""
+    """Return a figure of the residual, data, fit, baseline, background and largest metabolites.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
+    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
+    >>> fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
+    >>> figure = sb.plot.quantification(sb.quantify(fid, acq, basis))
+    """
     if not isinstance(result, Quantification):
         raise TypeError(f"result must be what quantify returns, not a {type(result).__name__}")
     signals, acquisition, tissue = (

@@ -17,9 +17,13 @@ if TYPE_CHECKING:
 
 
 def schedule(schedule: Schedule) -> Figure:
-    """Draw a schedule's points with their scans, beside its point-spread function.
+    """Return a figure of a schedule's points with their scans, beside its point-spread function.
 
     With three dimensions or more, both are projected on the first two.
+
+    Examples
+    --------
+    >>> figure = sb.plot.schedule(sb.poisson_gap(32, 128, 1e-3, seed=1))
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(f"give a Schedule, such as plan.schedule, not {schedule!r:.60}")
@@ -27,7 +31,14 @@ def schedule(schedule: Schedule) -> Figure:
 
 
 def comparison(result: Comparison) -> Figure:
-    """Draw each schedule of a comparison, with its gain."""
+    """Return a figure of each schedule of a comparison, with its gain.
+
+    Examples
+    --------
+    >>> peak = sb.Peaks(1, [[50, 120]], [[30, 20]])
+    >>> acq = sb.Acquisition([sb.uniform(32, 2e-3), sb.uniform(64, 1e-3)], sigma=0.1)
+    >>> figure = sb.plot.comparison(sb.compare(peak, acq, 8, "decay[:,0]", max_sidelobe=1))
+    """
     schedules = {}
     for name, acquisition in result.acquisitions.items():
         caption = f"{name}: gain {result.gain[name]:.2f}"

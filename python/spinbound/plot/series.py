@@ -21,7 +21,15 @@ _VARIABLES = {"diffusion": "gradient", "free": "value"}
 
 
 def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
-    """Draw each peak's intensities and law, over its residuals in standard errors."""
+    """Return a figure of each peak's intensities and law, over its residuals in standard errors.
+
+    Examples
+    --------
+    >>> delays = sb.Schedule([0, 0.05, 0.1, 0.2], pseudo=True)
+    >>> acq = sb.Acquisition([delays, sb.uniform(128, 1e-3)], sigma=0.02)
+    >>> data = sb.simulate(sb.Peaks(1, [[0, 120]], [[8, 20]]), acq, seed=1)
+    >>> figure = sb.plot.curves(sb.fit_series(None, acq, data))
+    """
     names = series.labels if labels is None else [labels] if isinstance(labels, str) else labels
     if unknown := [name for name in names if name not in series.labels]:
         raise ValueError(f"there is no peak {listing(unknown)}: there are {listing(series.labels)}")
@@ -66,7 +74,15 @@ def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
 
 
 def rates(series: Series) -> Figure:
-    """Draw the rates along the sequence, by the first number in each label."""
+    """Return a figure of the rates along the sequence, by the first number in each label.
+
+    Examples
+    --------
+    >>> delays = sb.Schedule([0, 0.05, 0.1, 0.2], pseudo=True)
+    >>> acq = sb.Acquisition([delays, sb.uniform(128, 1e-3)], sigma=0.02)
+    >>> data = sb.simulate(sb.Peaks(1, [[0, 120]], [[8, 20]]), acq, seed=1)
+    >>> figure = sb.plot.rates(sb.fit_series(None, acq, data))
+    """
     if series.law == "free":
         raise ValueError('a series with the law "free" has no rates: draw its curves')
     numbers = [found[0] for label in series.labels if (found := re.search(r"\d+", label))]

@@ -26,12 +26,17 @@ _CONTOURS = 10
 
 
 def spectrum(data: ArrayLike, acquisition: Acquisition, model: Model | None = None) -> Figure:
-    """Draw the spectrum of some data and, with a model such as ``fit.model``, its residual.
+    """Return a figure of the spectrum of data and, with a model like ``fit.model``, its residual.
 
     One dimension gives curves, and a series of delays or echoes several. Two give contours, after
     a squared-cosine window. More give the plane of the last two at the first time of the others.
     Points that were not sampled count as zero. The axes are in ppm where the acquisition has a
     scale, run from right to left, and span the model's peaks.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> figure = sb.plot.spectrum(sb.simulate(peak, acq, seed=1), acq, peak)
     """
     values = complexes("data", data)
     if values.shape != acquisition.shape:

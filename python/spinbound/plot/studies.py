@@ -15,9 +15,14 @@ if TYPE_CHECKING:
 
 
 def monte_carlo(result: MonteCarlo, *selectors: str) -> Figure:
-    """Draw the root-mean-square errors, or the selected ones, with their 95% sampling intervals.
+    """Return a figure of the root-mean-square errors, or of some, with 95% sampling intervals.
 
     The bounds are lines over the noise levels; at a single level they are bars, peak by peak.
+
+    Examples
+    --------
+    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> figure = sb.plot.monte_carlo(sb.monte_carlo(peak, acq, runs=50, seed=1))
     """
     bound, error = np.sqrt(result._bound), np.sqrt(result._mse)
     usable = np.where(np.isnan(error).all(axis=0), 0.0, bound[0])

@@ -89,6 +89,14 @@ def fit_series(
     -----
     SpinboundWarning
         If a peak does not follow the law, has no rate, or is not where the list puts it.
+
+    Examples
+    --------
+    >>> delays = sb.Schedule([0, 0.05, 0.1, 0.2], pseudo=True)
+    >>> acq = sb.Acquisition([delays, sb.uniform(128, 1e-3)], sigma=0.02)
+    >>> data = sb.simulate(sb.Peaks(1, [[0, 120]], [[8, 20]]), acq, seed=1)
+    >>> print(sb.fit_series(None, acq, data).rate.round())
+    [8.]
     """
     check_one(acquisition)
     chosen = SeriesLaw.checked(law, big_delta, little_delta, gamma)

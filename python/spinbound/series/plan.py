@@ -130,7 +130,7 @@ def plan_series(
     seed: int = 0,
     progress: ProgressOption = None,
 ) -> SeriesPlan:
-    """Choose the delays, increments and scans that measure a pilot's rates best.
+    """Return a `SeriesPlan`: the delays, increments and scans that best measure a pilot's rates.
 
     Parameters
     ----------
@@ -147,6 +147,14 @@ def plan_series(
         Measure every delay, all with one list of increments.
     phase_cycle, max_scans, safe, seed, progress
         As for `design`. The phase cycle is by default the pilot's scans.
+
+    Examples
+    --------
+    >>> delays, t1 = sb.Schedule([0, 0.05, 0.1, 0.2], pseudo=True), sb.uniform(16, 2e-3)
+    >>> acq = sb.Acquisition([delays, t1, sb.uniform(64, 1e-3)], sigma=0.1, recycle=2.0)
+    >>> data = sb.simulate(sb.Peaks(1, [[0, 50, 120]], [[8, 20, 20]]), acq, seed=1)
+    >>> print(round(sb.plan_series(sb.fit_series(None, acq, data), hours=1).hours, 1))
+    1.0
     """
     if not isinstance(pilot, Series) or pilot.law != "exponential":
         raise ValueError('pilot must be a result of fit_series with the law "exponential"')

@@ -40,7 +40,7 @@ class Spectrum(Immutable):
 def periodogram(
     data: ArrayLike, acquisition: Acquisition, *, oversample: float = 2, decay: ArrayLike = 0.0
 ) -> Spectrum:
-    """Return the squared amplitude of the one line that best fits the data, at each frequency.
+    """Return a `Spectrum`: at each frequency, the squared amplitude of the line that fits best.
 
     It takes any schedules, weights points by their scans, and joins the cos and sin rows of
     hypercomplex dimensions whatever their phase. A pseudo dimension is averaged over.
@@ -52,6 +52,13 @@ def periodogram(
     decay
         The line's decay in 1/s, one number or one per dimension: an exponential window. The
         amplitude is that at the first sample.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3))
+    >>> spectrum = sb.periodogram(sb.signal(sb.Peaks(1, 125, 20), acq), acq)
+    >>> print(spectrum.frequency[0][spectrum.power.argmax()])
+    125.0
     """
     values, axes = _prepare(data, acquisition, oversample)
     rates = reals("decay", decay)
@@ -68,12 +75,19 @@ def periodogram(
 def iaa(
     data: ArrayLike, acquisition: Acquisition, *, oversample: float = 4, iterations: int = 15
 ) -> Spectrum:
-    """Return the spectrum of the iterative adaptive approach (Yardibi et al. 2010).
+    """Return the `Spectrum` of the iterative adaptive approach (Yardibi et al. 2010).
 
     Each amplitude is fitted by least squares, weighted against all the other frequencies' power
     as last estimated. That removes the sidelobes of irregular sampling and sharpens lines. It acts
     along the first irregular schedule, or else the first that oscillates, at a cost that grows as
     the cube of its points. The other axes get a plain Fourier transform.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.poisson_gap(32, 128, 1e-3, seed=1), sigma=0.1)
+    >>> spectrum = sb.iaa(sb.simulate(sb.Peaks(1, 124, 5), acq, seed=1), acq)
+    >>> print(round(spectrum.frequency[0][spectrum.power.argmax()]))
+    124
     """
     values, axes = _prepare(data, acquisition, oversample)
     rounds = count("iterations", iterations)

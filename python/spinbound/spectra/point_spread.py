@@ -44,7 +44,7 @@ class PointSpread(Immutable):
 
 
 def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> PointSpread:
-    """Return ``|Σ scans·exp(2πi·f·t)| / Σ scans``: how a schedule smears one sharp line.
+    """Return the `PointSpread`, ``|Σ scans·exp(2πi·f·t)| / Σ scans``: how a sharp line is smeared.
 
     A sidelobe of 1 is an alias, which the data cannot tell from the line. A full, evenly weighted
     grid has 0.22, the first ripple of its truncation.
@@ -52,6 +52,11 @@ def point_spread(schedule: Schedule, *, dwell: ArrayLike | None = None) -> Point
     The offsets f span the spectral width ``1 / dwell``. By default `dwell` is the schedule's own,
     or that of a grid on which its times lie; off grid it is the smallest gap between them, unless
     that is out of all proportion.
+
+    Examples
+    --------
+    >>> print(round(sb.point_spread(sb.uniform(64, 1e-3)).sidelobe, 2))
+    0.22
     """
     if not isinstance(schedule, Schedule):
         raise TypeError(f"schedule must be a Schedule, not {schedule!r:.60}")

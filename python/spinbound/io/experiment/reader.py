@@ -62,13 +62,20 @@ class Experiment:
 
 
 def read_experiment(path: PathLike, *, template: Acquisition | None = None) -> Experiment:
-    """Read a TOML experiment file, which states a model, its acquisition and its noise.
+    r"""Return the `Experiment` in a TOML file, which states a model, its acquisition and its noise.
 
     Parameters
     ----------
     template
         An acquisition, such as ``read(folder).acquisition``, in place of the file's dimensions.
         With it `path` may also be a peak list; one that `write_peaks` wrote brings its noise.
+
+    Examples
+    --------
+    >>> _ = Path("line.toml").write_text("version = 1\n[peaks]\nfrequency = [120]\ndecay = 20")
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
+    >>> print(sb.read_experiment("line.toml", template=acq).model.frequency)
+    [[120.]]
     """
     if template is not None and not isinstance(template, Acquisition):
         raise TypeError(f"template must be an Acquisition, not {template!r:.60}")

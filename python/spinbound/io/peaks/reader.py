@@ -59,7 +59,7 @@ def read_peaks(
     spectrum: str | None = None,
     coupling: ArrayLike | None = None,
 ) -> Peaks:
-    """Read a peak list, or the table that `write_peaks` wrote.
+    r"""Return the `Peaks` in a peak list, or in the table that `write_peaks` wrote.
 
     The format is recognised from the content: CSV, NMRPipe, DEEP Picker, Sparky, CCPN v2 or v3,
     NMRView, NMRFx, XEASY, TopSpin, NEF, or rows of a label and its shifts.
@@ -87,6 +87,13 @@ def read_peaks(
     coupling
         Hz, for every peak and in place of the list's: one per dimension that is not pseudo, with 0
         for none, or a row of several for each. The widths are then those of single lines.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3), mhz=600, carrier_ppm=4.7, nuclei="1H")
+    >>> _ = Path("peaks.csv").write_text("label,ppm,linewidth,height\nHA,4.9,6,1")
+    >>> print(sb.read_peaks("peaks.csv", acq).frequency.round())
+    [[120.]]
     """
     return load_peaks(path, acquisition, order, linewidth, pseudo_decay, spectrum, coupling).peaks
 

@@ -41,6 +41,13 @@ def write_peaks(
         The errors by group, as ``fit.std`` or ``bound.std`` holds them.
     misfit
         One number per peak, as ``fit.misfit``.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3), mhz=600, carrier_ppm=4.7, nuclei="1H")
+    >>> sb.write_peaks("peaks.csv", sb.Peaks(1, 120, 20, labels=["HA"]), acq)
+    >>> print(sb.read_peaks("peaks.csv", acq).labels)
+    ('HA',)
     """
     table = peak_table(peaks, acquisition, std, misfit=misfit)
     warn_of_links(path, peaks)

@@ -27,7 +27,7 @@ from spinbound.models.basis import Basis
 def read_basis(
     path: PathLike, acquisition: Acquisition, *, labels: Sequence[str] | None = None
 ) -> Basis:
-    """Read an LCModel .BASIS file, or a file or folder of FSL-MRS JSON, .RAW or jMRUI text.
+    r"""Return the `Basis` in a .BASIS file, or a file or folder of FSL JSON, .RAW or jMRUI text.
 
     The signals are resampled to the times and the carrier of the acquisition's direct axis, which
     needs `mhz` and `carrier_ppm`. Lines outside its spectral width are filtered out, as a receiver
@@ -38,6 +38,15 @@ def read_basis(
 
     A .RAW or jMRUI file of one signal gives it its name. A .RAW file that states no dwell or field
     is taken to have the acquisition's, with a warning.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), mhz=127.8, carrier_ppm=4.65)
+    >>> fid = sb.signal(sb.Peaks(1, 337.6, 20), acq)
+    >>> head = "$SEQPAR HZPPPM=127.8 DELTAT=0.001 $END\n$NMID FMTDAT='(2E15.6)' $END"
+    >>> np.savetxt("NAA.RAW", np.c_[fid.real, fid.imag], "%15.6E", "", header=head, comments="")
+    >>> print(sb.read_basis("NAA.RAW", acq).labels)
+    ('NAA',)
     """
     if not isinstance(acquisition, Acquisition):
         raise TypeError(f"acquisition must be an Acquisition, not {type(acquisition).__name__}")

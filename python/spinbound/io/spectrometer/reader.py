@@ -37,7 +37,7 @@ def read(
     constant_time: Flags = None,
     separate: bool = False,
 ) -> Measurement:
-    """Read time-domain data and their acquisition, whatever the format.
+    """Return a `Measurement`: time-domain data and their acquisition, whatever the format.
 
     `path` is a Bruker, Varian or Spinsolve folder; a JEOL, Tecmag, NMRPipe, JCAMP-DX, NIfTI-MRS,
     LCModel .RAW, jMRUI, .npy or text file; a .zip of any of them; or NMRPipe planes, as in
@@ -80,6 +80,12 @@ def read(
     separate
         Keep the transients and coils of a NIfTI-MRS file apart, as ``(transients, points)`` or
         ``(transients, coils, points)``, for `quantify`. A jMRUI file's signals are transients then.
+
+    Examples
+    --------
+    >>> np.save("fid.npy", sb.signal(sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3))))
+    >>> print(sb.read("fid.npy", dwell=1e-3).acquisition.shape)
+    (256,)
     """
     keywords = {name: value for name, value in locals().items() if name != "path"}
     return read_with(path, Options(**keywords))
