@@ -11,6 +11,7 @@ from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
 from spinbound.acquisition.joint import accordion
+from spinbound.acquisition.measurement import Measurement
 from spinbound.acquisition.schedule import Schedule
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.bounds.maps import BoundMap, crlb_map
@@ -21,7 +22,6 @@ from spinbound.io.peaks.reader import read_peaks
 from spinbound.io.peaks.writer import write_peaks
 from spinbound.io.schedules import read_schedule, write_schedule
 from spinbound.io.spectrometer.basis import read_basis
-from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.baseline import Baseline
 from spinbound.models.basis import Basis

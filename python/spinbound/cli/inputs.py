@@ -10,6 +10,7 @@ from typing import Any
 
 from spinbound._checks import positive
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.measurement import Measurement
 from spinbound.io.experiment.grids import with_scans
 from spinbound.io.experiment.knowledge import is_half_a_tie
 from spinbound.io.experiment.noise import LEVELS
@@ -23,7 +24,6 @@ from spinbound.io.experiment.reader import (
 from spinbound.io.experiment.sampling import template_files
 from spinbound.io.experiment.section import Section
 from spinbound.io.schedules import read_vclist
-from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.joint import Joint
 from spinbound.models.model import Model

@@ -103,7 +103,7 @@ def fit(
         notes.append("the data have indirect phases, so the peaks got an indirect_phase")
     left_out = _left_out(problem, model._values, regions)
     doubts = _strays(problem, model, estimate, left_out)
-    return warned(Fit(estimate, arrays, listed, notes, doubts, left_out=left_out, errors=errors))
+    return warned(Fit(estimate, arrays, listed, notes, doubts, left_out, errors, regions))
 
 
 def deadline(time_limit: float | None) -> float:

@@ -12,9 +12,12 @@ import numpy as np
 from spinbound._checks import Complexes, Floats, Ints, SpinboundWarning, listing, plural
 from spinbound._immutable import cached
 from spinbound._threads import one_pool
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.measurement import Measurement
 from spinbound.bounds.bound import Bound
 from spinbound.bounds.inverse import Inverse
 from spinbound.fitting import doubts as checks
+from spinbound.fitting.display.reconstruction import reconstruct
 from spinbound.fitting.errors.assessment import (
     Assessment,
     ErrorsOption,
@@ -24,7 +27,10 @@ from spinbound.fitting.errors.assessment import (
 )
 from spinbound.fitting.errors.misfit import Misfit
 from spinbound.fitting.least_squares import Estimate
+from spinbound.fitting.region.region import Region
 from spinbound.fitting.solver.marquardt import Status
+from spinbound.models.joint import Joint
+from spinbound.models.model import Model
 from spinbound.models.roles import Role
 from spinbound.report.parameters import parameter_table
 from spinbound.report.table import Cell, Table
@@ -48,6 +54,7 @@ class Fit(Bound):
         doubts: Sequence[str] = (),
         left_out: Sequence[int] = (),
         errors: ErrorsOption | None = "auto",
+        regions: Sequence[Region] = (),
     ) -> None:
         """`doubts` are notes that also warn. `left_out` are the amplitudes of lines that start
         outside the region. With no `errors` nothing is checked or worked out until asked for."""
@@ -56,6 +63,7 @@ class Fit(Bound):
         # Copies leave the observations' caches behind.
         self._outcome = estimate._replace(observations=[*map(replace, estimate.observations)])
         self._estimated = not all(each.acquisition.sigma for each in estimate.observations)
+        self._regions = list(regions)
         self._notes, self._doubts = list(notes), list(doubts)
         self._stopped = self.status in ("time_limit", "interrupted")
         self._assessment = Assessment()
@@ -176,6 +184,29 @@ class Fit(Bound):
         signals = [kernel.signal(theta, i) for i in range(len(self._data))]
         parts = [np.subtract(d, s, out=s) for d, s in zip(self._data, signals, strict=True)]
         return parts if self._listed else parts[0]
+
+    def reconstruct(self) -> Measurement | list[Measurement]:
+        """Return a `Measurement` on the whole grid; a list for a list of data.
+
+        Measured points stay as they are. The gaps get the model, and what stands out in the
+        residual, so that weak peaks and those outside the region keep their place and height.
+
+        >>> indirect = sb.poisson_gap(16, 64, 1e-3, seed=0, hypercomplex=True)
+        >>> acq = sb.Acquisition([indirect, sb.uniform(64, 1e-3)], sigma=0.01)
+        >>> peak = sb.Peaks(1.0, [[120.0, -80.0]], 30.0)
+        >>> whole = sb.fit(peak, acq, sb.simulate(peak, acq, seed=0)).reconstruct()
+        >>> acq.shape, whole.data.shape
+        ((32, 64), (128, 64))
+        """
+        wholes = [reconstruct(*self._experiment(i)) for i in range(len(self._data))]
+        return wholes if self._listed else wholes[0]
+
+    def _experiment(self, i: int = 0) -> tuple[Complexes, Acquisition, Model, Region | None]:
+        """What `spectra_of` takes: an experiment's data, acquisition, model and region."""
+        self._check_unchanged("spectra")
+        model = self._model._parts()[i] if isinstance(self._model, Joint) else self._model
+        region = self._regions[i] if self._regions else None
+        return self._data[i], self._problem.acquisitions[i], model, region
 
     @property
     def at_limit(self) -> list[str]:

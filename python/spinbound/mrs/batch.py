@@ -18,8 +18,8 @@ from spinbound._tasks import Executor, Progress, ProgressOption, run_tasks
 from spinbound._threads import serial_core
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.generators import uniform
+from spinbound.acquisition.measurement import Measurement
 from spinbound.io.spectrometer.basis import read_basis
-from spinbound.io.spectrometer.measurement import Measurement
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.basis import Basis
 from spinbound.mrs.model import direct_axis

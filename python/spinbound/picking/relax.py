@@ -216,7 +216,7 @@ def find_lines(
         estimate, doubts = finish(Effort(steps=0))
         estimate = estimate._replace(status="interrupted")
     notes, more = _remarks(picker, request)
-    return Fit(estimate, [array], False, notes, more + doubts, errors=errors)
+    return Fit(estimate, [array], False, notes, more + doubts, errors=errors, regions=[region])
 
 
 def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,40 +11,10 @@ import numpy as np
 from spinbound._checks import Bools, Complexes, Floats, Ints, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.generators import on_grid
+from spinbound.acquisition.measurement import Measurement
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.spectrometer.recording import Axis, Recording
 from spinbound.io.spectrometer.unmeasured import measured_part
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Measurement:
-    """What `read` found.
-
-    Attributes
-    ----------
-    data
-        Complex averages over scans, of shape ``acquisition.shape``; None when there were only
-        parameter files.
-    acquisition
-        Its `sigma` is None. The number of scans is on its first schedule.
-    format
-        The name of the file format.
-    notes
-        Everything that was dropped or assumed.
-    """
-
-    data: Complexes | None
-    acquisition: Acquisition
-    format: str
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        content = "parameters only" if self.data is None else "time-domain data"
-        notes = (
-            textwrap.fill(note, 100, initial_indent="Note: ", subsequent_indent="      ")
-            for note in self.notes
-        )
-        return "\n".join([f"{self.format}: {content}", repr(self.acquisition), *notes])
 
 
 def assemble(recording: Recording, reverse: list[bool], *, whole: bool) -> Measurement:

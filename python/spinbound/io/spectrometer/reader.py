@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import SpinboundWarning
 from spinbound._files import PathLike
+from spinbound.acquisition.measurement import Measurement
 from spinbound.io.spectrometer.archives import unpacked
 from spinbound.io.spectrometer.formats import open_recording
-from spinbound.io.spectrometer.measurement import Measurement, assemble
+from spinbound.io.spectrometer.measurement import assemble
 from spinbound.io.spectrometer.options import Flags, Names, Numbers, Options, apply
 
 
