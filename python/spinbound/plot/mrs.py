@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 _MOST_TRACES = 12
 
 
-def quantification(result: Quantification) -> Figure:
-    """Return a figure of the residual, data, fit, baseline, background and largest metabolites.
+class Traces(NamedTuple):
+    """The real parts of a quantified spectrum, within its region."""
 
-    Examples
-    --------
-    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
-    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
-    >>> fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
-    >>> figure = sb.plot.quantification(sb.quantify(fid, acq, basis))
-    """
-    if not isinstance(result, Quantification):
-        raise TypeError(f"result must be what quantify returns, not a {type(result).__name__}")
+    ppm: Floats
+    fit: Floats
+    residual: Floats
+    baseline: Floats
+    background: Floats | None  # the baseline with macromolecules and lipids
+    metabolites: dict[str, Floats]
+
+
+def traces(result: Quantification) -> Traces:
+    """Return the curves that pictures and reports show."""
     signals, acquisition, tissue = (
         result._signals,
         result.acquisition,
@@ -55,7 +56,23 @@ def quantification(result: Quantification) -> Figure:
     }
     below = curve(signal(result.model, acquisition) - signal(tissue, acquisition))
     below += signal(tissue, acquisition)[0].real / 2  # which `part` takes off
+    broad = None if signals.metabolite.all() else below + part(~signals.metabolite)
+    return Traces(ppm, whole, residual, below, broad, own)
 
+
+def quantification(result: Quantification) -> Figure:
+    """Return a figure of the residual, data, fit, baseline, background and largest metabolites.
+
+    Examples
+    --------
+    >>> acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
+    >>> basis = sb.Basis.from_lines({"NAA": [(3, 0, -337.6)], "Cr": [(3, 0, -207.4)]}, acq)
+    >>> fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
+    >>> figure = sb.plot.quantification(sb.quantify(fid, acq, basis))
+    """
+    if not isinstance(result, Quantification):
+        raise TypeError(f"result must be what quantify returns, not a {type(result).__name__}")
+    ppm, whole, residual, below, broad, own = traces(result)
     figure, (top, main, parts) = subplots(3, 1, (9, 8.5), sharex=True, height_ratios=[1, 4, 4])
     top.plot(ppm, residual, color=RESIDUAL, linewidth=0.6)
     top.set_ylabel("residual")
@@ -66,8 +83,7 @@ def quantification(result: Quantification) -> Figure:
     )
     main.plot(ppm, whole + residual, color=DATA, linewidth=0.7, label="data")
     main.plot(ppm, whole, color=MODEL, linewidth=0.9, label="fit")
-    if not signals.metabolite.all():
-        broad = below + part(~signals.metabolite)
+    if broad is not None:
         main.plot(ppm, broad, color=NEGATIVE, linewidth=0.9, label="with macromolecules and lipids")
     main.plot(ppm, below, color="grey", linewidth=0.9, linestyle="--", label="baseline")
     main.legend(loc="upper right", fontsize=8)
@@ -78,5 +94,5 @@ def quantification(result: Quantification) -> Figure:
     for row, name in enumerate(largest):
         parts.plot(ppm, own[name] - row * step, color=DATA, linewidth=0.7)
     parts.set_yticks(-step * np.arange(len(largest)), [literal(name) for name in largest])
-    parts.set(xlabel=f"{acquisition.nuclei[0] or ''} (ppm)".strip(), xlim=(ppm[-1], ppm[0]))
+    parts.set(xlabel=f"{result.acquisition.nuclei[0] or ''} (ppm)".strip(), xlim=(ppm[-1], ppm[0]))
     return figure

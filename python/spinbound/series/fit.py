@@ -161,7 +161,7 @@ def _in_planes(
     r, plane = pseudo_dimension(acquisition), stack.acquisition
     start = listed and in_dimensions(listed, [d for d in range(acquisition.ndim) if d != r])
     total = np.tensordot(_weights(stack, law, band), stack.data, 1)
-    _, shapes, doubts = search.run(total, plane.replace(sigma=None), start)
+    fit, shapes, doubts = search.run(total, plane.replace(sigma=None), start)
     found = intensities.of_stack(stack, shapes, band, floor)
 
     rates = Rates.unknown(len(found.values))
@@ -185,7 +185,7 @@ def _in_planes(
         whole = crlb(model, measured, progress=False).std["decay"][:, r]
         np.maximum(rates.bound, np.where(usable & np.isfinite(whole), whole, 0), out=rates.bound)
         np.maximum(rates.std, rates.bound, out=rates.std)
-    return Series(law, stack.values, found, rates, model, measured, doubts, listed)
+    return Series(law, stack.values, found, rates, model, measured, doubts, listed, fit)
 
 
 def _weights(stack: Stack, law: SeriesLaw, band: Band | None) -> Floats:
@@ -242,4 +242,5 @@ def _scattered(
         retimed(acquisition, exponent).replace(sigma=sigma),
         doubts,
         listed,
+        fit,
     )

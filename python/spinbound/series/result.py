@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Bools, Floats, frozen, listing, plural, reals
 from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.fitting.result import Fit
 from spinbound.models.peaks import Peaks
 from spinbound.report.table import Cell, Column, Table, Tabular
 from spinbound.series.intensities import Intensities
@@ -65,11 +66,13 @@ class Series(Tabular):
         acquisition: Acquisition,
         doubts: list[str],
         listed: Peaks | None,
+        search: Fit,
     ) -> None:
         from scipy.special import chdtri
 
         self._law, self._values, self._model = law, frozen(values.copy()), model
         self._acquisition = acquisition
+        self._search = search  # of the planes' sum, or of them all: its spectrum goes in reports
         power = np.nansum((found.values / found.std) ** 2, axis=1)
         seen = power > chdtri(len(values), _FALSE_ALARM)
         self._rows = rows = np.flatnonzero(seen) if listed is None else np.arange(len(listed))
