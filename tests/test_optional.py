@@ -46,6 +46,7 @@ def read_varian(folder):
     [
         ("matplotlib", "plot", lambda _: sb.plot.schedule(sb.uniform(8, 1))),
         ("xarray", "xarray", lambda _: sb.crlb_map(PEAK, line(), {"decay": [1]}).to_xarray()),
+        ("plotly", "report", lambda folder: sb.write_report(folder / "a.html", PEAK)),
         ("nibabel", "io", read_nifti),
         ("pynmrstar", "io", read_nef),
         ("nmrglue", "io", read_varian),

@@ -51,6 +51,7 @@ from spinbound.series.plan import SeriesPlan, plan_series
 from spinbound.series.result import Series
 from spinbound.spectra.periodogram import Spectrum, iaa, periodogram
 from spinbound.spectra.point_spread import PointSpread, point_spread
+from spinbound.webpage.write import write_report
 
 __all__ = [
     "Acquisition",
@@ -119,5 +120,6 @@ __all__ = [
     "tissue_water",
     "uniform",
     "write_peaks",
+    "write_report",
     "write_schedule",
 ]

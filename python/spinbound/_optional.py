@@ -6,9 +6,11 @@ import importlib
 from typing import Any
 
 _EXTRAS = {
+    "contourpy": "report",
     "matplotlib": "plot",
     "nibabel": "io",
     "nmrglue": "io",
+    "plotly": "report",
     "pynmrstar": "io",
     "xarray": "xarray",
 }

@@ -31,12 +31,13 @@ _PLAIN_SIGNS = {
 }
 
 
-class _Shown(NamedTuple):
+class Shown(NamedTuple):
     """One column, spelled out."""
 
     heading: str
     cells: list[str]
     numeric: bool
+    place: int  # in the table's rows
 
 
 def as_text(table: Table, most: int | None = None) -> str:
@@ -108,7 +109,12 @@ def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
 
 
-def _spell(table: Table, most: int | None) -> tuple[list[_Shown], list[str]]:
+def spelled(table: Table) -> tuple[list[Shown], tuple[tuple[Cell, ...], ...]]:
+    """Return the columns that are shown, and the rows that they spell."""
+    return _spell(table, None)[0], _merged(table)
+
+
+def _spell(table: Table, most: int | None) -> tuple[list[Shown], list[str]]:
     rows, notes, cut = _merged(table), list(table.notes), None
     if most is not None and len(rows) > most:
         cut = most * 3 // 4
@@ -125,9 +131,8 @@ def _spell(table: Table, most: int | None) -> tuple[list[_Shown], list[str]]:
         if cut is not None:
             cells.insert(cut, "...")
         numeric = not all(isinstance(cell, str | bool) for cell in present)
-        shown.append(
-            _Shown(column.name if column.heading is None else column.heading, cells, numeric)
-        )
+        heading = column.name if column.heading is None else column.heading
+        shown.append(Shown(heading, cells, numeric, place))
     return shown, notes
 
 

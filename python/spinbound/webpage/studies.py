@@ -1,0 +1,98 @@
+"""The reports of maps, Monte Carlo studies, cohorts and any other result with a table."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinbound._checks import listing, plural
+from spinbound.bounds.maps import BoundMap
+from spinbound.montecarlo.study import MonteCarlo
+from spinbound.mrs.batch import Cohort
+from spinbound.plot.canvas import DATA, RESIDUAL
+from spinbound.report.table import Table, Tabular
+from spinbound.spectra.periodogram import Spectrum
+from spinbound.spectra.point_spread import PointSpread
+from spinbound.webpage.charts import axis, chart, dots, image, line
+from spinbound.webpage.page import Page
+from spinbound.webpage.plans import point_spread_chart
+
+_MOST_MAPS = 4
+_MOST_PIXELS = 256  # along each side of a picture
+_MOST_POINTS = 32_768  # of a curve
+
+
+def of_table(result: Tabular | Table) -> Page:
+    """The table alone, whose title is the answer."""
+    table = result if isinstance(result, Table) else result.table()
+    return Page(f"{table.title}.", [table])
+
+
+def of_map(grid: BoundMap) -> Page:
+    """The bounds that change most, over one or two sweeps."""
+    sweeps = {k: v if v.ndim == 1 else np.arange(len(v)) for k, v in grid.sweeps.items()}
+    std, layout = grid._std.reshape(-1, grid._std.shape[-1]), grid.model._layout
+    page = Page(f"The bounds at {plural(len(std), 'point')} of {listing(sweeps)}.", [grid.table()])
+    if (lost := np.isinf(std)).any():
+        names = listing(layout.describe(int(i)) for i in np.flatnonzero(lost.any(axis=0)))
+        points = plural(int(lost.any(axis=1).sum()), "point")
+        page.doubts.append(f"at {points} the data cannot determine some of {names}")
+    free = np.flatnonzero((std > 0).all(axis=0) & ~lost.all(axis=0))
+    change = np.where(lost, 0, std)[:, free].max(axis=0) / std[:, free].min(axis=0)
+    keys, values = list(sweeps), list(sweeps.values())
+    for i in free[np.argsort(-change, kind="stable")][: _MOST_MAPS * (len(grid.shape) < 3)]:
+        name, own = f"The bound of {layout.describe(int(i))}", grid._std[..., i]
+        if own.ndim == 1:
+            curve = line("", values[0], own, RESIDUAL, mode="lines+markers")
+            page.charts.append(chart(name, [curve], keys[0], axis("std", rangemode="tozero"), 240))
+        else:
+            x, y = (slice(None, None, -(-n // _MOST_PIXELS)) for n in own.shape)
+            picture = image(values[0][x], values[1][y], np.log10(own[x, y].T).round(3))
+            page.charts.append(chart(f"{name}, as log10", [picture], keys[0], keys[1], 360))
+    return page
+
+
+def of_monte_carlo(study: MonteCarlo) -> Page:
+    """Each parameter's efficiency."""
+    table = study.table()
+    low, efficiency, high = (
+        np.array(table[f"efficiency{end}"], float) for end in ("_low", "", "_high")
+    )
+    known = efficiency[np.isfinite(efficiency)]
+    reached = f"{np.median(known):.2f}, where 1 is the bound" if len(known) else "unknown"
+    page = Page(f"Over {plural(study.runs, 'run')} the median efficiency is {reached}.", [table])
+    if study.failures:
+        page.doubts.append(study._describe_failures())
+    names = [f"{n} at sigma {s:.4g}" for n, s in zip(table["name"], table["sigma"], strict=True)]
+    points = dots("", np.arange(len(table)) + 1, efficiency, DATA, high - efficiency)
+    points["error_y"]["arrayminus"], points["hovertext"] = efficiency - low, names
+    caption, up = "Efficiencies, with 95% intervals", axis("efficiency", rangemode="tozero")
+    page.charts.append(chart(caption, [points], "parameter", up))
+    return page
+
+
+def of_cohort(cohort: Cohort) -> Page:
+    """All files in one table, after those that failed or are in doubt."""
+    table, done = cohort.table(), len(cohort.results)
+    answer = f"{done} of {plural(done + len(cohort.failures), 'file')} quantified."
+    return Page(answer, [table], list(table.notes))
+
+
+def of_point_spread(function: PointSpread) -> Page:
+    """The function and its sidelobe."""
+    answer = f"The largest sidelobe is {function.sidelobe:.2f} of the peak."
+    return Page(answer, [], charts=[point_spread_chart(function)])
+
+
+def of_spectrum(spectrum: Spectrum) -> Page:
+    """The power along each dimension, at its largest over the others."""
+    power = spectrum.power
+    top = np.unravel_index(power.argmax(), power.shape)
+    spectral = [r for r, size in enumerate(power.shape) if size > 1]
+    place = ", ".join(f"{spectrum.frequency[r][top[r]]:.6g}" for r in spectral)
+    page = Page(f"The strongest line lies {place} Hz from the carrier.", [])
+    for r in spectral:
+        hz, skyline = spectrum.frequency[r], power.max(tuple(set(range(power.ndim)) - {r}))
+        starts = np.arange(0, len(hz), -(-len(hz) // _MOST_POINTS))
+        curve = line("", hz[starts], np.maximum.reduceat(skyline, starts), DATA)
+        page.charts.append(chart(f"The power along F{r + 1}", [curve], "Hz", "power"))
+    return page
