@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from spinbound import plot
 from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
-from spinbound.cli import inputs, outputs, planning
+from spinbound.cli import inputs, outputs, planning, reporting
 from spinbound.io.experiment.reader import Experiment
 from spinbound.models.problem import as_acquisitions
 from spinbound.planning.compare import compare
@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
         "--by-target", action="store_true", help="give each target's std with each schedule"
     )
     outputs.add_outputs(parser, "the schedules")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> None:
     result = compare(**problem, schedules=_stated(experiment, full, arguments) | own)
     table = result.target_table() if arguments.by_target else result.table()
     table = table.replace(notes=[*table.notes, *experiment.notes])
+    reporting.hand_in(arguments, result, table)
     outputs.deliver(arguments, table, lambda: plot.comparison(result))
 
 

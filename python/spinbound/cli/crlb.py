@@ -9,7 +9,7 @@ import numpy as np
 
 from spinbound import plot
 from spinbound.bounds.bound import Bound, crlb
-from spinbound.cli import inputs, outputs, planning
+from spinbound.cli import inputs, outputs, planning, reporting
 from spinbound.io.experiment.reader import Experiment
 from spinbound.report.parameters import median_errors, with_derived
 from spinbound.report.rounding import significant
@@ -32,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     planning.add_precision(parser, "those of --only")
     outputs.add_outputs(parser, "the correlation matrix")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -55,8 +56,10 @@ def run(arguments: Namespace) -> None:
     needed = arguments.precision and planning.requirement(
         experiment, experiment.acquisition, arguments.only, arguments.precision
     )
+    reporting.hand_in(arguments, bound, table)
     outputs.deliver(arguments, table, lambda: plot.correlation(bound, *selectors))
     if arguments.precision:
+        reporting.hand_in(arguments, needed)
         print(f"\n{needed}")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spinbound.bounds.bound import Bound
-from spinbound.cli import inputs, outputs, planning
+from spinbound.cli import inputs, outputs, planning, reporting
 from spinbound.io.experiment.grids import with_scans
 from spinbound.io.experiment.reader import Experiment, is_experiment_file
 from spinbound.io.peaks.formats import stored_column
@@ -32,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--lists", metavar="DIR", help="write the nuslist and vdlist of delays and increments"
     )
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -60,6 +61,8 @@ def run(arguments: Namespace) -> None:
                 experiment, plan.acquisition, arguments.target, arguments.precision, cycle
             )
         )
+    more = (part for part in parts[1:] if isinstance(part, Table))
+    reporting.hand_in(arguments, plan, table, *more)
     outputs.deliver_schedule(arguments, plan.schedule, table, parts)
 
 

@@ -14,7 +14,7 @@ from spinbound import plot
 from spinbound._checks import Complexes, SpinboundWarning, listing, plural
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, reporting
 from spinbound.cli.constraints import add_limits, equalised, limited
 from spinbound.cli.described import PLAIN, described_data
 from spinbound.fitting.fit import MAX_ITERATIONS, fit
@@ -91,6 +91,7 @@ def configure(parser: ArgumentParser) -> None:
     add_limits(parser)
     inputs.add_reading(parser)
     outputs.add_outputs(parser, "data, fit and residual", "the peaks or parameters")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -229,7 +230,7 @@ def _report(
     parameters = result.table().replace(notes=sentences)
     for name, formula in (experiment.derived if experiment else {}).items():
         parameters = with_derived(parameters, model, name, formula.unit, *result.derive(formula))
-    table, text = parameters, str(parameters)
+    table, text, extra = parameters, str(parameters), None
     if isinstance(model, Peaks) and isinstance(acquisition, Acquisition):
         title = f"{arguments.data}: {plural(len(model), 'peak')}"
         table = peak_table(
@@ -253,8 +254,10 @@ def _report(
                 )
         # What has no column in a peak table: linked parameters and derived quantities.
         if others := parameters.rows[len(model._values) - len(model._knowledge.links) :]:
-            text += f"\n\n{parameters.replace(title='', rows=others, notes=[])}"
+            extra = parameters.replace(title="", rows=others, notes=[])
+            text += f"\n\n{extra}"
     if arguments.output:
         outputs.save_table(table, arguments.output)
+    reporting.hand_in(arguments, result, table, extra)
     first = as_acquisitions(acquisition)[0]
     outputs.show(arguments, text, lambda: plot.spectrum(data, first, inputs.first_model(model)))

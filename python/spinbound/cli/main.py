@@ -22,6 +22,7 @@ from spinbound.cli import (
     maps,
     montecarlo,
     quantify,
+    reporting,
     schedule,
     series,
     simulate,
@@ -59,8 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _ONE_COMMAND, warnings.catch_warnings():
             warnings.simplefilter("default", SpinboundWarning)
-            warnings.showwarning = _show_warning
-            _run(argv)
+            _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
         _say("stopped", "interrupted")
@@ -78,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(argv: Sequence[str] | None) -> None:
+def _run(argv: Sequence[str]) -> None:
     parser = _Parser(
         prog="spinbound",
         description="Error bounds, optimal sampling and fits for NMR, NQR and MRS.",
@@ -95,11 +95,17 @@ def _run(argv: Sequence[str] | None) -> None:
     arguments = parser.parse_args(argv)
     if arguments.command is None:
         parser.error(f"give a command: {', '.join(_COMMANDS)}")
-    _COMMANDS[arguments.command].run(arguments)
+    warned: list[str] = []
 
+    def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+        warned.append(str(message))
+        _say("warning", message)
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    _say("warning", message)
+    warnings.showwarning = show_warning
+    try:
+        _COMMANDS[arguments.command].run(arguments)
+    finally:  # also after Ctrl-C, a closed pipe or a cohort's failed file
+        reporting.finish(arguments, argv, warned)
 
 
 def _say(kind: str, message: object) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from spinbound import plot
 from spinbound._checks import Floats
 from spinbound.bounds.maps import check_map, crlb_map
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, reporting
 from spinbound.models.problem import bind
 from spinbound.report.table import Table
 
@@ -32,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
         "--only", action="append", metavar="SELECTOR", help="list and draw only these bounds"
     )
     outputs.add_outputs(parser, "the bounds over one or two sweeps")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"--plot draws one or two sweeps, not {len(keys)}")
     layout = experiment.model._layout
     chosen = layout.select_all(arguments.only) if arguments.only else range(layout.size)
-    tabled = arguments.output or not arguments.plot
+    tabled = arguments.output or arguments.report or not arguments.plot
     columns = len(keys) + bind(experiment.model, experiment.acquisition).size
     check_map([*lengths], arguments.together, experiment.model, columns if tabled else 0)
     sweeps = {key: make() for key, make in zip(keys, makers, strict=True)}
@@ -54,8 +55,9 @@ def run(arguments: Namespace) -> None:
         table = _only(grid.table(), len(sweeps), {f"std {layout.names[i]}" for i in chosen})
         if arguments.output:
             outputs.save_table(table, arguments.output)
-        else:
+        elif not arguments.plot:
             text = table
+    reporting.hand_in(arguments, grid, table if tabled else None)
     outputs.show(arguments, text, lambda: plot.bound_map(grid, *arguments.only or ()))
 
 

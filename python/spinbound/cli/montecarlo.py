@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from spinbound import plot
 from spinbound._checks import count, positive
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, reporting
 from spinbound.models.problem import as_acquisitions
 from spinbound.montecarlo.study import monte_carlo
 
@@ -37,6 +37,7 @@ def configure(parser: ArgumentParser) -> None:
         "--only", action="append", metavar="SELECTOR", help="list and draw only these parameters"
     )
     outputs.add_outputs(parser, "the errors against the bounds")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -59,6 +60,7 @@ def run(arguments: Namespace) -> None:
     table = result.table()
     rows = [row for row, name in zip(table.rows, table["name"], strict=True) if name in kept]
     table = table.replace(rows=rows, notes=[*table.notes, *experiment.notes])
+    reporting.hand_in(arguments, result, table)
     outputs.deliver(arguments, table, lambda: plot.monte_carlo(result, *only))
 
 

@@ -18,6 +18,7 @@ from spinbound._optional import require
 from spinbound.acquisition.schedule import Schedule
 from spinbound.io.schedules import VARIAN_NOTE, schedule_format, schedule_text
 from spinbound.report.table import Table
+from spinbound.webpage.write import SUFFIXES, check_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,8 @@ def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> No
         p for name in ("schedule", "files", "water") for p in getattr(arguments, name, None) or []
     ]
     taken = [Path(p).resolve() for p in read if p]
-    for name, allowed in (("output", suffixes), ("vclist", None), ("plot", _PICTURES)):
+    kinds = {"output": suffixes, "vclist": None, "plot": _PICTURES, "report": SUFFIXES}
+    for name, allowed in kinds.items():
         if (given := getattr(arguments, name, None)) is None:
             continue
         path = Path(given)
@@ -84,6 +86,8 @@ def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> No
         taken.append(path.resolve())
     if getattr(arguments, "plot", None):
         require("matplotlib", "--plot").use("Agg")
+    if getattr(arguments, "report", None):
+        check_extra("--report")
 
 
 def deliver(arguments: Namespace, table: Table, draw: Callable[[], Figure]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from spinbound import plot
 from spinbound._checks import SpinboundWarning, count, plural
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, reporting
 from spinbound.mrs.batch import quantify_file, quantify_files
 from spinbound.mrs.water import WATER_MM, tissue_water
 
@@ -64,6 +64,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     inputs.add_reading(parser)
     outputs.add_outputs(parser, "the fit of one spectrum", "the concentrations")
+    reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -84,6 +85,7 @@ def run(arguments: Namespace) -> None:
             warnings.warn(". Also, ".join(result.doubts), SpinboundWarning, stacklevel=1)
         table = result.table()
         table = table.replace(title=f"{files[0]}: {table.title.lower()}")
+        reporting.hand_in(arguments, result, table)
         outputs.deliver(arguments, table, lambda: plot.quantification(result))
         return
     if arguments.plot:
@@ -92,6 +94,7 @@ def run(arguments: Namespace) -> None:
         cohort = quantify_files(
             files, arguments.basis, water=water, reading=reading, executor=executor, **options
         )
+    reporting.hand_in(arguments, cohort)
     if arguments.output:
         outputs.save_table(cohort.table(), arguments.output)
     print(cohort)

@@ -11,7 +11,7 @@ from spinbound import plot
 from spinbound._checks import Complexes
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs
+from spinbound.cli import inputs, outputs, reporting
 from spinbound.cli.described import described_data
 from spinbound.cli.fit import limits_in_hz
 from spinbound.io.experiment.reader import acquisitions_from
@@ -83,6 +83,7 @@ def configure(parser: ArgumentParser) -> None:
     outputs.add_outputs(parser, "the rates along the sequence")
     parser.add_argument("--curves", metavar="FILE", help="draw each peak's curve and residuals")
     parser.add_argument("--chemex", metavar="DIR", help="write each peak's profile for ChemEx")
+    reporting.add_report(parser)
 
 
 def _add_planning(parser: ArgumentParser) -> None:
@@ -146,6 +147,7 @@ def run(arguments: Namespace) -> None:
     table = table.replace(notes=[*(f"{n[0].upper()}{n[1:]}." for n in notes), *table.notes])
     if arguments.chemex:
         series.to_chemex(arguments.chemex)
+    reporting.hand_in(arguments, series, table)
     outputs.deliver(arguments, table, lambda: plot.rates(series))
     if arguments.curves:
         outputs.save_picture(plot.curves(series), arguments.curves)
@@ -167,6 +169,7 @@ def _plan(arguments: Namespace, series: Series) -> None:
         max_scans=arguments.max_scans,
         safe=not arguments.unsafe,
     )
+    reporting.hand_in(arguments, plan)
     print(f"\n{plan}")
     if arguments.lists:
         print(plan.to_bruker(arguments.lists, arguments.count_time))
