@@ -107,7 +107,7 @@ def test_a_series_has_each_peaks_curve_and_slices(series, path):
     report = Report(path, series)
     assert report.answer == "Rates of 4 of 4 peaks, from 4 planes."
     assert trace(report.charts[0], "rate")[1] == pytest.approx([4, 6, 8, 10], rel=0.05)
-    curve, *slices = report.details[MARKUP[2]]
+    curve, *slices = report.details["2"]
     assert trace(curve, "measured")[1] == pytest.approx(np.exp(-8 * series.values), abs=0.03)
     assert len(slices) == 2
     assert "should give the median rate" in Report(path, sb.plan_series(series, hours=1)).answer

@@ -105,7 +105,7 @@ def of_series(series: Series) -> Page:
         ]
         page.charts.append(_rates(series))
     rows = zip(series.labels, series._rows.tolist(), strict=True)
-    peaks = {label: (label, row) for label, row in rows}
+    peaks = {str(k): pair for k, pair in enumerate(rows)}
     slices: dict[str, Details] = {}
     try:
         view = SpectrumView(spectra_of(*series._search._experiment()), peaks=peaks)
@@ -116,8 +116,8 @@ def of_series(series: Series) -> Page:
         page.charts += view.charts("A weighted sum of the planes" if summed else "The spectrum")
         slices = view.details()
     for k, label in enumerate(series.labels):
-        own = slices[label].charts if label in slices else []
-        page.details[label] = Details(f"Peak {label}", [_curve(series, k), *own])
+        own = slices[str(k)].charts if str(k) in slices else []
+        page.details[str(k)] = Details(f"Peak {label}", [_curve(series, k), *own])
     return page
 
 
@@ -216,7 +216,7 @@ def _rates(series: Series) -> Chart:
         dots(
             *(name, places[own], series.rate[own], colour, series.rate_std[own]),
             hovertext=labels[own],
-            customdata=labels[own],
+            customdata=np.flatnonzero(own).astype(str),
         )
         for name, own, colour in (
             ("rate", ~series.deviates, DATA),

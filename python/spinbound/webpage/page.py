@@ -19,7 +19,6 @@ from spinbound.report.display import spelled
 from spinbound.report.table import Cell, Table
 from spinbound.webpage.charts import Chart, jsonable
 
-_LINKED = ("peaks", "series", "series-plan", "concentrations", "comparison")  # kinds of table
 _MOST_ROWS = 3000  # of a table; a browser is slow with more
 
 
@@ -51,10 +50,12 @@ class Page:
     notes: list[str] = field(default_factory=list)
 
 
-def key_of(table: Table, row: Sequence[Cell]) -> str:
-    """A row's key among the details: its peak if it is a parameter, and else its first cell."""
+def key_of(table: Table, number: int, row: Sequence[Cell]) -> str:
+    """A row's key among the details: its peak's number, as labels may repeat, or else its name."""
+    if table.kind in ("peaks", "series"):
+        return str(number)
     if table.kind != "parameters":
-        return str(row[0]) if table.kind in _LINKED else ""
+        return str(row[0]) if table.kind in ("concentrations", "comparison") else ""
     group, _, index = str(row[0]).partition("[")
     return group[: group.rfind(".") + 1] + index.rstrip("]").partition(",")[0]
 
@@ -137,7 +138,7 @@ def _table(table: Table, page: Page) -> str:
             value = row[column.place]
             order = f' data-v="{value:.9g}"' if isinstance(value, int | float) else ""
             cells.append(f"<td{order}>{escape(column.cells[i])}</td>")
-        key = key_of(table, row)
+        key = key_of(table, i, row)
         link = f' data-key="{escape(key)}" tabindex="0"' if key in page.details else ""
         lines.append(f"<tr{link}>{''.join(cells)}</tr>\n")
     cut = f" (the first {len(table):,} of {whole:,} rows; CSV holds all)"

@@ -18,7 +18,8 @@ from spinbound.webpage.page import Details
 
 _STEP = 1.5  # from one contour to the next
 _LEVELS = 20
-_LOWEST, _FIRST_SHOWN = 3.5, 6.0  # times the noise
+_LOWEST = 3.5  # times the noise
+_FIRST_SHOWN = 6.0, 20.0  # its least and most, likewise; a higher one would hide a missed peak
 _MOST_VERTICES = 160_000  # of all contours of a spectrum, which come to about 1.2 MB
 _REACH = 8, 64  # the least and most points of a slice on each side of its peak
 _MOST_SLICED = 60_000  # points of all slices
@@ -140,7 +141,8 @@ class SpectrumView:
         )
         # The weaker peaks of a strong spectrum set the first contour, as they would by hand.
         weak = np.quantile(heights, 0.25) / 5 if len(heights) else 0.0
-        first = np.searchsorted(levels, max(_FIRST_SHOWN * self._noise, weak) / _STEP**0.5)
+        floor = np.clip(weak, _FIRST_SHOWN[0] * self._noise, _FIRST_SHOWN[1] * self._noise)
+        first = np.searchsorted(levels, floor / _STEP**0.5)
         meta = {"levels": levels / (self._noise or np.nan), "first": min(first, len(levels) - 1)}
         x, y = (_axis(self._axes[r], self._span(r)) for r in pair[::-1])
         return chart(caption, traces, x, y, 560, meta=meta)
