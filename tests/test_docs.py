@@ -37,11 +37,13 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, capsys):
         if language == "python":
             exec(compile(text, page.name, "exec"), namespace)
             printed = capsys.readouterr().out
-        elif language == "output":
+        elif language == "sh":
+            printed = None  # test_tutorials.py checks what commands print
+        elif language == "output" and printed is not None:
             assert printed.split() == text.split()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("docs/*/*.md")], ids=lambda page: page.name)
 def test_links_and_named_files_exist(page):
     text = page.read_text("utf-8")
     links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text))
@@ -65,3 +67,11 @@ def test_the_api_page_names_everything_public():
 def test_examples_of_bounds(name, expected, capsys):
     runpy.run_path(f"examples/{name}.py", run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+def test_each_real_folder_is_credited_with_its_commit(shared):
+    rows = (ROOT / "docs" / "real-data.md").read_text("utf-8").splitlines()
+    for line in shared("data/SOURCES.tsv").read_text("utf-8").splitlines()[1:]:
+        file, repository, _, commit, *_ = line.split("\t")
+        folder = "/".join(file.split("/")[:2])
+        assert any(folder in row and f"{repository}, {commit}" in row for row in rows), file
