@@ -4,19 +4,24 @@ BIN := .venv/bin
 CPP := $(wildcard cpp/*.cpp cpp/*.hpp)
 BUILD_INPUTS := $(CPP) CMakeLists.txt pyproject.toml
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test lint docs format bench clean
 
 demo: .venv/native
-	$(BIN)/spinbound crlb examples/hsqc.toml
+	rm -rf build/demo && mkdir -p build && cp -r examples/tutorial build/demo
+	cd build/demo && PATH="$(CURDIR)/$(BIN):$$PATH" sh demo.sh
+	@echo "Open build/demo/final.html, and build/demo/plan.html, in a browser."
 
 test: .venv/with-test
 	$(BIN)/pytest
 
-lint: .venv/with-test .venv/with-lint
+lint: .venv/with-test .venv/with-lint docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+docs: .venv/with-lint
+	$(BIN)/mkdocs build
 
 format: .venv/with-lint
 	$(BIN)/ruff format .

@@ -49,7 +49,10 @@ def crlb_map(
     progress
         True, False, or a function of (done, total). By default a terminal shows it.
 
-    A point at which a parameter is undetermined gives `inf` there, and one warning counts them.
+    Warns
+    -----
+    SpinboundWarning
+        A point at which a parameter is undetermined gives `inf` there, and one warning counts them.
 
     Examples
     --------

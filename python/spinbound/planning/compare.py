@@ -61,6 +61,8 @@ def compare(
         The size of the truncated, exponential and Poisson-gap schedules. By default the fewest
         that `max_scans` allows, or without it a quarter of the candidates.
 
+    Notes
+    -----
     The other arguments are those of `design`; `keep` binds only the designed schedules. Every row
     adds its scans to the `measured` ones, and the usual schedules skip the points that are full.
 
