@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from dataclasses import replace
 from typing import Literal
@@ -20,25 +21,27 @@ from spinbound.fitting.region.region import Region
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.series import intensities
-from spinbound.series.intensities import Weighting
+from spinbound.series.intensities import Intensities, Weighting
 from spinbound.series.laws import PROTON, LawName, SeriesLaw
 from spinbound.series.planes import (
     Stack,
     in_dimensions,
-    locate,
     planes_of,
+    pooled,
     pseudo_dimension,
     retimed,
     stacked,
     with_pseudo,
 )
 from spinbound.series.result import Rates, Series
+from spinbound.series.scattered import ScatteredPlanes, planes_of_rows
 from spinbound.series.search import SeriesSearch
 from spinbound.spectra.observation import observe
 
 MAX_PEAKS = 600
 # A sum of so few free planes can cancel a peak, as a negative NOE does, and gains little.
 _FEW_PLANES = 4
+_SEARCHES = 3  # of planes that differ: one alone, then all, and again if that found more lines
 
 
 def fit_series(
@@ -111,13 +114,21 @@ def fit_series(
     with one_pool(0), Progress("series", most, progress) as shown:
         search = SeriesSearch(limits, exclude, lineshape, most, end, shown.reach)
         array, observation = observe(data, acquisition)
-        if (stack := stacked(array, acquisition)) is None:
-            series = _scattered(listed, acquisition, array, chosen, values, search)
+        stack, noise = stacked(array, acquisition), observation.floor()
+        own = _values(values, stack.values if stack else planes_of(acquisition)[0], chosen)
+        floor = np.sqrt(noise.variance) if noise and noise.variance else np.inf
+        if stack is None and chosen.unknowns == 2:
+            series = _together(listed, acquisition, array, chosen, own, search)
         else:
-            stack = replace(stack, values=_values(values, stack.values, chosen))
-            band, noise = search.band(array, acquisition), observation.floor()
-            floor = np.sqrt(noise.variance) if noise and noise.variance else np.inf
-            series = _in_planes(listed, acquisition, stack, chosen, search, band, floor)
+            start = listed and in_dimensions(listed, [d for d in range(acquisition.ndim) if d != r])
+            band = search.band(array, acquisition)
+            if stack is None:
+                found = _scattered(
+                    start, Weighting(acquisition, band), array, chosen, search, floor
+                )
+            else:
+                found = _stacked(start, replace(stack, values=own), chosen, search, band, floor)
+            series = _peak_by_peak(listed, acquisition, chosen, own, *found)
     if series._doubts:
         warnings.warn(". Also, ".join(series._doubts), SpinboundWarning, stacklevel=2)
     return series
@@ -148,44 +159,87 @@ def _values(given: ArrayLike | None, own: Floats, law: SeriesLaw) -> Floats:
     return values
 
 
-def _in_planes(
-    listed: Peaks | None,
-    acquisition: Acquisition,
+def _stacked(
+    start: Peaks | None,
     stack: Stack,
     law: SeriesLaw,
     search: SeriesSearch,
     band: Band | None,
     floor: float,
-) -> Series:
-    """Search one weighted sum of the planes; the rest is linear, or one peak at a time."""
-    r, plane = pseudo_dimension(acquisition), stack.acquisition
-    start = listed and in_dimensions(listed, [d for d in range(acquisition.ndim) if d != r])
+) -> tuple[Fit, Peaks, Intensities, list[str]]:
+    """Search one weighted sum of the planes; the rest is linear."""
     total = np.tensordot(_weights(stack, law, band), stack.data, 1)
-    fit, shapes, doubts = search.run(total, plane.replace(sigma=None), start)
-    found = intensities.of_stack(stack, shapes, band, floor)
+    fit, shapes, doubts = search.run(total, stack.acquisition.replace(sigma=None), start)
+    return fit, shapes, intensities.of_stack(stack, shapes, band, floor), doubts
 
-    rates = Rates.unknown(len(found.values))
+
+def _scattered(
+    start: Peaks | None,
+    weighting: Weighting,
+    data: Complexes,
+    law: SeriesLaw,
+    search: SeriesSearch,
+    floor: float,
+) -> tuple[Fit, Peaks, Intensities, list[str]]:
+    """Search the plane that shows most, and then all as one.
+
+    A peak whose profile is not the common one would fill that plane with t1 noise. So each search
+    tells the next what to take out.
+    """
+    acquisition, plane = weighting.acquisition, planes_of_rows(weighting.acquisition)
+    energy = (np.abs(weighting.data(data)) ** 2).sum(axis=1)
+    reference = int(np.argmax(np.bincount(plane, energy) * np.bincount(plane)))
+    profile, alike, before = np.eye(plane.max() + 1)[reference], data, 0
+    for _ in range(1 if law.name == "free" and len(profile) <= _FEW_PLANES else _SEARCHES):
+        total, own = pooled(alike, acquisition, profile)
+        fit, shapes, doubts = search.run(total, own.replace(sigma=None), start)
+        planes = ScatteredPlanes(data, weighting, shapes, floor)
+        settled = planes.refine()
+        if len(shapes) <= before or time.monotonic() > search.deadline:
+            break
+        before = len(shapes)
+        profile, alike = planes.alike(data, reference)
+    doubts += ["the shapes did not settle, so the errors may be too small"] * (not settled)
+    others = [d for d in range(acquisition.ndim) if not acquisition.pseudo[d]]
+    return fit, in_dimensions(planes.model, others), planes.intensities(), doubts
+
+
+def _peak_by_peak(
+    listed: Peaks | None,
+    acquisition: Acquisition,
+    law: SeriesLaw,
+    values: Floats,
+    fit: Fit,
+    shapes: Peaks,
+    found: Intensities,
+    doubts: list[str],
+) -> Series:
+    """Fit the law to each peak's intensities."""
+    r, rates = pseudo_dimension(acquisition), Rates.unknown(len(found.values))
     for k in range(len(found.values) if law.unknowns else 0):
-        if curve := law.fitted(stack.values, found.values[k], np.sqrt(stack.scans)):
+        known = np.isfinite(found.bound[k])
+        bound = found.bound[k, known]
+        if curve := law.fitted(values[known], found.values[k, known], 1 / bound):
             rates.rate[k], rates.amplitude[k], rates.plateau[k], slopes = curve
-            rates.bound[k] = np.linalg.norm(slopes * found.bound[k])
-            rates.std[k] = max(rates.bound[k], np.linalg.norm(found.shifts[:, k] @ slopes))
+            white = np.diag(bound) if found.white is None else found.white[:, k, known]
+            rates.bound[k] = np.linalg.norm(white @ slopes)
+            rates.std[k] = max(rates.bound[k], np.linalg.norm(found.shifts[:, k, known] @ slopes))
     usable = rates.rate > 0
     typical = np.median(rates.rate[usable]) if usable.any() else 0.0
     model = with_pseudo(
         shapes,
         r,
-        np.where(usable, rates.amplitude, np.nan_to_num(found.values[:, np.argmin(stack.values)])),
+        np.where(usable, rates.amplitude, np.nan_to_num(found.values[:, np.argmin(values)])),
         np.where(usable, rates.rate, typical),
     )
     measured = acquisition.replace(sigma=found.sigma)
     if law.unknowns == 2:
         # Where peaks of different rates overlap, the errors of their shapes count too.
-        measured = retimed(measured, law.exponent(stack.values))
+        measured = retimed(measured, law.exponent(values))
         whole = crlb(model, measured, progress=False).std["decay"][:, r]
         np.maximum(rates.bound, np.where(usable & np.isfinite(whole), whole, 0), out=rates.bound)
         np.maximum(rates.std, rates.bound, out=rates.std)
-    return Series(law, stack.values, found, rates, model, measured, doubts, listed, fit)
+    return Series(law, values, found, rates, model, measured, doubts, listed, fit)
 
 
 def _weights(stack: Stack, law: SeriesLaw, band: Band | None) -> Floats:
@@ -202,24 +256,18 @@ def _weights(stack: Stack, law: SeriesLaw, band: Band | None) -> Floats:
     return np.asarray(mix * roots / np.linalg.norm(mix))
 
 
-def _scattered(
+def _together(
     listed: Peaks | None,
     acquisition: Acquisition,
     data: Complexes,
     law: SeriesLaw,
-    given: ArrayLike | None,
+    values: Floats,
     search: SeriesSearch,
 ) -> Series:
-    """Where planes differ in their increments, shapes and rates must be fitted together."""
-    if law.unknowns != 2:
-        raise ValueError(
-            f"the law {law.name!r} needs the same increments in every plane, and these differ: "
-            'only "exponential" and "diffusion" can fit them'
-        )
-    r, (values, plane_of) = pseudo_dimension(acquisition), planes_of(acquisition)
-    exponent = law.exponent(values := _values(given, values, law))
+    """Search and fit the shapes and rates of plain decays at once, which suits any schedule."""
+    r, exponent = pseudo_dimension(acquisition), law.exponent(values)
     unit = 1.0 if law.name == "exponential" else exponent.max()
-    own, axis = retimed(acquisition, exponent / unit), locate(acquisition)[0]
+    own = retimed(acquisition, exponent / unit)
 
     fit, model, doubts = search.run(data, own, listed, "auto")
     residual = np.asarray(fit.residual)
@@ -227,7 +275,7 @@ def _scattered(
         v[:, r] / unit for v in (model.decay, fit.std["decay"], fit.bound.std["decay"])
     )
     rates = Rates(rate, std, bound, model.amplitude, np.zeros(len(model)))
-    planes = plane_of[intensities.points_of_rows(own, axis)]
+    planes = planes_of_rows(acquisition)
     sigma = float(np.ravel(fit.sigma)[0])
     weighting = Weighting(own, search.band(residual, own))
     found = intensities.about_law(residual, weighting, model, planes, rates.at(exponent), sigma)

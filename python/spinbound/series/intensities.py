@@ -27,6 +27,7 @@ class Intensities(NamedTuple):
     std: Floats  # their errors on these data, but for a factor common to all planes
     shifts: Floats  # (groups, F, planes): what leaving out each group of increments changes
     sigma: float
+    white: Floats | None = None  # such shifts for white noise, if it correlates the planes
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def of_stack(stack: Stack, peaks: Peaks, band: Band | None, floor: float) -> Int
     data = weighting.data(stack.data) * roots[:, None, None]
     rows, direct = weighting.factors(peaks)
     overlap = direct.conj().T @ direct
-    root, lost = _inverse_root(((rows.conj().T @ rows) * overlap).real)
+    root, lost = inverse_root(((rows.conj().T @ rows) * overlap).real)
     sums = np.array([(rows.conj() * (plane @ direct.conj())).real.sum(axis=0) for plane in data])
     values = root @ (root.T @ sums.T)
     for plane, own in zip(data, values.T, strict=True):
@@ -86,20 +87,33 @@ def of_stack(stack: Stack, peaks: Peaks, band: Band | None, floor: float) -> Int
     sigma = stack.acquisition.sigma or min(_noise(data, free), floor)
     bound = np.outer(sigma * np.linalg.norm(root, axis=1), np.ones(len(roots)))
 
-    points = points_of_rows(stack.acquisition)
-    count = min(int(points.max()) + 1, _MOST_GROUPS)
-    shifts = np.zeros((count if count >= _FEWEST_GROUPS else 0, *values.shape))
+    shifts = left_out(data, rows, direct, root, points_of_rows(stack.acquisition))
+    shifts, std = without_common_factor(shifts, values)
+    std = np.maximum(bound, std)
+    values[lost], bound[lost], std[lost] = np.nan, np.inf, np.inf
+    return Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma)
+
+
+def left_out(
+    residual: Complexes, rows: Complexes, direct: Complexes, root: Floats, points: Ints
+) -> Floats:
+    """The jackknife's shifts, ``(groups, F, planes)``. `points` has one for each FID of a plane."""
+    count, overlap = min(int(points.max()) + 1, _MOST_GROUPS), direct.conj().T @ direct
+    shifts = np.zeros((count if count >= _FEWEST_GROUPS else 0, len(root), len(residual)))
     for g in range(len(shifts)):
         left = points % count == g
-        scores = (rows[left].conj() * (data[:, left] @ direct.conj())).real.sum(axis=1)
+        scores = (rows[left].conj() * (residual[:, left] @ direct.conj())).real.sum(axis=1)
         share = root.T @ ((rows[left].conj().T @ rows[left]) * overlap).real @ root
         rest = (1 + 1e-6) * np.eye(len(share)) - share
         shifts[g] = root @ np.linalg.solve(rest, root.T @ scores.T) * np.sqrt(1 - 1 / count)
+    return shifts
+
+
+def without_common_factor(shifts: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The shifts across each peak's own profile, and the errors that they stand for."""
     profile = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
-    shifts -= (shifts * profile).sum(axis=2, keepdims=True) * profile
-    std = np.maximum(bound, np.sqrt((shifts**2).sum(axis=0) / np.maximum(1 - profile**2, 1e-9)))
-    values[lost], bound[lost], std[lost] = np.nan, np.inf, np.inf
-    return Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma)
+    across = shifts - (shifts * profile).sum(axis=2, keepdims=True) * profile
+    return across, np.sqrt((across**2).sum(axis=0) / np.maximum(1 - profile**2, 1e-9))
 
 
 def about_law(
@@ -118,7 +132,7 @@ def about_law(
     return Intensities(values, bound, bound, np.zeros((0, *law.shape)), sigma)
 
 
-def _inverse_root(gram: Floats) -> tuple[Floats, Bools]:
+def inverse_root(gram: Floats) -> tuple[Floats, Bools]:
     """W with ``W @ W.T`` the inverse where there is one, and the peaks for which there is none."""
     scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     sizes, vectors = np.linalg.eigh(gram * np.outer(scale, scale))

@@ -84,7 +84,7 @@ class SeriesLaw:
         """Least squares over all rates that the planes can tell apart; None if none is best."""
         from scipy.optimize import minimize_scalar
 
-        if not np.isfinite(intensity).all():
+        if len(np.unique(self.exponent(values))) < self.unknowns:
             return None
         x, wanted = self.exponent(values), intensity * weight
         first, span, plateau = x.min(), np.ptp(x), self.name == "recovery"

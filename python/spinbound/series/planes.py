@@ -61,12 +61,37 @@ def stacked(data: Complexes, acquisition: Acquisition) -> Stack | None:
             np.outer(scans, shared), own.scans[order]
         ):
             return None
-        kinds: dict[str, Any] = {n: np.delete(getattr(own, n), column) for n in DIMENSION_KINDS}
-        schedules.insert(axis, Schedule(others[order[0]], shared, **kinds))
+        schedules.insert(axis, _increments(own, column, others[order[0]], shared))
         rows = planes.reshape(len(own), -1, *planes.shape[1:])[order]
         planes = np.moveaxis(rows.reshape(len(values), -1, *planes.shape[1:]), 1, axis + 1)
     if not scans.all():
         raise ValueError("some planes have no scans: leave them out of the acquisition and data")
+    return Stack(planes, values, scans, _one_plane(acquisition, schedules))
+
+
+def pooled(
+    data: Complexes, acquisition: Acquisition, profile: Floats
+) -> tuple[Complexes, Acquisition]:
+    """One plane with the increments of all, for peaks whose intensities follow `profile`."""
+    (axis, column), schedules = locate(acquisition), list(acquisition.schedules)
+    own, sizes = schedules[axis], profile[planes_of(acquisition)[1]]
+    used = np.flatnonzero(own.scans * sizes)
+    times, to = np.unique(np.delete(own.times[used], column, 1), axis=0, return_inverse=True)
+    scans = np.bincount(to.ravel(), (own.scans * sizes**2)[used])
+    rows = np.moveaxis(data, axis, 0)
+    total = np.zeros((len(times), rows.size // len(own)), np.complex128)
+    np.add.at(total, to.ravel(), (rows.reshape(len(own), -1) * (own.scans * sizes)[:, None])[used])
+    schedules[axis] = _increments(own, column, times, scans)
+    plane = np.moveaxis((total / scans[:, None]).reshape(-1, *rows.shape[1:]), 0, axis)
+    return plane, _one_plane(acquisition, schedules)
+
+
+def _increments(own: Schedule, column: int, times: Floats, scans: Floats) -> Schedule:
+    kinds: dict[str, Any] = {n: np.delete(getattr(own, n), column) for n in DIMENSION_KINDS}
+    return Schedule(times, scans, **kinds)
+
+
+def _one_plane(acquisition: Acquisition, schedules: list[Schedule]) -> Acquisition:
     r = pseudo_dimension(acquisition)
     scales = {
         name: None
@@ -74,7 +99,7 @@ def stacked(data: Complexes, acquisition: Acquisition) -> Stack | None:
         else [*value[:r], *value[r + 1 :]]
         for name in ("mhz", "carrier_ppm", "nuclei")
     }
-    return Stack(planes, values, scans, acquisition.replace(schedules=schedules, **scales))
+    return acquisition.replace(schedules=schedules, **scales)
 
 
 def planes_of(acquisition: Acquisition) -> tuple[Floats, Ints]:

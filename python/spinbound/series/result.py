@@ -47,10 +47,10 @@ class Rates(NamedTuple):
 
 def reduced_chi_squared(law: SeriesLaw, values: Floats, found: Intensities, rates: Rates) -> Floats:
     """Each peak's scatter about its law; nan with no plane to spare."""
-    if (dof := len(values) - law.unknowns) < 1:
-        return np.full(len(rates.rate), np.nan)
-    errors = (found.values - rates.at(law.exponent(values))) / found.std
-    return np.asarray((errors**2).sum(axis=1) / dof)
+    known = np.isfinite(found.values)
+    errors = np.where(known, (found.values - rates.at(law.exponent(values))) / found.std, 0.0)
+    dof = known.sum(axis=1) - law.unknowns
+    return np.where(dof > 0, (errors**2).sum(axis=1) / np.maximum(dof, 1), np.nan)
 
 
 class Series(Tabular):
@@ -81,7 +81,8 @@ class Series(Tabular):
         # Drifts from plane to plane are shared by all increments, and show only as scatter.
         scatter = reduced_chi_squared(law, values, found, rates)
         self._noise = rates.std[rows]
-        dof = max(len(values) - law.unknowns, 1)
+        known = np.isfinite(found.values)
+        dof = np.maximum(known.sum(axis=1) - law.unknowns, 1)
         # Without increments, that scatter is also the only check on the noise.
         real = (scatter * dof > chdtri(dof, _CHANCE)) | (acquisition.ndim < 3)
         rates = rates._replace(std=rates.std * np.sqrt(np.where(real, np.fmax(scatter, 1), 1)))
@@ -90,8 +91,9 @@ class Series(Tabular):
         self._rates = Rates(*(frozen(np.where(determined, a[rows], b)) for a, b in pairs))
         self._scatter = frozen(np.where(determined, scatter[rows], np.nan))
 
-        misses = np.sqrt(np.mean((self._intensity - self.curve()) ** 2, axis=1))
-        large = misses > _NEGLIGIBLE * np.abs(self._intensity).max(axis=1)
+        known, dof = known[rows], dof[rows]
+        sizes, misses = np.where(known, [self._intensity, self._intensity - self.curve()], 0.0)
+        large = np.sqrt(np.mean(misses**2, axis=1)) > _NEGLIGIBLE * np.abs(sizes).max(axis=1)
         certain = self._scatter * dof > chdtri(dof, _FALSE_ALARM)
         self._deviates: Bools = frozen(large & certain)
         # The part of each error that more scans would not lower.
@@ -100,7 +102,10 @@ class Series(Tabular):
         names = np.array(self._labels, dtype=str)
         kinds = {
             f"the law {law.name!r} does not describe {{}}": names[self._deviates],
-            "there is no signal at {}": names[~seen[rows]],
+            "there is no signal at {}": names[~seen[rows] & known.any(axis=1)],
+            "some planes cannot tell {} from other lines, so those intensities are undetermined": (
+                names[~known.all(axis=1)]
+            ),
             "the planes do not determine a rate for {}": names[seen[rows] & ~determined]
             if law.unknowns
             else (),
@@ -245,8 +250,8 @@ class Series(Tabular):
         Path(folder).mkdir(exist_ok=True)
         paths = []
         for name, intensity, std in zip(names, self._intensity, self._std, strict=True):
-            if np.isfinite(std).all():
-                rows = zip(self._values, intensity, std, strict=True)
+            if (known := np.isfinite(std)).any():
+                rows = zip(self._values[known], intensity[known], std[known], strict=True)
                 lines = "".join(f"{x:14.10g} {y:16.8e} {e:16.8e}\n" for x, y, e in rows)
                 paths.append(Path(folder) / f"{name}.out")
                 write_whole(paths[-1], f"#{'value':>13} {'intensity':>16} {'error':>16}\n{lines}")
