@@ -60,7 +60,9 @@ class Listing:
         from scipy.optimize import linear_sum_assignment
 
         distance = self._distance(lines.shapes[:, 0])
-        sizes = np.where(distance <= 1, np.sqrt(lines.power), 0.0)
+        # A line that began as a patch can have grown into a whole peak since `power` was noted.
+        power = lines.variances()[0] if len(lines) else lines.power
+        sizes = np.where(distance <= 1, np.sqrt(power), 0.0)
         shares = sizes / sizes.max(axis=1, keepdims=True, initial=1e-300)
         # A pair is worth less than the worst distance costs, so no peak gives way to a neighbour.
         cost = np.where(distance <= 1, distance**2 + (1 - shares) ** 3 / 2 - 1.5, 0.0)
