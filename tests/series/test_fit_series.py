@@ -13,6 +13,7 @@ from series_cases import (
     noisy,
     on_points,
     planes,
+    rows,
 )
 
 import spinbound as sb
@@ -118,8 +119,68 @@ def test_accordion(second):
     fit = sb.fit_series(LISTED, acq, on_points(first))
     assert_within(fit.rate, RATES[:3], fit.rate_std)
     assert (fit.rate_std < 0.1 * fit.rate).all()
-    with pytest.raises(ValueError, match="same increments in every plane"):
-        sb.fit_series(LISTED, acq, on_points(first), "free")
+
+
+def scattered(intensity, values, sigma=0.02, points=10):
+    """Alternate planes have early and late increments, so a wrong width would scale them apart."""
+    rng, plane = np.random.default_rng(0), np.arange(len(values)).repeat(points)
+    chosen = [rng.choice(20, points, replace=False) + 12 * (p % 2) for p in range(len(values))]
+    t1 = INCREMENTS.times[np.concatenate(chosen), 0]
+    first = sb.Schedule(np.c_[values[plane], t1], 1, [False, True], pseudo=[True, False])
+    return sb.Acquisition([first, DIRECT]), noisy(rows(intensity[plane], t1), sigma)
+
+
+def test_recovery_with_other_increments_in_each_plane():
+    delays = np.array([0.01, 0.1, 0.2, 0.4, 0.8, 1.5])
+    fit = sb.fit_series(LISTED, *scattered(1 - 1.9 * decays(delays), delays), "recovery")
+    assert_within(fit.rate, RATES[:3], fit.rate_std)
+    assert (fit.rate_std < 0.02 * fit.rate).all()
+    assert fit.acquisition.sigma == pytest.approx(0.02, rel=0.03)
+
+
+def test_profiles_with_other_increments_in_each_plane():
+    intensity = np.random.default_rng(1).uniform(0, 1, (6, 4))
+    fit = sb.fit_series(LISTED, *scattered(intensity, np.arange(6.0)), "free")
+    for plane in range(1, 6):
+        ratio, std = fit.ratio(plane, 0)
+        assert_within(ratio, (intensity[plane] / intensity[0])[:3], std)
+    assert fit.intensity_std.max() < 0.01
+
+
+def test_the_error_of_an_noe_counts_that_of_the_width():
+    """For a peak that stands alone, the bound is that of a fit of two amplitudes and one decay."""
+    noe = np.array([0.8, -1.3, 0.1, 0.75])
+    acq, data = scattered(np.array([np.ones(4), noe]), np.arange(2.0), 0.005)  # no excess by chance
+    ratio, std = sb.fit_series(LISTED, acq.replace(sigma=0.02), data, "free").ratio(1, 0)
+    assert_within(ratio, noe[:3], std)
+
+    (second, t1), t2 = acq.schedules[0].times.T, DIRECT.times
+    size = np.exp(-20 * t1) * np.linalg.norm(np.exp(-35 * t2) * np.cos(np.pi * 8 * t2)) / 0.02
+    first = np.where(second, noe[0], 1)
+    jacobian = np.c_[first, second, -t1 * first] * size[:, None]
+    known_width, bound = (np.linalg.inv(j.T @ j)[1, 1] ** 0.5 for j in (jacobian[:, :2], jacobian))
+    assert bound > 1.3 * known_width
+    assert std[0] == pytest.approx(bound, rel=0.02)
+
+
+def test_a_listed_peak_keeps_its_line_beside_a_stronger_one():
+    """In these rows the search first takes both as one, and finds the listed line as a patch."""
+    acq, data = scattered(np.array([np.ones(4), [0.8, -1.3, 0.1, 0.75]]), np.arange(2.0))
+    found = sb.fit_series(LISTED, acq, data, "free").frequency
+    assert found[:, 1:] == pytest.approx(LISTED.frequency, abs=1)
+
+
+def test_a_plane_of_one_increment_leaves_gaps_in_profiles(tmp_path):
+    """Three lines at one direct frequency, and a last plane with two FIDs."""
+    lines = sb.Peaks(1.0, [[0, -300, 50], [0, 20, 50], [0, 250, 50]], [[0, 20, 30]] * 3)
+    times = np.c_[np.r_[np.zeros(32), np.ones(16), 2], np.r_[:32, :16, 0] * 1e-3]
+    acq = sb.Acquisition([sb.Schedule(times, 1, [False, True], pseudo=[True, False]), DIRECT], 1e-7)
+    data = noisy(sb.signal(lines, acq), 1e-7)
+    with pytest.warns(sb.SpinboundWarning, match="those intensities are undetermined"):
+        fit = sb.fit_series(lines, acq, data, "free", lineshape="lorentzian")
+    assert fit.intensity[:, :2] == pytest.approx(1, abs=1e-4)
+    assert np.isnan(fit.intensity[:, 2]).all()
+    assert np.loadtxt(fit.to_chemex(tmp_path)[0]).shape == (2, 3)
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,23 @@ def test_a_default_plan_is_safe_and_says_what_that_costs(pilot):
     assert safe.safety_cost == pytest.approx(bare.gain / safe.gain, rel=0.02)
 
 
+def test_a_plan_says_when_a_search_would_miss_its_lines():
+    """Six lines nearly share a direct frequency, and a seventh is faint in a short run."""
+    places = np.c_[np.linspace(-400, 400, 7), [50, 52, 49, 51, 48, 50, -300]]
+    lines = sb.Peaks([1] * 6 + [0.02], places, 20.0)
+    acq = sb.Acquisition([INCREMENTS, DIRECT], sigma=0.05)
+
+    def planned(points, **options):
+        return sb.design(lines, acq, points, "decay[:6,0]", 1, max_sidelobe=1, **options)
+
+    with pytest.warns(
+        sb.SpinboundWarning, match="all 7 lines, .* could miss 7, .* from this model"
+    ):
+        planned(8, safe=True)
+    assert "could miss 7" in " ".join(str(planned(8)).split())
+    assert "could miss" not in " ".join(str(planned(24, safe=True)).split())
+
+
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_plan_comes_true(pilot, plain):
     plan = sb.plan_series(pilot, 0.1, plain=plain)

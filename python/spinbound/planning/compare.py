@@ -17,7 +17,7 @@ from spinbound.bounds.bound import Bound
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, bind
 from spinbound.planning import usual_schedules as usual
-from spinbound.planning.design_problem import DesignOutcome, DesignProblem
+from spinbound.planning.design_problem import DesignOutcome, DesignProblem, Limits
 from spinbound.planning.optimiser.allocations import Allocations
 from spinbound.planning.optimiser.criterion import CriterionName
 from spinbound.planning.plan import Plan, best_plans, concerns
@@ -74,9 +74,8 @@ def compare(
     1.7
     """
     models = scenarios(model, spread, draws, seed)
-    problem = DesignProblem(
-        models, acquisition, target, criterion, budget, max_scans, phase_cycle, keep, measured
-    )
+    limits = Limits(budget, None, max_scans, phase_cycle, keep, measured)
+    problem = DesignProblem(models, acquisition, target, criterion, limits)
     allocations = problem.allocations
     rows = _usual_rows(problem, _usual_size(points, allocations, max_scans), int(seed))
     designed = ("optimal", "low-sidelobe")

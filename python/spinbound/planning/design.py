@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import SpinboundWarning
 from spinbound._tasks import ProgressOption
-from spinbound.acquisition.acquisition import Acquisition, with_first
+from spinbound.acquisition.acquisition import with_first
 from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
-from spinbound.acquisition.timing import checked_recycle, is_direct, seconds_per_scan
+from spinbound.acquisition.timing import is_direct
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions
-from spinbound.planning.design_problem import DesignProblem, Hours
+from spinbound.planning.design_problem import DesignProblem, Limits
 from spinbound.planning.optimiser.criterion import CriterionName
 from spinbound.planning.optimiser.search import relaxed_value
 from spinbound.planning.plan import Plan, best_plans, concerns
@@ -107,77 +107,26 @@ def design(
     >>> print(plan.schedule.increments.T)
     [[ 0 20 21 22]]
     """
-    plan = best_plan(
-        scenarios(model, spread, draws, seed),
-        acquisition,
-        target,
-        budget=budget,
-        hours=hours,
-        recycle=recycle,
-        dimensions=dimensions,
-        safe=safe,
-        max_scans=max_scans,
-        criterion=criterion,
-        phase_cycle=phase_cycle,
-        keep=keep,
-        measured=measured,
-        max_sidelobe=max_sidelobe,
-        seed=seed,
-        progress=progress,
-    )
-    for concern in concerns(plan):
-        warnings.warn(concern, SpinboundWarning, stacklevel=2)
-    return plan
-
-
-def best_plan(
-    models: Sequence[Model],
-    acquisition: Acquisitions,
-    target: Target,
-    *,
-    budget: int | None = None,
-    hours: float | None = None,
-    recycle: float | None = None,
-    dimensions: int | None = None,
-    safe: bool | None = None,
-    max_scans: int | None = None,
-    criterion: CriterionName = "mean",
-    phase_cycle: int = 1,
-    keep: Schedule | ArrayLike | None = None,
-    measured: Schedule | ArrayLike | None = None,
-    max_sidelobe: float | None = None,
-    seed: int = 0,
-    progress: ProgressOption = None,
-) -> Plan:
-    """`design` without its warnings."""
+    models = scenarios(model, spread, draws, seed)
     given, *others = as_acquisitions(acquisition)
     given = given if recycle is None else given.replace(recycle=recycle)
     first = given if dimensions is None else joined(given, dimensions)
-    spend = _to_spend(first, budget, hours)
-    problem = DesignProblem(
-        models, [first, *others], target, criterion, spend, max_scans, phase_cycle, keep, measured
-    )
+    if (hours is None) == (budget is None):
+        raise TypeError("give either a budget, in scans, or hours")
+    one_fid = len(first.schedules) == 1 and is_direct(first.schedules[0])
+    if one_fid and hours is not None:
+        raise ValueError("the points of one FID come from the same scan: give a budget, not hours")
+    limits = Limits(budget, hours, max_scans, phase_cycle, keep, measured)
+    problem = DesignProblem(models, [first, *others], target, criterion, limits)
     safety_cost, free = None, problem.allocations
     if (hours is not None or dimensions is not None) if safe is None else safe:
         problem.allocations = with_safety(free, problem.candidates.points, seed)
         kept, best = (relaxed_value(problem.criterion, a) for a in (problem.allocations, free))
         safety_cost = max(kept / best, 1.0)
     plan = best_plans(problem, max_sidelobe, seed, progress)[-1]
-    timed = first.recycle is not None and not _is_one_fid(first)
+    timed = first.recycle is not None and not one_fid
     taken = with_first(first, plan.schedule).hours() if timed else None
-    return replace(plan, hours=taken, safety_cost=safety_cost, _candidates=given)
-
-
-def _to_spend(acquisition: Acquisition, budget: int | None, hours: float | None) -> int | Hours:
-    if hours is None and budget is not None:
-        return budget
-    if hours is None or budget is not None:
-        raise TypeError("give either a budget, in scans, or hours")
-    if _is_one_fid(acquisition):
-        raise ValueError("the points of one FID come from the same scan: give a budget, not hours")
-    seconds = seconds_per_scan(acquisition.schedules, checked_recycle(acquisition.recycle))
-    return Hours(hours, seconds)
-
-
-def _is_one_fid(acquisition: Acquisition) -> bool:
-    return len(acquisition.schedules) == 1 and is_direct(acquisition.schedules[0])
+    plan = replace(plan, hours=taken, safety_cost=safety_cost, _candidates=given)
+    for concern in concerns(plan):
+        warnings.warn(concern, SpinboundWarning, stacklevel=2)
+    return plan

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Floats, plural
+from spinbound._checks import Floats, count, plural, positive
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.timing import checked_recycle, seconds_per_scan
 from spinbound.bounds.inverse import Inverse
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions, bind
@@ -24,11 +25,15 @@ from spinbound.planning.targets import Target
 from spinbound.spectra.point_spread import PointSpreadGrid
 
 
-class Hours(NamedTuple):
-    """A budget of time."""
+class Limits(NamedTuple):
+    """The arguments of `design` that say where scans may go. It has `budget` or `hours`."""
 
-    hours: float
-    seconds: Floats  # of one scan at each candidate
+    budget: int | None
+    hours: float | None
+    max_scans: int | None
+    phase_cycle: int
+    keep: Schedule | ArrayLike | None
+    measured: Schedule | ArrayLike | None
 
 
 class DesignOutcome(NamedTuple):
@@ -42,6 +47,7 @@ class DesignOutcome(NamedTuple):
     variances: Floats  # of the first model's targets
     lost: str  # the targets that it leaves undetermined
     dropped: list[str]  # the first model's parameters that even scans determine, and it does not
+    free_variances: Floats  # of the first model's free parameters
 
 
 class DesignProblem:
@@ -53,11 +59,7 @@ class DesignProblem:
         acquisition: Acquisitions,
         target: Target,
         criterion: CriterionName,
-        budget: int | Hours,
-        max_scans: int | None,
-        phase_cycle: int,
-        keep: Schedule | ArrayLike | None,
-        measured: Schedule | ArrayLike | None,
+        limits: Limits,
     ) -> None:
         self._acquisitions = given = as_acquisitions(acquisition)
         if len(given[0].schedules) == 1 and given[0].noise_ar is not None:
@@ -66,12 +68,18 @@ class DesignProblem:
                 "independent: remove noise_ar"
             )
         self.candidates = candidates = Candidates(bind(models[0], given))
-        limits = max_scans, phase_cycle, candidates.kept(keep), candidates.measured(measured)
-        self.allocations = (
-            TimedAllocations.in_hours(budget.hours, budget.seconds, *limits)
-            if isinstance(budget, Hours)
-            else Allocations.checked(budget, *limits)
+        budget, hours, max_scans, cycle, keep, measured = limits
+        each = (
+            max_scans,
+            count("phase_cycle", cycle),
+            candidates.kept(keep),
+            candidates.measured(measured),
         )
+        if hours is None:
+            self.allocations = Allocations.checked(count("budget", budget), *each)
+        else:
+            seconds = seconds_per_scan(given[0].schedules, checked_recycle(given[0].recycle))
+            self.allocations = TimedAllocations.in_hours(positive("hours", hours), seconds, *each)
         even = self.allocations.scans(self.allocations.even())
         self._jointly = criterion == "determinant"
         self.scenarios = [
@@ -99,7 +107,7 @@ class DesignProblem:
             inverse = Inverse(problem, scenario.theta)
             own = scenario.targets.variances(inverse)
             if scenario is first:
-                variances, dropped = own, first.determined & np.isinf(inverse.variances())
+                variances, free = own, inverse.variances()
             lost = lost or scenario.targets.lost(own)
             ratios.append(own / scenario.variances)
             if self._jointly and not lost:
@@ -113,5 +121,6 @@ class DesignProblem:
             np.concatenate(ratios),
             variances,
             lost,
-            [first.problem.names[i] for i in np.flatnonzero(dropped)],
+            [first.problem.names[i] for i in np.flatnonzero(first.determined & np.isinf(free))],
+            free,
         )

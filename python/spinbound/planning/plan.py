@@ -18,6 +18,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.planning.bruker_lists import write_lists
 from spinbound.planning.design_problem import DesignProblem
+from spinbound.planning.findable import lost_lines
 from spinbound.planning.optimiser.search import optimise
 from spinbound.report.points import point_columns
 from spinbound.report.table import Table, Tabular
@@ -39,10 +40,12 @@ def best_plans(
                 "schedule, so it has no sidelobes"
             )
         limit = problem.candidates.point_spread, max_sidelobe
-    found = optimise(problem.criterion, problem.allocations, limit, int(seed), progress)
-    plans = [_plan(problem, found.free, found.lower_bound, None, 0.0)]
+    free, limited, lower = optimise(
+        problem.criterion, problem.allocations, limit, int(seed), progress
+    )
+    plans = [_plan(problem, free, lower, None, 0.0)]
     if max_sidelobe is not None:
-        plans.append(_plan(problem, found.limited, found.lower_bound, max_sidelobe, plans[0].gain))
+        plans.append(_plan(problem, limited, lower, max_sidelobe, plans[0].gain))
     return plans
 
 
@@ -56,6 +59,8 @@ def _plan(
             f"{problem.allocations.request}, too small: no schedule of so few points was "
             f"found that determines {outcome.lost}. Raise it, or fix or tie what is known"
         )
+    first = problem.scenarios[0]
+    hidden = lost_lines(bind(first.model, outcome.acquisition), first.theta, outcome.free_variances)
     return Plan(
         problem.candidates.schedule(scans),
         frozen(scans.astype(np.int64)),
@@ -64,11 +69,12 @@ def _plan(
         min(lower / outcome.value, 1.0),
         outcome.sidelobe,
         None if limit is None else max(free_gain * outcome.value, 1.0),
-        problem.scenarios[0].model,
+        first.model,
         problem.criterion.name,
         problem.summary,
         limit,
         outcome.dropped,
+        [f"{doubt}: fit it from this model, or take more increments" for doubt in hidden],
     )
 
 
@@ -111,6 +117,7 @@ class Plan(Tabular):
     _summary: str
     _max_sidelobe: float | None
     _dropped: list[str]
+    _hidden: list[str]  # a warning where the plan is meant to be safe, and else a note
     hours: float | None = None
     safety_cost: float | None = None
     _candidates: Acquisition | None = None  # before any dimensions were joined
@@ -150,6 +157,8 @@ class Plan(Tabular):
                 "The scans that test the law and look for other peaks cost "
                 f"{self.safety_cost - 1:.1%} more variance."
             )
+        else:
+            notes += [f"Note: {doubt}." for doubt in self._hidden]
         if self.hours is not None:
             notes.append(f"It takes {self.hours:.3g} hours.")
         if (rows := schedule.rows // len(schedule)) > 1:
@@ -192,4 +201,4 @@ def concerns(plan: Plan) -> list[str]:
             f"the schedule determines the target, but no longer {listing(plan._dropped)}: "
             "add them to the target if they matter"
         )
-    return found
+    return found + plan._hidden * (plan.safety_cost is not None)

@@ -18,6 +18,7 @@ from spinbound.acquisition.band import Band
 from spinbound.bounds.bound import crlb
 from spinbound.fitting.fit import deadline
 from spinbound.fitting.region.region import Region
+from spinbound.fitting.result import Fit
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.series import intensities

@@ -22,6 +22,7 @@ from spinbound._checks import (
     positive,
 )
 from spinbound._files import PathLike
+from spinbound._filters import local_filter
 from spinbound._tasks import ProgressOption
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import uniform
@@ -30,9 +31,11 @@ from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
 from spinbound.acquisition.timing import checked_recycle
 from spinbound.bounds.bound import crlb
 from spinbound.models.peaks import Peaks
+from spinbound.models.problem import bind
 from spinbound.models.signal import scans_of_data
 from spinbound.planning.bruker_lists import write_lists
-from spinbound.planning.design import best_plan
+from spinbound.planning.design import design
+from spinbound.planning.findable import lost_lines
 from spinbound.planning.plan import Plan, concerns
 from spinbound.report.table import Column, Table, Tabular
 from spinbound.series.planes import in_dimensions, locate, pseudo_dimension
@@ -184,8 +187,12 @@ def plan_series(
     if precision is not None:
         room, doubts = _room(positive("precision", precision), rate, floor, labels, peak)
     for _ in range(_ATTEMPTS):
-        plan, planned = _designed(peaks, candidates, spent, plain, options | {"progress": progress})
-        bound = np.sqrt(variances(planned))
+        with local_filter("ignore", SpinboundWarning):  # only the last attempt's count
+            plan, planned = _designed(
+                peaks, candidates, spent, plain, options | {"progress": progress}
+            )
+        whole = crlb(pilot.model, planned, progress=False)
+        bound = whole.std["decay"][rows, r]
         if room is None:
             break
         factors = np.where(room > 0, (excess * bound) ** 2 / np.where(room > 0, room, 1), np.inf)
@@ -205,7 +212,11 @@ def plan_series(
     if plan.safety_cost is not None:
         notes[0] += f" Safety costs {plan.safety_cost - 1:.0%} more variance."
     gains, remarks = _accordions(candidates, gain)
-    doubts += concerns(replace(plan, sidelobe=None) if safe else plan)
+    doubts += concerns(replace(plan, sidelobe=None if safe else plan.sidelobe, _hidden=[]))
+    hidden = lost_lines(
+        bind(pilot.model, planned), pilot.model._values, whole.covariance.diagonal()
+    )
+    doubts += [f"{doubt}: give it more time{', or drop plain' * plain}" for doubt in hidden]
     if doubts:
         warnings.warn(". Also, ".join(doubts), SpinboundWarning, stacklevel=2)
     return SeriesPlan(
@@ -268,8 +279,8 @@ def _designed(
     """The plan, and its experiment with all indirect dimensions in one schedule."""
     r, indirect = pseudo_dimension(candidates), len(candidates.schedules) - 1
     if not plain:
-        plan = best_plan(
-            [peaks], candidates, f"decay[:,{r}]", hours=hours, dimensions=indirect, **options
+        plan = design(
+            peaks, candidates, None, f"decay[:,{r}]", hours=hours, dimensions=indirect, **options
         )
         return plan, with_first(joined(candidates, indirect), plan.schedule)
     if indirect < 2:
@@ -282,7 +293,7 @@ def _designed(
         recycle=candidates.recycle,
     )
     target, model = f"decay[:,{indirect - 1}]", in_dimensions(peaks, order)
-    plan = best_plan([model], turned, target, hours=hours, dimensions=indirect - 1, **options)
+    plan = design(model, turned, None, target, hours=hours, dimensions=indirect - 1, **options)
     product = joined(with_first(joined(turned, indirect - 1), plan.schedule), indirect).schedules[0]
     whole = joined(candidates, indirect)
     times = product.times[:, np.argsort(order[:indirect])]

@@ -77,7 +77,7 @@ def pooled(
     own, sizes = schedules[axis], profile[planes_of(acquisition)[1]]
     used = np.flatnonzero(own.scans * sizes)
     times, to = np.unique(np.delete(own.times[used], column, 1), axis=0, return_inverse=True)
-    scans = np.bincount(to.ravel(), (own.scans * sizes**2)[used])
+    scans = np.asarray(np.bincount(to.ravel(), (own.scans * sizes**2)[used]), np.float64)
     rows = np.moveaxis(data, axis, 0)
     total = np.zeros((len(times), rows.size // len(own)), np.complex128)
     np.add.at(total, to.ravel(), (rows.reshape(len(own), -1) * (own.scans * sizes)[:, None])[used])

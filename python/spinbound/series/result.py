@@ -15,6 +15,8 @@ from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.result import Fit
 from spinbound.models.peaks import Peaks
+from spinbound.models.problem import bind
+from spinbound.planning.findable import crowded
 from spinbound.report.table import Cell, Column, Table, Tabular
 from spinbound.series.intensities import Intensities
 from spinbound.series.laws import SeriesLaw
@@ -102,6 +104,10 @@ class Series(Tabular):
         names = np.array(self._labels, dtype=str)
         kinds = {
             f"the law {law.name!r} does not describe {{}}": names[self._deviates],
+            "there are too few increments for the lines at the direct frequency of {}, so some may "
+            "be missed, and then the errors do not hold": names[
+                crowded(bind(model, acquisition), model._values)[rows]
+            ],
             "there is no signal at {}": names[~seen[rows] & known.any(axis=1)],
             "some planes cannot tell {} from other lines, so those intensities are undetermined": (
                 names[~known.all(axis=1)]

@@ -79,7 +79,7 @@ class ScatteredPlanes:
         self._solved = self._at(np.zeros(self._entries.size))
         ranks = sum(root.shape[1] for root in self._solved.roots)
         bins = weighting.band.rank if weighting.band else len(self._direct)
-        self._dof = max(2 * len(self._data) * bins - ranks - np.count_nonzero(free), 1)
+        self._dof = max(2 * len(self._data) * bins - ranks - int(free.sum()), 1)
         self._floor = floor
 
     @property
@@ -182,7 +182,7 @@ class ScatteredPlanes:
         shared = np.stack([solve_triangular(factor, each.T, lower=True).T for each in follow], 1)
         shared *= (sigma / alone)[..., None]
         covariance = np.eye(len(follow)) + shared @ shared.swapaxes(1, 2)
-        modes = np.linalg.cholesky(covariance).transpose(2, 0, 1)
+        modes = np.asarray(np.linalg.cholesky(covariance), np.float64).transpose(2, 0, 1)
         known = np.where(now.lost, 0.0, alone)
         white, bound = without_common_factor(modes, now.values / alone)
         shifts, std = without_common_factor(modes * excess, now.values / alone)

@@ -24,10 +24,9 @@ class Allocations:
 
     @classmethod
     def checked(
-        cls, budget: int, max_scans: int | None, phase_cycle: int, keep: Ints, measured: Floats
+        cls, budget: int, max_scans: int | None, cycle: int, keep: Ints, measured: Floats
     ) -> Allocations:
         """Read the arguments of `design`, refusing a budget that cannot be spent."""
-        budget, cycle = count("budget", budget), count("phase_cycle", phase_cycle)
         if budget > MOST_SCANS:
             raise ValueError(f"budget is {budget:,}: the limit is {MOST_SCANS:,} scans")
         if budget % cycle:
@@ -36,21 +35,13 @@ class Allocations:
                 f"scans, so {plural(budget, 'point')} of {cycle} scans are budget={budget * cycle}"
             )
         total, n = budget // cycle, len(measured)
-        high = np.full(n, float(total))
-        if max_scans is not None:
-            if count("max_scans", max_scans) < cycle:
-                raise ValueError(
-                    f"max_scans is {max_scans}, less than one phase_cycle of {cycle} scans"
-                )
-            high = np.clip((max_scans - measured) // cycle, 0, total)
+        low, high = ranges(np.full(n, float(total)), max_scans, cycle, keep, measured)
         if high.sum() < total:
             raise ValueError(
                 f"budget is {budget}, but {plural(n, 'candidate point')} with "
                 f"max_scans={max_scans} have room for only {high.sum() * cycle:.0f} scans: "
                 "lower the budget, raise max_scans or add candidates"
             )
-        low = np.zeros(n)
-        low[keep] = measured[keep] == 0
         if low.sum() > total:
             raise ValueError(
                 f"budget is {budget}, but the points to keep need {low.sum() * cycle:.0f} scans"
@@ -131,6 +122,19 @@ class Allocations:
             fractions[order] += crossed
         fractions[whole >= self.high] = -1.0
         return whole, fractions
+
+
+def ranges(
+    most: Floats, max_scans: int | None, cycle: int, keep: Ints, measured: Floats
+) -> tuple[Floats, Floats]:
+    """The fewest and the most cycles of each point, where the budget pays for `most`."""
+    low = np.zeros(len(most))
+    low[keep] = measured[keep] == 0
+    if max_scans is None:
+        return low, most
+    if count("max_scans", max_scans) < cycle:
+        raise ValueError(f"max_scans is {max_scans}, less than one phase_cycle of {cycle} scans")
+    return low, np.clip((max_scans - measured) // cycle, 0, most)
 
 
 def _poured(amount: float, room: Floats) -> Floats:

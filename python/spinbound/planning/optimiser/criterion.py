@@ -26,6 +26,7 @@ class Criterion:
         if name not in get_args(CriterionName):
             raise ValueError(f'criterion is {name!r}: give "mean", "worst" or "determinant"')
         self.name, self.models = name, models
+        self.flops = sum(model.flops for model in models)
         sizes = [model.targets.shape[1] for model in models]
         self.shares = np.repeat(1 / np.array(sizes) / len(sizes), sizes)  # models count equally
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,23 +30,15 @@ _POWER = 64  # of the mean that stands for the worst case; the multipliers close
 _STIFFNESS = (0.3, 3.0, 30.0)  # of the sidelobe penalty: starting at the last ends in worse minima
 
 
-class Optimum(NamedTuple):
-    """The best cycles found, the best under any sidelobe limit, and the certificate."""
-
-    free: Floats
-    limited: Floats
-    lower_bound: float  # on the criterion of any allocation
-
-
 def optimise(
     criterion: Criterion,
     allocations: Allocations,
     limit: tuple[PointSpreadGrid, float] | None,
     seed: int,
     progress: ProgressOption,
-) -> Optimum:
-    """Search without a limit on the sidelobes, and then with it if the result breaks it."""
-    flops = sum(model.flops for model in criterion.models)
+) -> tuple[Floats, Floats, float]:
+    """Return the best cycles, the best under the `limit`, and a lower bound on the criterion."""
+    flops = criterion.flops
     total = _effort(flops) * (2 + (criterion.name == "worst") + 2 * bool(limit))  # an estimate
     with (
         one_pool(flops),
@@ -67,13 +58,12 @@ def optimise(
             limited = search.within(*limit, relaxed)
             free = min(free, limited, key=lambda trial: trial.criterion.value)
         counter.advance(max(total - cost.evaluations, 1))
-    return Optimum(free.cycles, limited.cycles, cost.lower_bound)
+    return free.cycles, limited.cycles, cost.lower_bound
 
 
 def relaxed_value(criterion: Criterion, allocations: Allocations) -> float:
     """The criterion of the best allocation in real numbers."""
-    flops = sum(model.flops for model in criterion.models)
-    cost = DesignCost(criterion, allocations, lambda: None)
+    cost, flops = DesignCost(criterion, allocations, lambda: None), criterion.flops
     with one_pool(flops), serial_core(flops < _SERIAL_FLOPS):
         return cost(_DesignSearch(cost, flops, 0).relaxed_optimum()).criterion.value
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints, count, plural, positive
-from spinbound.planning.optimiser.allocations import MOST_SCANS, Allocations
+from spinbound._checks import Floats, Ints, plural
+from spinbound.planning.optimiser.allocations import MOST_SCANS, Allocations, ranges
 
 
 @dataclass(frozen=True)
@@ -27,27 +27,18 @@ class TimedAllocations(Allocations):
         hours: float,
         seconds: Floats,
         max_scans: int | None,
-        phase_cycle: int,
+        cycle: int,
         keep: Ints,
         measured: Floats,
     ) -> TimedAllocations:
         """Read the arguments of `design`; `seconds` are those of one scan at each point."""
-        hours, cycle = positive("hours", hours), count("phase_cycle", phase_cycle)
         if not (seconds > 0).all():
             raise ValueError("a scan at time zero would take no time: give a recycle above 0")
         unit = cycle * seconds.mean() / 3600
         total, prices = hours / unit, seconds / seconds.mean()
         if total * cycle > MOST_SCANS:
             raise ValueError(f"hours is {hours:g}: the limit is {MOST_SCANS:,} scans")
-        high = np.floor(total / prices)
-        if max_scans is not None:
-            if count("max_scans", max_scans) < cycle:
-                raise ValueError(
-                    f"max_scans is {max_scans}, less than one phase_cycle of {cycle} scans"
-                )
-            high = np.clip((max_scans - measured) // cycle, 0, high)
-        low = np.zeros(len(prices))
-        low[keep] = measured[keep] == 0
+        low, high = ranges(np.floor(total / prices), max_scans, cycle, keep, measured)
         if (least := max(prices @ low, prices.max())) > total:
             what = "the points to keep need" if prices @ low > total else "one point can need"
             raise ValueError(f"hours is {hours:g}, but {what} {least * unit:.3g}")
