@@ -1,6 +1,6 @@
 """Rates of real series beside independent ones, and their errors beside those between halves.
 
-python examples/real/series.py DATA [synuclein] [delays] [increments] [menthol]
+python examples/real/series.py DATA [synuclein] [alternate] [delays] [increments] [menthol]
 """
 
 import sys
@@ -35,11 +35,9 @@ def synuclein(root):
     print(f"synuclein: {rms(series.rate / rates - 1):.2%} rms from the author's, {seconds:.1f} s")
 
 
-def halves(root, axis):
-    """Alternate delays, or a random half of the increments, against the others."""
+def split(root, axis, first):
+    """Fit some delays or increments, and the others; return differences over errors and bounds."""
     peaks, acq, data, _ = load(root)
-    n = len(acq.schedules[axis])
-    first = (np.random.default_rng(0).permutation(n) if axis else np.arange(n)) % 2 == 0
     fits = []
     for kept in (first, ~first):
         schedules = [s[kept] if i == axis else s for i, s in enumerate(acq.schedules)]
@@ -47,17 +45,28 @@ def halves(root, axis):
         fits.append(sb.fit_series(peaks, acq.replace(schedules=schedules), rows))
     a, b = fits
     stated, white = np.hypot(a.rate_std, b.rate_std), np.hypot(a.rate_bound, b.rate_bound)
+    return (a.rate - b.rate) / [stated, white]
+
+
+def halves(root, axis, orders):
+    """Each order's even entries make one half."""
+    ratios = np.array([split(root, axis, order % 2 == 0) for order in orders])
     print(
         f"halves of the {('delays', 'increments')[axis]}: difference over error "
-        f"{rms((a.rate - b.rate) / stated):.2f}, over bound {rms((a.rate - b.rate) / white):.2f}"
+        f"{rms(ratios[:, 0]):.2f} ({', '.join(f'{rms(each):.2f}' for each in ratios[:, 0])}), "
+        f"over bound {rms(ratios[:, 1]):.2f}"
     )
+
+
+def shuffled(size, splits):
+    return [np.random.default_rng(seed).permutation(size) for seed in range(splits)]
 
 
 def menthol(root):
     """Integrate the plain spectra over each group of lines, and fit the recovery of that."""
     measured = sb.read(Path(root) / "nmr1d" / "bruker_inversion_recovery")
     acq, data = measured.acquisition, measured.data
-    series = sb.fit_series(None, acq, data, "recovery", time_limit=15)
+    series = sb.fit_series(None, acq, data, "recovery")
     delays, t = (s.times[:, 0] for s in acq.schedules)
     hz = np.fft.fftfreq(4 * len(t), t[1] - t[0])
     spectra = np.fft.fft(data, len(hz)) * np.exp(-2j * np.pi * hz * t[0])
@@ -81,8 +90,9 @@ GROUPS = [(0.70, 0.745), (0.835, 0.87), (1.28, 1.38), (1.47, 1.54), (1.56, 1.63)
 GROUPS += [(2.13, 2.22), (3.12, 3.19), (4.32, 4.37)]
 STEPS = {
     "synuclein": synuclein,
-    "delays": lambda root: halves(root, 0),
-    "increments": lambda root: halves(root, 1),
+    "alternate": lambda root: halves(root, 0, [np.arange(11)]),
+    "delays": lambda root: halves(root, 0, shuffled(11, 8)),
+    "increments": lambda root: halves(root, 1, shuffled(159, 4)),
     "menthol": menthol,
 }
 
