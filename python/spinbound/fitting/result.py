@@ -233,6 +233,8 @@ class Fit(Bound):
             *self._notes,
         ]
         notes += [self._describe_errors(), *checks.on_limits(outcome, self._std)]
+        if names := listing(dict.fromkeys(map(layout.row_name, self._assessment.unsteady))):
+            notes.append(f"these peaks fit about as well elsewhere, so have wider errors: {names}")
         if len(places := self._undetected()):
             names = listing(layout.describe(int(i)) for i in places)
             notes.append(f"within three standard errors of zero: {names}")

@@ -13,6 +13,7 @@ from spinbound.fitting.errors.curvature import magnified
 from spinbound.fitting.errors.increments import Increments
 from spinbound.fitting.errors.jackknife import moves
 from spinbound.fitting.errors.misfit import Misfit
+from spinbound.fitting.errors.refits import HALVES, far_moves
 from spinbound.fitting.errors.screen import FALSE_ALARM, MATTERS, screen
 from spinbound.fitting.least_squares import Estimate
 from spinbound.fitting.solver.structure import structure_of
@@ -30,6 +31,7 @@ class Assessment(NamedTuple):
     used: ErrorsUsed = "bound"
     covariance: Covariance | None = None  # unless it is the bound's
     increments: int = 0
+    unsteady: Sequence[int] = ()  # the entries whose errors take in the moves of refits
 
 
 def checked_errors(errors: object) -> ErrorsOption:
@@ -70,13 +72,19 @@ def assess(
         return Assessment(), suspect
     covariance = Covariance(problem, estimate.model._values)
     noises = [each.noise if wanted == "auto" else each.measured for each in misfits]
-    if not whole:
+    if whole:
+        both = moves(estimate, covariance, increments)
+        unbiased, full = magnified(estimate, covariance, increments, both) if departs else both
+        covariance.set_moves(unbiased, full, min(noises))
+    else:
         covariance.set_levels(*_levels(estimate, misfits, noises))
-        return Assessment("local", covariance), suspect
-    both = moves(estimate, covariance, increments)
-    unbiased, full = magnified(estimate, covariance, increments, both) if departs else both
-    covariance.set_moves(unbiased, full, min(noises))
-    return Assessment("jackknife", covariance, sum(len(o.points) for o in increments)), suspect
+    far = np.zeros((problem.size, 0))
+    if departs and len(misfits) == 1 and misfits[0].high.any() and not problem.components[0].basis:
+        far = far_moves(estimate, found[0], misfits[0].high, np.sqrt(covariance.variances()))
+        covariance.add_moves(far, HALVES)
+    used: ErrorsUsed = "jackknife" if whole else "local"
+    count = sum(len(own.points) for own in increments)
+    return Assessment(used, covariance, count, problem.leaders[far.any(axis=1)].tolist()), suspect
 
 
 def by_amplitude(estimate: Estimate, misfits: Sequence[Misfit]) -> Floats:

@@ -72,6 +72,11 @@ class Covariance(Inverse):
         share = 1 - least[above] / found[above]
         self.dofs[above] = np.clip(own[above], 1, moves.shape[1] - 2) / share**2
 
+    def add_moves(self, moves: Floats, dof: float) -> None:
+        """Add further moves, ``(P, n)``. What they move has at most `dof` degrees of freedom."""
+        self._moves = np.hstack([self._moves, moves])
+        self.dofs = np.where(moves.any(axis=1), np.minimum(self.dofs, dof), self.dofs)
+
     def variances(self) -> Floats:
         return np.asarray(self._stretch**2 * self._bound + (self._moves**2).sum(axis=1))
 

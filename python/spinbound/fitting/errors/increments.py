@@ -10,6 +10,7 @@ from spinbound import _core
 from spinbound._checks import Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.least_squares import Estimate
+from spinbound.spectra.observation import Observation
 
 FEWEST = 6  # a line takes up two, and fewer than four others say too little about a variance
 
@@ -45,6 +46,12 @@ class Increments(NamedTuple):
         ranks = np.arange(size) + (spare * np.linspace(0, 1, size) ** 3).astype(int)
         return self._replace(points=self.points[np.argsort(lateness, kind="stable")[ranks]])
 
+    def rows(self, observation: Observation) -> Complexes:
+        """Return the values at these increments."""
+        each = 1 << sum(observation.acquisition.schedules[self.axis].hypercomplex)
+        rows = self.points[:, None] * each + np.arange(each)
+        return observation.values.take(rows.ravel(), self.axis)
+
     def in_core(
         self, estimate: Estimate, i: int, theta: Floats
     ) -> tuple[_core.Increments, Complexes]:
@@ -54,8 +61,7 @@ class Increments(NamedTuple):
         axes, own = list(experiment.axes), experiment.axes[self.axis]
         if len(self.points) < len(own.root_scans):
             axes[self.axis] = own.at(self.points)._replace(step=0.0)
-            rows = (self.points[:, None] << own.hypercomplex) + np.arange(1 << own.hypercomplex)
-            values = values.take(rows.ravel(), self.axis)
+            values = self.rows(estimate.observations[i])
         if i or axes[self.axis] is not own:
             problem = problem.with_experiments([experiment._replace(axes=axes)])
         lines = np.arange(len(experiment.amplitude))

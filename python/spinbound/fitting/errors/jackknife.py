@@ -23,7 +23,7 @@ from spinbound.fitting.least_squares import Estimate
 
 _MOST_LEVERAGE = 0.99  # beyond it the residual shows how the fit converged, and not the noise
 _MOST_INFLATING = 0.5  # leverage; the full moves are then at most √2 times the unbiased ones
-_TOLERANCE = 0.02  # of a move, for the last term taken
+_TOLERANCE = 0.05  # of a move, for the last term taken; the next is far smaller
 _MOST_STEPS = 16
 _AT_ONCE = 1 << 20  # values in a batch of Lanczos vectors
 

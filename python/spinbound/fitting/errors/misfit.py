@@ -102,10 +102,14 @@ class Misfit:
         return float(medians[1]) if medians[0] > self.noise * max(MATTERS, float(limit)) else None
 
     @cached_property
+    def high(self) -> Bools:
+        """Which lines have a residual that matters, and that noise seldom gives them."""
+        return self.stands_out(FALSE_ALARM) & (self.around > _WRONG * self.noise)
+
+    @cached_property
     def wrong(self) -> Ints:
         """The lines whose residual neither noise nor t1 noise explains, the worst first."""
-        high = self.stands_out(FALSE_ALARM / 10 / len(self.around))
-        lines = np.flatnonzero(high & (self.around > _WRONG * self.noise))
+        lines = np.flatnonzero(self.high & self.stands_out(FALSE_ALARM / 10 / len(self.around)))
         shift = np.concatenate([axis.width * ~axis.flat for axis in self._axes])
         shift[-1] = 0.0
         if len(lines) and shift.any() and self._geometry.placed:

@@ -6,8 +6,6 @@ steps are always those of the whole problem.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from spinbound._checks import Floats
@@ -16,7 +14,6 @@ from spinbound.fitting.solver.clusters import MOST_LINES, STIFFNESS, Sweeps, par
 from spinbound.fitting.solver.leading_block import cheap_cut, climb, ladder, only_noise
 from spinbound.fitting.solver.marquardt import Effort, Solution, minimise, scaled_start
 from spinbound.fitting.solver.objective import Objective, Point
-from spinbound.models.roles import Role
 from spinbound.spectra.floor import Floor, even_dwell
 from spinbound.spectra.observation import Observation
 
@@ -64,11 +61,8 @@ def by_clusters(
     if pending is None:
         # What all the starts miss in the same way adds up to a broad hump, and the first line to
         # be solved would widen to take it. So at first no rate may grow by much.
-        rates, held = objective.problem.knowledge.layout.entries(Role.RATE), copy.copy(objective)
         for growth in (2, 3, 4):
-            held.high = objective.high.copy()
-            caps = np.where(state.theta[rates] > 0, growth * state.theta[rates], np.inf)
-            held.high[rates] = np.minimum(held.high[rates], caps)
+            held = objective.narrow(state.theta, growth)
             state = settle(held, state, effort, 1)
             capped = ((state.theta >= held.high) & (held.high < objective.high))[leaders]
             own = np.append(capped, False)[structure.acting[0]].any(axis=0)
@@ -84,7 +78,8 @@ def all_clusters(objective: Objective, state: Sweeps) -> Objective:
 def finish(objective: Objective, point: Point, effort: Effort) -> Solution:
     """Minimise the whole problem from a start in its basin."""
     if has_many_lines(objective):
-        effort = effort._replace(tolerance=max(effort.tolerance, 4e-2), stiffness=STIFFNESS)
+        tolerance, lines = max(effort.tolerance, 4e-2), len(objective.structure.geometries[0])
+        effort = effort._replace(tolerance=tolerance, stiffness=STIFFNESS, crawl=lines / 100)
     elif objective.count > LARGE:
         effort = effort._replace(tolerance=max(effort.tolerance, 1e-4))
     return minimise(objective, point, effort)

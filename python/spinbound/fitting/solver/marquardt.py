@@ -33,6 +33,9 @@ class Effort(NamedTuple):
     # A damping that stays: the χ² that a step is charged for changing a line by its own size. It
     # acts only where one standard error is as large as that, and ends the crawl along such valleys.
     stiffness: float = 0.0
+    # A step that promised less χ² than this is the last. It has settled all lines but those that
+    # the data hardly determine, and among hundreds some always creep on.
+    crawl: float = 0.0
 
     @property
     def overdue(self) -> bool:
@@ -110,6 +113,7 @@ def minimise(objective: Objective, point: Point, effort: Effort) -> Solution:
                 trial = with_best_amplitudes(objective, trial, poor)
             accepted = tried & (trial.cost < point.cost)
             agreement = np.where(accepted, point.cost - trial.cost, 0) / np.where(gain > 0, gain, 1)
+        running &= ~(accepted & (refusals == 0) & (gain < effort.crawl * unit))
         refusals = np.where(accepted, 0, refusals + running)
         causes = _Causes(unforeseen, objective.by_line(weights * diagonal * step**2), length)
         damping = _adjusted(objective, damping, causes, agreement, refusals * tried)

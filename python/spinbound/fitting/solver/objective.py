@@ -14,6 +14,7 @@ from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.fitting.solver.conjugate import ConjugateGradients
 from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.problem import Problem, overflow_error
+from spinbound.models.roles import Role
 from spinbound.spectra.observation import Observation
 
 EXACT = 1e-23  # a χ² below this fraction of the data's is rounding
@@ -89,6 +90,13 @@ class Objective:
         part = copy.copy(self)
         part.problem, part.count, part.energy = problem, count, energy
         part._core = _core.Clusters(problem.kernel, (data,))
+        return part
+
+    def narrow(self, theta: Floats, growth: float) -> Self:
+        """Copy in which no rate above zero may grow by more than this factor."""
+        part, rates = copy.copy(self), self.problem.knowledge.layout.entries(Role.RATE)
+        part.high, rates = self.high.copy(), rates[theta[rates] > 0]
+        part.high[rates] = np.minimum(self.high[rates], growth * theta[rates])
         return part
 
     def anchor(self, theta: Floats, weight: Floats) -> None:
