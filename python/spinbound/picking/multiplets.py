@@ -42,6 +42,7 @@ def _couple(picker: Picker) -> None:
             pass
     if len(picker.lines) and not picker.effort.overdue:
         _broaden(picker, dimensions)
+        _split(picker)
 
 
 def _merge(picker: Picker, r: int) -> bool:
@@ -95,6 +96,22 @@ def _broaden(picker: Picker, dimensions: list[int]) -> None:
     common = np.median(strong, axis=0) > max(1.0, np.sqrt(PRICE / len(strong)))
     kept = np.where(common | (scores**2 > PRICE), lines.rows[:, slots], 0.0)
     picker.lines = picker.settled(_with_couplings(lines, slots, kept))
+
+
+def _split(picker: Picker) -> None:
+    """Make two peaks of any doublet that presses on the limit, with the coupling that is usual."""
+    lines, family = picker.lines, picker.lines.family
+    slots = family.line._indices("coupling")[0, :, 0]
+    shares = lines.rows[:, slots] / family.largest
+    which = np.flatnonzero((shares.max(axis=1) > 0.999) & (lines.power > np.median(lines.power)))
+    if len(which):
+        rows, r = lines.rows.copy(), shares[which].argmax(axis=1)
+        rows[which, slots[r]] = np.median(lines.rows[:, slots], axis=0)[r]
+        rows[which, 0] /= 2
+        rows = np.vstack([rows, rows[which]])
+        both = np.array([which, np.arange(len(lines), len(rows))])
+        rows[both, family.geometry.frequency_at[0, r]] += [[-0.5], [0.5]] * family.largest[r]
+        picker.lines = picker.settled(lines.moved(rows, np.isin(np.arange(len(rows)), both)))
 
 
 def _with_couplings(lines: Lines, slots: Ints, couplings: Floats) -> Lines:
