@@ -204,3 +204,23 @@ def test_an_unknown_kind_of_errors_is_refused():
     ):
         with pytest.raises(ValueError, match='give "auto", "bound" or "jackknife"'):
             call()
+
+
+@quiet
+@pytest.mark.parametrize("acquisition", [PLANE, FID])
+def test_the_error_of_a_line_on_one_half_of_a_doublet_reaches_its_centre(acquisition):
+    place, rate = np.full((1, acquisition.ndim), 100.0), 50.0
+    coupling = np.eye(acquisition.ndim)[-1:] * 40.0
+    data = sb.simulate(sb.Peaks(1.0, place, rate, coupling=coupling), acquisition, 0)
+    result = sb.fit(sb.Peaks(0.5, place + coupling / 2, rate), acquisition, data)
+    off, error = result.model.frequency[0, -1] - 100, result.std["frequency"][0, -1]
+    assert off > 5 * result.bound.std["frequency"][0, -1]
+    assert off / 2 < error < 2 * off
+    assert any("as well elsewhere" in note for note in result.notes)
+
+
+def test_a_peak_at_the_edge_of_a_region_is_named():
+    inside = sb.Peaks([1.0, 1.0], [50.0, 98.5], 5.0, labels=["far", "near"])
+    data = sb.simulate(inside, FID, 0) + sb.signal(sb.Peaks(20.0, 130.0, 5.0), FID)
+    with pytest.warns(sb.SpinboundWarning, match="region's edge.*: near. Widen"):
+        sb.fit(inside, FID, data, region=(0, 100))

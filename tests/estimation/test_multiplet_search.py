@@ -55,3 +55,23 @@ def test_sixty_amide_doublets():
 def test_an_echo_train_has_no_couplings():
     with pytest.raises(ValueError, match="no couplings"):
         sb.relax(np.ones(1024, complex), FID, lineshape="multiplet", centre=0.1)
+
+
+def test_a_doublet_on_the_limit_becomes_two_peaks(monkeypatch):
+    from spinbound.picking import multiplets
+
+    pair, merge = sb.Peaks(1.0, [40.0, 62.0], 20.0), multiplets._merge
+
+    def merged_once(picker, r):  # as if an earlier round had seen the lines closer together
+        family = picker.lines.family
+        if len(picker.lines) == 2 and not done:
+            family.largest, family.high = 2 * family.largest, 2 * family.high
+            done.append(merge(picker, r))
+            family.largest, family.high = family.largest / 2, family.high / 2
+        return False
+
+    done = []
+    monkeypatch.setattr(multiplets, "_merge", merged_once)
+    found = search(pair)
+    assert done == [True]
+    assert found.model.frequency.ravel() == pytest.approx([40, 62], abs=0.1)

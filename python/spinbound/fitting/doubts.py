@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from spinbound.models.components import ABSENT, Kind
 from spinbound.models.roles import Role
 
 _CONFLICT = 5  # standard errors
+_EDGE = 3  # points of the spectrum
 _FAR_ABOVE = 2.0  # residual variance over the noise's
 _FAR_BELOW = 0.25
 _ONE_SIDED = 1.645  # standard errors, for 95%
@@ -80,6 +82,24 @@ def excess_residual(
             + ("sigma" if trusted else "start")
         )
     return doubts
+
+
+def at_edges(estimate: Estimate, i: int, undetected: Callable[[], Ints]) -> list[str]:
+    """Name the lines of experiment i that its band takes in part for the tails of outside lines."""
+    band, geometry = estimate.observations[i].band, structure_of(estimate.problem).geometries[i]
+    if band is None or band.rank == len(band.bins) or not geometry.placed:
+        return []
+    turns = geometry.frequency(estimate.model._values)[:, -1] / geometry.resolution.period[-1]
+    bins = (np.rint(turns * band.points)[:, None] + np.arange(-_EDGE, _EDGE + 1)) % band.points
+    inside = np.isin(bins, band.bins)
+    near = geometry.amplitude_at[inside.any(axis=1) & ~inside.all(axis=1)]
+    if not (len(near) and len(near := np.setdiff1d(near, [ABSENT, *undetected()]))):
+        return []
+    return [
+        f"some peaks lie within {_EDGE} points of the region's edge, where the tails of outside "
+        "lines can distort them far beyond their errors: "
+        f"{listing(map(estimate.model._layout.row_name, near))}. Widen the region to measure them"
+    ]
 
 
 def generous_sigma(estimate: Estimate, i: int, misfit: Misfit) -> list[str]:

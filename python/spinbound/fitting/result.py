@@ -93,6 +93,7 @@ class Fit(Bound):
         else:
             for i, misfit in enumerate(misfits):
                 self._doubts += checks.excess_residual(estimate, i, misfit, suspect, self.errors)
+                self._doubts += checks.at_edges(estimate, i, self._undetected)
                 self._notes += checks.generous_sigma(estimate, i, misfit)
             self._doubts += checks.contradicted_priors(estimate)
         if self.status == "max_iterations":

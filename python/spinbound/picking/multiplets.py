@@ -103,7 +103,7 @@ def _split(picker: Picker) -> None:
     lines, family = picker.lines, picker.lines.family
     slots = family.line._indices("coupling")[0, :, 0]
     shares = lines.rows[:, slots] / family.largest
-    which = np.flatnonzero((shares.max(axis=1) > 0.999) & (lines.power > np.median(lines.power)))
+    which = np.flatnonzero((shares.max(axis=1) > 0.999) & (lines.power >= np.median(lines.power)))
     if len(which):
         rows, r = lines.rows.copy(), shares[which].argmax(axis=1)
         rows[which, slots[r]] = np.median(lines.rows[:, slots], axis=0)[r]
