@@ -111,7 +111,7 @@ def from_searches(data, acquisition, region, seed, most):
     return scores(first, second, (a[shared[a, b] > SAME], b[shared[a, b] > SAME]))
 
 
-def measure(folder, name, way, seeds=(0, 1), most=120):
+def measure(folder, name, way, seeds=range(6), most=120):
     """Return the `scores` of some splits.
 
     The halves start from a "list", or from a "search" of all the data; or "searches" are of each.

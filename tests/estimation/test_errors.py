@@ -207,15 +207,12 @@ def test_an_unknown_kind_of_errors_is_refused():
 
 
 @quiet
-@pytest.mark.parametrize("acquisition", [PLANE, FID])
-def test_the_error_of_a_line_on_one_half_of_a_doublet_reaches_its_centre(acquisition):
-    place, rate = np.full((1, acquisition.ndim), 100.0), 50.0
-    coupling = np.eye(acquisition.ndim)[-1:] * 40.0
-    data = sb.simulate(sb.Peaks(1.0, place, rate, coupling=coupling), acquisition, 0)
-    result = sb.fit(sb.Peaks(0.5, place + coupling / 2, rate), acquisition, data)
-    off, error = result.model.frequency[0, -1] - 100, result.std["frequency"][0, -1]
-    assert off > 5 * result.bound.std["frequency"][0, -1]
-    assert off / 2 < error < 2 * off
+def test_the_error_of_a_line_on_one_half_of_a_doublet_reaches_its_centre():
+    data = sb.simulate(sb.Peaks(1.0, [[100, 100]], 50.0, coupling=[[0, 45]]), PLANE, 0)
+    result = sb.fit(sb.Peaks(0.5, [[100, 122]], 50.0), PLANE, data)
+    off, error = result.model.frequency[0, 1] - 100, result.std["frequency"][0, 1]
+    assert off > 100 * result.bound.std["frequency"][0, 1]
+    assert error == pytest.approx(off, rel=0.2)
     assert any("as well elsewhere" in note for note in result.notes)
 
 

@@ -72,19 +72,18 @@ def assess(
         return Assessment(), suspect
     covariance = Covariance(problem, estimate.model._values)
     noises = [each.noise if wanted == "auto" else each.measured for each in misfits]
-    if whole:
-        both = moves(estimate, covariance, increments)
-        unbiased, full = magnified(estimate, covariance, increments, both) if departs else both
-        covariance.set_moves(unbiased, full, min(noises))
-    else:
+    if not whole:
         covariance.set_levels(*_levels(estimate, misfits, noises))
+        return Assessment("local", covariance), suspect
+    both = moves(estimate, covariance, increments)
+    unbiased, full = magnified(estimate, covariance, increments, both) if departs else both
+    covariance.set_moves(unbiased, full, min(noises))
     far = np.zeros((problem.size, 0))
-    if departs and len(misfits) == 1 and misfits[0].high.any() and not problem.components[0].basis:
-        far = far_moves(estimate, found[0], misfits[0].high, np.sqrt(covariance.variances()))
+    if departs and len(misfits) == 1 and not problem.components[0].basis and misfits[0].high.any():
+        far = far_moves(estimate, increments[0], misfits[0].high, np.sqrt(covariance.variances()))
         covariance.add_moves(far, HALVES)
-    used: ErrorsUsed = "jackknife" if whole else "local"
-    count = sum(len(own.points) for own in increments)
-    return Assessment(used, covariance, count, problem.leaders[far.any(axis=1)].tolist()), suspect
+    count, unsteady = sum(len(own.points) for own in increments), problem.leaders[far.any(axis=1)]
+    return Assessment("jackknife", covariance, count, unsteady.tolist()), suspect
 
 
 def by_amplitude(estimate: Estimate, misfits: Sequence[Misfit]) -> Floats:

@@ -27,22 +27,17 @@ HALVES = 4
 _FAR = 4.0  # standard errors; the estimate of a half scatters about the whole's by one
 
 
-def far_moves(
-    estimate: Estimate, increments: Increments | None, lines: Bools, std: Floats
-) -> Floats:
+def far_moves(estimate: Estimate, increments: Increments, lines: Bools, std: Floats) -> Floats:
     """Refit the flagged lines of a single experiment, and return the moves far beyond `std`.
 
     They are ``(P, n)``, with a column for each cluster, and their squares add up to a variance.
     """
     model, residual, columns = estimate.model, in_bins(estimate.residual(0)), []
-    refits = [_broadened(model, residual, lines)]
-    refits += _halved(model, residual, lines, increments) if increments else []
+    refits = [_broadened(model, residual, lines), *_halved(model, residual, lines, increments)]
     for k, (local, moves) in enumerate(refits):
-        moves = np.where(np.abs(moves) > _FAR * std, moves, 0.0) / np.sqrt(HALVES if k else 1)
-        columns.append(
-            moves[:, None] * (local.cluster[:, None] == np.unique(local.cluster[moves != 0]))
-        )
-    return np.hstack(columns)
+        far = np.where(np.abs(moves) > _FAR * std, moves, 0.0) / np.sqrt(HALVES if k else 1)
+        columns += [far * (local.cluster == c) for c in np.unique(local.cluster[far != 0])]
+    return np.reshape(columns, (len(columns), len(std))).T
 
 
 def _broadened(model: Model, residual: Observation, lines: Bools) -> tuple[Objective, Floats]:
