@@ -204,6 +204,20 @@ def test_a_command_reports_itself_and_every_warning(path, tmp_path, capsys):
     assert capsys.readouterr().out == ""  # refused before the work
 
 
+@pytest.mark.parametrize(
+    ("line", "answer"),
+    [
+        ("compare relaxation.toml --budget 16 --target T2", "The optimal schedule gains"),
+        ("map doublet.toml --sweep sigma=1:100:3:log", "The bounds at 3 points of sigma"),
+        ("montecarlo doublet.toml --runs 3", "Over 3 runs"),
+    ],
+)
+def test_the_commands_that_no_tutorial_reports_on(line, answer, path, monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    assert main([*line.split(), "--report", str(path)]) == 0
+    assert Report(path).answer.startswith(answer)
+
+
 @pytest.fixture(scope="module")
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")

@@ -108,11 +108,17 @@ def of_series(series: Series) -> Page:
     peaks = {str(k): pair for k, pair in enumerate(rows)}
     slices: dict[str, Details] = {}
     try:
-        view = SpectrumView(spectra_of(*series._search._experiment()), peaks=peaks)
+        spectra = spectra_of(*series._search._experiment())
     except ValueError as error:
         page.notes.append(f"no spectrum is drawn: {error}")
     else:
-        summed = as_acquisitions(series._search.acquisition)[0].ndim < series.acquisition.ndim
+        if summed := len(spectra.axes) < series.acquisition.ndim:  # number them as the table does
+            names = [
+                f"F{r + 1}" for r, pseudo in enumerate(series.acquisition.pseudo) if not pseudo
+            ]
+            pairs = zip(spectra.axes, names, strict=True)
+            spectra = spectra._replace(axes=[each._replace(name=name) for each, name in pairs])
+        view = SpectrumView(spectra, peaks=peaks)
         page.charts += view.charts("A weighted sum of the planes" if summed else "The spectrum")
         slices = view.details()
     for k, label in enumerate(series.labels):

@@ -6,6 +6,7 @@ import base64
 import gzip
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -150,8 +151,9 @@ def _table(table: Table, page: Page) -> str:
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:
-    """Whole sentences, each once."""
-    return list(dict.fromkeys(f"{t[0].upper()}{t[1:]}".rstrip(".") + "." for t in texts if t))
+    """Whole sentences, each once. A file's name or a selector keeps its case."""
+    capital = (t[0].upper() + t[1:] if re.match(r"[a-z]+[ ,]", t) else t for t in texts if t)
+    return list(dict.fromkeys(text.rstrip(".") + "." for text in capital))
 
 
 def _within(part: str, whole: str) -> bool:

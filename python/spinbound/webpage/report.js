@@ -4,7 +4,7 @@
 const MOST_LABELS = 70; // in view at once
 const BUTTONS = [["zoom2d", "pan2d", "zoomOut2d", "resetScale2d", "toImage"]];
 const AXIS = { showgrid: false, zeroline: false, showline: true, mirror: true, ticks: "outside",
-  automargin: true, exponentformat: "e" };
+  automargin: true, exponentformat: "e", minexponent: 5 };
 
 function element(tag, parent, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));

@@ -18,11 +18,16 @@ from spinbound.webpage.page import Details
 
 _STEP = 1.5  # from one contour to the next
 _LEVELS = 20
-_LOWEST = 3.5  # times the noise
-_FIRST_SHOWN = 6.0, 20.0  # its least and most, likewise; a higher one would hide a missed peak
+_LOWEST, _FIRST_SHOWN = 3.5, 6.0  # times the noise
 _MOST_VERTICES = 160_000  # of all contours of a spectrum, which come to about 1.2 MB
+_NO_PATH = np.empty((0, 2))
 _REACH = 8, 64  # the least and most points of a slice on each side of its peak
 _MOST_SLICED = 60_000  # points of all slices
+
+_Style = tuple[str, str, int, str]  # contours' name, their layer, its sign, and their colour
+_STYLES = [("data", "data", 1, DATA), ("negative", "data", -1, NEGATIVE)]
+_STYLES += [("residual", "residual", sign, RESIDUAL) for sign in (1, -1)]
+_MODEL_STYLES = [("model", "model", sign, MODEL) for sign in (1, -1)]
 
 
 class SpectrumView:
@@ -106,6 +111,9 @@ class SpectrumView:
                 self._layers.items(), (DATA, MODEL, RESIDUAL), strict=False
             )
         ]
+        for trace in traces:  # the points are evenly spaced, and may be very many
+            x = trace.pop("x")
+            trace |= {"x0": x[0], "dx": x[1] - x[0]}
         tops = data[self._points[self._inside, 0]]
         traces += self._marks(own.scaled(self._hz[self._inside, 0]), tops)
         return chart(caption, traces, _axis(own, own.values), "intensity", 420)
@@ -118,12 +126,19 @@ class SpectrumView:
         top = np.abs(masked["data"]).max()
         lowest = max(_LOWEST * self._noise, heights.max(initial=0) / 2000 or top / 2000, 1e-300)
         levels = lowest * _STEP ** np.arange(_LEVELS)
-        styles = [("data", "data", 1, DATA), ("negative", "data", -1, NEGATIVE)]
-        if "model" in masked:
-            styles += [("model", "model", 1, MODEL), ("model", "model", -1, MODEL)]
-            styles += [("residual", "residual", sign, RESIDUAL) for sign in (1, -1)]
-        planes = [(sign * masked[layer]).max(others) for _, layer, sign, _ in styles]
-        levels, paths = _paths(planes, across.values, up.values, levels, budget)
+        levels = levels[levels < max(top, levels[1])]
+
+        def trace_all(styles: Sequence[_Style], budget: int) -> tuple[Floats, list[list[Floats]]]:
+            planes = [(sign * masked[layer]).max(others) for _, layer, sign, _ in styles]
+            return _paths(planes, across.values, up.values, levels, budget)
+
+        styles = [style for style in _STYLES if style[1] in masked]
+        levels, paths = trace_all(styles, budget)
+        if "model" in masked:  # which only repeats the data, so it gets the room that is left
+            room = budget - sum(len(path) for own in paths for path in own)
+            reached, more = trace_all(_MODEL_STYLES, room)
+            if reached[0] == levels[0]:
+                styles, paths = [*styles, *_MODEL_STYLES], paths + more
 
         traces, named = [], set()
         for (name, _, _, colour), own in zip(styles, paths, strict=True):
@@ -140,8 +155,8 @@ class SpectrumView:
             *(self._axes[r].scaled(self._hz[self._inside, r]) for r in pair[::-1])
         )
         # The weaker peaks of a strong spectrum set the first contour, as they would by hand.
-        weak = np.quantile(heights, 0.25) / 5 if len(heights) else 0.0
-        floor = np.clip(weak, _FIRST_SHOWN[0] * self._noise, _FIRST_SHOWN[1] * self._noise)
+        weak = np.quantile(heights, 0.25) / 20 if len(heights) else 0.0
+        floor = max(weak, _FIRST_SHOWN * self._noise)
         first = np.searchsorted(levels, floor / _STEP**0.5)
         meta = {"levels": levels / (self._noise or np.nan), "first": min(first, len(levels) - 1)}
         x, y = (_axis(self._axes[r], self._span(r)) for r in pair[::-1])
@@ -173,18 +188,15 @@ def _paths(
     tracers = [contourpy.contour_generator(x, y, z, line_type="ChunkCombinedNan") for z in planes]
     tops = [z.max() for z in planes]
     found: list[list[Floats]] = []
-    for level in levels[levels < max(*tops, levels[1])][::-1]:
+    for level in levels[::-1]:
         own = [
-            np.vstack([tracer.lines(level)[0][0], [np.nan] * 2])
-            if top > level
-            else np.empty((0, 2))
+            np.vstack([tracer.lines(level)[0][0], [np.nan] * 2]) if top > level else _NO_PATH
             for tracer, top in zip(tracers, tops, strict=True)
         ]
         if (budget := budget - sum(map(len, own))) < 0 and found:
             break
         found.insert(0, own)
-        lowest = level
-    return levels[levels >= lowest][: len(found)], [list(each) for each in zip(*found, strict=True)]
+    return levels[-len(found) :], [list(each) for each in zip(*found, strict=True)]
 
 
 def _axis(own: SpectrumAxis, shown: Floats) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinbound._checks import listing, plural
+from spinbound._checks import Floats, listing, plural
 from spinbound.bounds.maps import BoundMap
 from spinbound.montecarlo.study import MonteCarlo
 from spinbound.mrs.batch import Cohort
@@ -29,7 +29,7 @@ def of_table(result: Tabular | Table) -> Page:
 
 def of_map(grid: BoundMap) -> Page:
     """The bounds that change most, over one or two sweeps."""
-    sweeps = {k: v if v.ndim == 1 else np.arange(len(v)) for k, v in grid.sweeps.items()}
+    sweeps = {k: v if v.ndim == 1 else np.arange(0.0, len(v)) for k, v in grid.sweeps.items()}
     std, layout = grid._std.reshape(-1, grid._std.shape[-1]), grid.model._layout
     page = Page(f"The bounds at {plural(len(std), 'point')} of {listing(sweeps)}.", [grid.table()])
     if (lost := np.isinf(std)).any():
@@ -38,17 +38,23 @@ def of_map(grid: BoundMap) -> Page:
         page.doubts.append(f"at {points} the data cannot determine some of {names}")
     free = np.flatnonzero((std > 0).all(axis=0) & ~lost.all(axis=0))
     change = np.where(lost, 0, std)[:, free].max(axis=0) / std[:, free].min(axis=0)
-    keys, values = list(sweeps), list(sweeps.values())
+    values = list(sweeps.values())
+    orders = [np.argsort(each) for each in values]
+    axes = [axis(key, type="log" if _geometric(own) else "linear") for key, own in sweeps.items()]
     for i in free[np.argsort(-change, kind="stable")][: _MOST_MAPS * (len(grid.shape) < 3)]:
         name, own = f"The bound of {layout.describe(int(i))}", grid._std[..., i]
         if own.ndim == 1:
-            curve = line("", values[0], own, RESIDUAL, mode="lines+markers")
-            page.charts.append(chart(name, [curve], keys[0], axis("std", rangemode="tozero"), 240))
+            curve = line("", values[0][orders[0]], own[orders[0]], RESIDUAL, mode="lines+markers")
+            page.charts.append(chart(name, [curve], axes[0], axis("std", rangemode="tozero"), 240))
         else:
-            x, y = (slice(None, None, -(-n // _MOST_PIXELS)) for n in own.shape)
-            picture = image(values[0][x], values[1][y], np.log10(own[x, y].T).round(3))
-            page.charts.append(chart(f"{name}, as log10", [picture], keys[0], keys[1], 360))
+            x, y = (order[:: -(-len(order) // _MOST_PIXELS)] for order in orders)
+            picture = image(values[0][x], values[1][y], np.log10(own[np.ix_(x, y)].T).round(3))
+            page.charts.append(chart(f"{name}, as log10", [picture], axes[0], axes[1], 360))
     return page
+
+
+def _geometric(values: Floats) -> bool:
+    return len(values) > 2 and values.min() > 0 and np.ptp(np.diff(np.log(values))) < 1e-6
 
 
 def of_monte_carlo(study: MonteCarlo) -> Page:
