@@ -23,6 +23,7 @@ from spinbound.io.peaks.writer import write_peaks
 from spinbound.io.schedules import read_schedule, write_schedule
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.io.spectrometer.reader import read
+from spinbound.io.spectrum import write_spectrum
 from spinbound.models.baseline import Baseline
 from spinbound.models.basis import Basis
 from spinbound.models.echo_train import EchoTrain
@@ -122,4 +123,5 @@ __all__ = [
     "write_peaks",
     "write_report",
     "write_schedule",
+    "write_spectrum",
 ]

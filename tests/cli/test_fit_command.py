@@ -62,3 +62,8 @@ def test_tied_phases_replace_the_start_time_of_the_search():
 def test_options_that_do_not_go_together(options, words, capsys):
     assert main(shlex.split(f"{FIT} {options}")) == 1
     assert words in capsys.readouterr().err
+
+
+def test_a_search_obeys_max_iterations(capsys):
+    fitted("--model some.list --linewidth 4 --search --tie decay --max-iterations 1")
+    assert "had not converged after 1 step" in capsys.readouterr().err

@@ -52,6 +52,26 @@ def test_contours_lie_at_the_peak(indirect, with_model):
     assert axes.yaxis_inverted()
 
 
+def test_a_fit_shows_its_region_with_its_peaks_named():
+    fit = sb.fit(PEAKS, ACQ, sb.simulate(PEAKS, ACQ, 0), region=(-200, 300), exclude=(200, 250))
+    top = sb.plot.spectrum(fit).axes[0]
+    assert top.get_xlim() == pytest.approx((7, 2), abs=0.03)
+    assert {text.get_text(): round(text.xy[0], 1) for text in top.texts} == {
+        r"\$a_\$": 5.0,
+        "b": 2.5,
+    }
+    ppm, height = top.lines[0].get_data()
+    assert np.isnan(height[(ppm > 6.02) & (ppm < 6.48)]).all()
+
+
+def test_three_dimensions_are_projected_along_each():
+    acq = sb.Acquisition([sb.uniform((12, 12), 1e-3, hypercomplex=True), sb.uniform(16, 1e-3)])
+    peak = sb.Peaks(1.0, [[50.0, -200.0, 100.0]], 30.0)
+    figure = sb.plot.spectrum(sb.signal(peak, acq), acq)
+    tops = [axes.collections[0].get_paths()[-1].vertices.mean(axis=0) for axes in figure.axes]
+    np.testing.assert_allclose(tops, [[100, -200], [100, 50], [-200, 50]], atol=10)
+
+
 def test_a_series_of_echoes_is_stacked():
     train = sb.EchoTrain(1.0, [100.0], 20.0, None, 5.0, centre=0.03)
     acq = sb.Acquisition([sb.uniform(3, 0.1), sb.uniform(64, 1e-3)])

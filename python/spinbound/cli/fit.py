@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
@@ -10,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from spinbound import plot
 from spinbound._checks import Complexes, SpinboundWarning, listing, plural
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs, reporting
+from spinbound.cli import inputs, outputs, reporting, spectra
 from spinbound.cli.constraints import add_limits, equalised, limited
 from spinbound.cli.described import PLAIN, described_data
-from spinbound.fitting.fit import MAX_ITERATIONS, fit
+from spinbound.fitting.fit import MAX_ITERATIONS, deadline, fit
 from spinbound.fitting.result import Fit
 from spinbound.io.experiment.reader import (
     Experiment,
@@ -37,6 +37,7 @@ from spinbound.report.parameters import with_derived
 
 SUMMARY = "Find and fit the peaks in measured data, or fit a model to them."
 _SEARCH_OPTIONS = ("n_peaks", "lineshape", "centre", "max_peaks")
+_FIT_OPTIONS = ("errors", "max_iterations", "time_limit")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -74,7 +75,11 @@ def configure(parser: ArgumentParser) -> None:
         help="by default the bound where the data agree with it, and else the jackknife",
     )
     parser.add_argument(
-        "--max-iterations", type=int, default=MAX_ITERATIONS, metavar="N", help="from a model"
+        "--max-iterations",
+        type=int,
+        default=MAX_ITERATIONS,
+        metavar="N",
+        help="of the fit of all peaks together",
     )
     parser.add_argument(
         "--time-limit", type=float, metavar="S", help="then stop, and give the peaks so far"
@@ -87,15 +92,16 @@ def configure(parser: ArgumentParser) -> None:
     search.add_argument("--max-peaks", type=int, metavar="N", help="where to give up")
     search.add_argument("--lineshape", choices=("lorentzian", "voigt", "multiplet"))
     search.add_argument("--centre", type=float, metavar="S", help="of each echo of a train")
-    inputs.add_model_options(parser)
+    inputs.add_model_options(parser, spectrum=False)
     add_limits(parser)
     inputs.add_reading(parser)
     outputs.add_outputs(parser, "data, fit and residual", "the peaks or parameters")
     reporting.add_report(parser)
+    spectra.configure(parser)
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check(arguments)
+    outputs.check(arguments, others=spectra.sort(arguments))
     search = {n: value for n in _SEARCH_OPTIONS if (value := getattr(arguments, n)) is not None}
     if arguments.model and search and not arguments.search:
         raise ValueError(
@@ -108,24 +114,45 @@ def run(arguments: Namespace) -> None:
     with local_filter("ignore", DefaultsWarning) if arguments.search else nullcontext():
         data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
-    limits, steps = limits_in_hz(arguments, acquisitions), arguments.max_iterations
-    limits |= {"time_limit": arguments.time_limit, "errors": arguments.errors}
+    options = limits_in_hz(arguments, acquisitions)
+    options |= {name: getattr(arguments, name) for name in _FIT_OPTIONS}
     start = None if experiment is None else limited(experiment.model, acquisitions[0], arguments)
+    spectra.check(arguments, acquisitions[0], start)
     if start is not None and not arguments.search:
-        result = fit(start, acquisitions, data, **limits, max_iterations=steps)
+        result = fit(start, acquisitions, data, **options)
     elif len(data) > 1:
         raise ValueError(
             f"{arguments.data} holds several experiments, which need --model and no --search"
         )
+    elif start is None and _has_constraints(arguments):
+        result = _search_and_constrain(arguments, data[0], acquisitions[0], search, options)
     else:
-        result = relax(data[0], acquisitions[0], **search, **limits, start=start)
-        if start is None and _has_constraints(arguments) and result.names and not result._stopped:
-            model = inputs.constrained(equalised(result.model, arguments.tie or []), arguments)
-            model = limited(model, acquisitions[0], arguments)
-            result = fit(model, acquisitions, data, **limits, max_iterations=steps)
-    _report(arguments, result, experiment, notes, data[0])
+        result = relax(data[0], acquisitions[0], **search, **options, start=start)
+    _report(arguments, result, experiment, notes)
     if result.status == "interrupted":
         raise KeyboardInterrupt
+
+
+def _search_and_constrain(
+    arguments: Namespace,
+    data: Complexes,
+    acquisition: Acquisition,
+    search: dict[str, Any],
+    options: dict[str, Any],
+) -> Fit:
+    """Selectors name peaks that only the search can give, so the fit that obeys them follows it.
+
+    The search's own errors would be thrown away, and both share the time limit.
+    """
+    end = deadline(arguments.time_limit)
+    plain: dict[str, Any] = options | {"errors": "bound"}
+    found = relax(data, acquisition, **search, **plain)
+    if not found.names or found._stopped:
+        return found
+    model = inputs.constrained(equalised(found.model, arguments.tie or []), arguments)
+    options["time_limit"] = arguments.time_limit and max(end - time.monotonic(), 1e-6)
+    model = limited(model, acquisition, arguments)
+    return fit(model, acquisition, data, **options)
 
 
 def _has_constraints(arguments: Namespace) -> bool:
@@ -223,7 +250,6 @@ def _report(
     result: Fit,
     experiment: Experiment | None,
     notes: list[str],
-    data: Complexes,
 ) -> None:
     model, acquisition = result.model, result.acquisition
     sentences = [f"{note[0].upper()}{note[1:]}." for note in [*notes, *result.notes]]
@@ -259,5 +285,7 @@ def _report(
     if arguments.output:
         outputs.save_table(table, arguments.output)
     reporting.hand_in(arguments, result, table, extra)
-    first = as_acquisitions(acquisition)[0]
-    outputs.show(arguments, text, lambda: plot.spectrum(data, first, inputs.first_model(model)))
+    try:  # before printing, which a closed pipe may end
+        spectra.deliver(arguments, result)
+    finally:
+        print(text)

@@ -65,7 +65,7 @@ def add_experiment(parser: ArgumentParser) -> None:
     add_reading(parser)
 
 
-def add_model_options(parser: ArgumentParser) -> None:
+def add_model_options(parser: ArgumentParser, spectrum: bool = True) -> None:
     """Add the options for a peak list, and for the simplest prior knowledge."""
     group = parser.add_argument_group("peak list and prior knowledge")
     group.add_argument(
@@ -84,7 +84,8 @@ def add_model_options(parser: ArgumentParser) -> None:
     group.add_argument(
         "--pseudo-decay", type=float, nargs="+", metavar="RATE", help="1/s along a list of delays"
     )
-    group.add_argument("--spectrum", metavar="NAME", help="which list of a NEF file")
+    if spectrum:
+        group.add_argument("--spectrum", metavar="NAME", help="which list of a NEF file")
     for verb, meaning in (("fix", "take these as known"), ("tie", "make these one unknown")):
         group.add_argument(f"--{verb}", action="append", metavar="SELECTOR", help=meaning)
 

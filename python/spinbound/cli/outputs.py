@@ -63,18 +63,25 @@ def add_schedule_outputs(parser: ArgumentParser) -> None:
     add_plot(parser, "the schedule and its point-spread function")
 
 
-def check(arguments: Namespace, suffixes: tuple[str, ...] | None = TABLES) -> None:
-    """Refuse outputs that cannot be written, before any long work. None allows any suffix."""
+def check(
+    arguments: Namespace,
+    suffixes: tuple[str, ...] | None = TABLES,
+    others: Sequence[tuple[str, str]] = (),
+) -> None:
+    """Refuse outputs that cannot be written, before any long work. None allows any suffix.
+
+    `others` are further options, each with a file that it writes.
+    """
     read = [getattr(arguments, name, None) for name in _INPUTS]
     read += [
         p for name in ("schedule", "files", "water") for p in getattr(arguments, name, None) or []
     ]
     taken = [Path(p).resolve() for p in read if p]
     kinds = {"output": suffixes, "vclist": None, "plot": _PICTURES, "report": SUFFIXES}
-    for name, allowed in kinds.items():
-        if (given := getattr(arguments, name, None)) is None:
+    for name, given in [*((name, getattr(arguments, name, None)) for name in kinds), *others]:
+        if given is None:
             continue
-        path = Path(given)
+        path, allowed = Path(given), kinds.get(name)
         if allowed and path.suffix.lower() not in allowed:
             raise ValueError(f"--{name} {given}: the name must end in one of {listing(allowed)}")
         if path.resolve() in taken:

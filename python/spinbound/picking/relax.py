@@ -16,7 +16,7 @@ from spinbound._tasks import Progress, ProgressOption
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
-from spinbound.fitting.fit import deadline
+from spinbound.fitting.fit import MAX_ITERATIONS, deadline
 from spinbound.fitting.least_squares import residual_of
 from spinbound.fitting.region.region import Region, RegionOption
 from spinbound.fitting.region.tails import band_of, has_bins
@@ -50,6 +50,7 @@ class Request(NamedTuple):
     shares_phase: bool = False  # whether lines get one direct phase where the data allow it
     multiplets: bool = False
     start: Model | None = None
+    steps: int = MAX_ITERATIONS
 
 
 def relax(
@@ -66,6 +67,7 @@ def relax(
     progress: ProgressOption = None,
     time_limit: float | None = None,
     start: Model | None = None,
+    max_iterations: int = MAX_ITERATIONS,
 ) -> Fit:
     """Find the peaks in time-domain data, and return their least-squares `Fit`.
 
@@ -102,6 +104,8 @@ def relax(
         Assigned peaks. They come first in the model, in order, with their labels and all that is
         known of them, and stay near their places. A warning names any that strays, merges or is
         absent. The peaks that were found besides follow, labelled "?1", "?2" and so on.
+    max_iterations
+        The most steps of the last fit, of all lines together.
 
     Warns
     -----
@@ -117,14 +121,14 @@ def relax(
     """
     number = None if n_peaks is None else count("n_peaks", n_peaks, least=0)
     most, errors = count("max_peaks", max_peaks), checked_errors(errors)
-    end = deadline(time_limit)
+    end, steps = deadline(time_limit), count("max_iterations", max_iterations)
     with one_pool(0), Progress("relax", number or most, progress) as shown:
         array, observation = observe(data, acquisition)
         if start is not None:
             _check_start(start, acquisition, number)
         line, multiplets = kind_of_line(acquisition, lineshape, centre, start)
         chosen = Region(acquisition, region, exclude)
-        request = Request(line, chosen, number, most, end, True, multiplets, start)
+        request = Request(line, chosen, number, most, end, True, multiplets, start, steps)
         return warned(find_lines(array, observation, request, shown.reach, errors))
 
 
@@ -208,7 +212,7 @@ def find_lines(
         if request.multiplets:
             find_multiplets(picker, request.most if number is None else None)
         late = picker.effort.overdue
-        estimate, doubts = finish(Effort(deadline=request.deadline))
+        estimate, doubts = finish(Effort(request.steps, request.deadline))
         estimate = estimate._replace(status="time_limit") if late else estimate
     except KeyboardInterrupt:
         if on_round is None:

@@ -7,197 +7,200 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, Floats, complexes
+from spinbound._checks import Bools, Floats, plural
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.models.echo_train import EchoTrain
-from spinbound.models.metabolites import Metabolites
+from spinbound.fitting.display.spectra import Spectra, spectra_of
+from spinbound.fitting.display.subject import subject_of
+from spinbound.fitting.region.region import Region, RegionOption
+from spinbound.fitting.result import Fit
 from spinbound.models.model import Model
-from spinbound.models.peaks import Peaks
-from spinbound.models.signal import signal
-from spinbound.models.sum import Sum
-from spinbound.plot import fourier
 from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL, literal, subplots
+from spinbound.plot.labels import name_marks
+from spinbound.spectra.processing import Window, checked_window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_TRACES = 6
 _CONTOURS = 10
+_DEEPEST = 40  # the tall peaks over the lowest contour, at most
 
 
-def spectrum(data: ArrayLike, acquisition: Acquisition, model: Model | None = None) -> Figure:
-    """Return a figure of the spectrum of data and, with a model like ``fit.model``, its residual.
+def spectrum(
+    data: ArrayLike | Fit,
+    acquisition: Acquisition | None = None,
+    model: Model | None = None,
+    *,
+    region: RegionOption = None,
+    window: Window = "cosine",
+) -> Figure:
+    """Return a figure of a `Fit`, or of data and any model, processed as by `write_spectrum`.
 
-    One dimension gives curves, and a series of delays or echoes several. Two give contours, after
-    a squared-cosine window. More give the plane of the last two at the first time of the others.
-    Points that were not sampled count as zero. The axes are in ppm where the acquisition has a
-    scale, run from right to left, and span the model's peaks.
+    One dimension gives curves, two give contours, and three give their projections. A series shows
+    a few of its curves, or its first plane. Peaks are marked, and named where there is room. The
+    axes span `region`, in Hz as for `relax`; by default a fit's own, or else the model's peaks.
 
     Examples
     --------
-    >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
-    >>> figure = sb.plot.spectrum(sb.simulate(peak, acq, seed=1), acq, peak)
+    >>> acq = sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.05)
+    >>> peak = sb.Peaks(1, 120, 20)
+    >>> fit = sb.fit(peak, acq, sb.simulate(peak, acq, seed=0))
+    >>> sb.plot.spectrum(fit).savefig("fit.png")
     """
-    values = complexes("data", data)
-    if values.shape != acquisition.shape:
-        raise ValueError(f"data has shape {values.shape}, but the acquisition {acquisition.shape}")
-    layers = [values] if model is None else [values, signal(model, acquisition)]
-    while isinstance(model, Sum):  # its first part sets the phase and the limits
-        model = model.model
-    fids = np.reshape(layers, (len(layers), -1, values.shape[-1]))
-    rows = fourier.rows_of(acquisition)
-    spectral = [r for r, pseudo in enumerate(acquisition.pseudo[:-1]) if not pseudo]
-    if not spectral or isinstance(model, EchoTrain | Metabolites):
-        return _curves(fids[:, rows.measured], rows.times[rows.measured], acquisition, model)
-    return _contours(fids, rows, spectral[-1], acquisition, model)
+    values, acquisition, model, chosen = subject_of(data, acquisition, region, model)
+    spectra = spectra_of(values, acquisition, model, chosen, window=checked_window(window))
+    return draw(spectra, chosen)
 
 
-def _curves(
-    fids: Complexes, delays: Floats, acquisition: Acquisition, model: Model | None
-) -> Figure:
+def draw(spectra: Spectra, region: Region | None) -> Figure:
+    """Draw spectra that were made for this region."""
+    spectra = _trimmed(spectra, region)
+    if sum(not axis.series for axis in spectra.axes) == 1:
+        return _curves(spectra)
+    return _contours(spectra)
+
+
+def _layers(spectra: Spectra) -> dict[str, Floats]:
+    layers = {"data": spectra.data, "model": spectra.model, "residual": spectra.residual}
+    return {name: values for name, values in layers.items() if values is not None}
+
+
+def _trimmed(spectra: Spectra, region: Region | None) -> Spectra:
+    """Where the region has no ends, cut each axis to the model's signal. Drop the peaks beyond."""
+    axes, cuts, shown = [], [], np.ones(len(spectra.peaks), bool)
+    for r, axis in enumerate(spectra.axes):
+        size, cut = len(axis.hz), slice(None)
+        if not axis.series:
+            places = axis.points(spectra.peaks[:, r])
+            shown &= (places > -1) & (places < size)
+            free = region is None or not region.bounded[r]
+            if free and spectra.model is not None and spectra.model.any():
+                others = tuple(k for k in range(len(spectra.axes)) if k != r)
+                skyline = np.abs(spectra.model).max(others)
+                share = 0.3 if len(places) else 0.01  # with no peaks to go by, take the weak too
+                places = np.append(places, np.flatnonzero(skyline > share * skyline.max()))
+                margin = max(0.08 * np.ptp(places), 12 * np.ptp(places) ** 0.25, 24)
+                cut = slice(max(int(places.min() - margin), 0), int(places.max() + margin) + 2)
+        axes.append(axis._replace(hz=axis.hz[cut]))
+        cuts.append(cut)
+    layers: dict[str, Any] = {name: each[tuple(cuts)] for name, each in _layers(spectra).items()}
+    labels = [label for label, kept in zip(spectra.labels, shown, strict=True) if kept]
+    layers |= {"peaks": spectra.peaks[shown], "labels": labels, "fitted": spectra.fitted[cuts[-1]]}
+    return spectra._replace(axes=axes, **layers)
+
+
+def _marks(
+    spectra: Spectra, dimensions: list[int], values: Floats
+) -> tuple[Floats, list[str], Any]:
+    """The peaks' places along some axes, their names, and `values` there; the tallest first."""
+    pairs = [(spectra.axes[r], spectra.peaks[:, r]) for r in dimensions]
+    points = tuple(np.rint(a.points(hz)).clip(0, len(a.hz) - 1).astype(int) for a, hz in pairs)
+    order = np.argsort(-np.abs(values[points]), kind="stable")
+    places = np.column_stack([axis.scaled(hz) for axis, hz in pairs])
+    return places[order], [spectra.labels[k] for k in order], values[points][order]
+
+
+def _shade(axes: Any, x: Floats, fitted: Bools) -> None:
+    """Grey out what was excluded."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], ~fitted, [False]])))
+    for first, stop in edges.reshape(-1, 2):
+        axes.axvspan(x[first], x[stop - 1], color="0.92", linewidth=0, zorder=0)
+
+
+def _finish(figure: Figure, spectra: Spectra, words: list[str], named: list[Any]) -> Figure:
+    """Name the peaks, which needs the layout done, and say how the spectra were made."""
+    if spectra.sampled < 1:
+        words.insert(1, f"reconstructed from {spectra.sampled:.0%} of the grid")
+    if spectra.doubted:
+        words.insert(2, f"without {plural(len(spectra.doubted), 'doubtful line')}")
+    title = figure.suptitle("; ".join(words), fontsize=9)
+    if spectra.labels:
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        if crowded := min(name_marks(*each) for each in named):
+            title.set_text(f"{title.get_text()}; no room for {plural(crowded, 'label')}")
+    return figure
+
+
+def _curves(spectra: Spectra) -> Figure:
+    *series, axis = spectra.axes
+    delays = np.sum(np.meshgrid(*(each.hz for each in series), 0, indexing="ij"), axis=0).ravel()
     shown = np.unique(np.linspace(0, len(delays) - 1, _MOST_TRACES).round().astype(int))
-    shown = np.argsort(delays.sum(axis=1), kind="stable")[shown]
-    hz, spectra = fourier.direct_spectra(fids[:, shown], acquisition.schedules[-1], fill=4)
-    r = acquisition.ndim - 1
-    x = _scaled(hz, acquisition, r)
-    if model is not None:
-        spectra = np.concatenate([spectra, spectra[:1] - spectra[1:]])
-    # The phase of an echo's spectrum winds too fast to read.
-    magnitude = isinstance(model, EchoTrain)
-    curves = np.abs(spectra) if magnitude else (spectra * _phasing(spectra[0], model)).real
-    span = _span(hz, acquisition, model, r)
-    if isinstance(model, Metabolites) and spectra[1].any():
-        lines = x[np.abs(curves[1]).max(axis=0) > 0.01 * np.abs(curves[1]).max()]
-        margin = 0.1 * np.ptp(lines) + 0.01 * np.ptp(x)
-        span = min(span[0], lines.max() + margin), max(span[1], lines.min() - margin)
-    inside = (x >= span[1]) & (x <= span[0])
-    x, curves = x[inside], curves[..., inside]
+    shown, x = np.argsort(delays, kind="stable")[shown], axis.values
+    curves = np.array([each.reshape(-1, len(x))[shown] for each in _layers(spectra).values()])
     # A series is stacked, with its shortest delay at the bottom.
-    steps = np.array([0.25 * np.ptp(curves[0])] * 2 + [np.ptp(curves[-1])])[: len(curves)]
+    spans = np.ptp(curves[..., spectra.fitted].reshape(len(curves), -1), axis=1)
+    steps = np.array([0.25 * spans[0]] * 2 + [spans[-1]])[: len(curves)]
     curves = curves + steps[:, None, None] * np.arange(len(shown))[:, None]
+    hidden = np.where(spectra.fitted, curves, np.nan)
 
-    ratios = [1] if model is None else [3, 1]
-    figure, axes = subplots(len(ratios), 1, (9, 5.5), sharex=True, height_ratios=ratios)
-    handles = axes[0].plot(x, curves[0].T, color=DATA, linewidth=0.8)[:1]
-    if model is not None:
-        handles += axes[0].plot(x, curves[1].T, color=MODEL, linewidth=0.8)[:1]
-        axes[0].legend(handles, ["data", "model"], loc="upper right")
-        axes[1].plot(x, curves[2].T, color=RESIDUAL, linewidth=0.6)
+    ratios = [1] if spectra.model is None else [3, 1]
+    figure, axes = subplots(len(ratios), 1, (10, 5.8), sharex=True, height_ratios=ratios)
+    handles = axes[0].plot(x, hidden[0].T, color=DATA, linewidth=0.8)[:1]
+    named = []
+    if spectra.model is not None:
+        handles += axes[0].plot(x, hidden[1].T, color=MODEL, linewidth=0.8)[:1]
+        figure.legend(handles, ["data", "model"], loc="outside lower right", ncols=2, frameon=False)
+        axes[1].plot(x, hidden[2].T, color=RESIDUAL, linewidth=0.6)
         axes[1].set_ylabel("residual")
+        places, names, heights = _marks(spectra, [len(series)], curves[1, -1])
+        marks = np.column_stack([places, heights])
+        axes[0].scatter(*marks.T, s=8, color=RESIDUAL, zorder=3, linewidths=0)
+        axes[0].margins(y=0.12)
+        named.append((axes[0], marks, names, RESIDUAL, True))
+    for each in axes:
+        _shade(each, x, spectra.fitted)
+    words = ["magnitude" if spectra.phasing is None else "absorption"]
     if len(delays) > 1:
-        axes[0].set_title(
-            f"{len(shown)} of {len(delays)} FIDs, the shortest delay lowest", fontsize=10
-        )
-    axes[0].set_ylabel("magnitude" if magnitude else "real part")
-    axes[-1].set(xlabel=_caption(acquisition, r), xlim=span)
-    return figure
+        words.append(f"{len(shown)} of {len(delays)} FIDs, the shortest delay lowest")
+    axes[0].set_ylabel("height")
+    axes[-1].set(xlabel=literal(axis.caption), xlim=(x[0], x[-1]))
+    return _finish(figure, spectra, words, named)
 
 
-def _contours(
-    fids: Complexes, rows: fourier.Rows, r: int, acquisition: Acquisition, model: Model | None
-) -> Figure:
-    others = [other for other in range(acquisition.ndim - 1) if other != r]
-    kept = rows.measured & ~rows.sine[:, others].any(axis=1)
-    for other in others:
-        kept &= rows.times[:, other] == rows.times[kept, other].min()
-    direct, last = acquisition.schedules[-1], acquisition.ndim - 1
-    windowed = fids[:, kept] * fourier.window(direct.times[:, 0])
-    across, spectra = fourier.direct_spectra(windowed, direct, fill=2)
-    x, x_span = _scaled(across, acquisition, last), _span(across, acquisition, model, last)
-    columns = (x >= x_span[1]) & (x <= x_span[0])
-    x, spectra = x[columns], spectra[..., columns]
-    if model is not None:
-        spectra = np.concatenate([spectra, spectra[:1] - spectra[1:]])
-    dwells = [
-        d for s in acquisition.schedules for d in ([None] * s.ndim if s.dwell is None else s.dwell)
-    ]
-    up, transform = fourier.indirect_transform(rows.times[kept, r], dwells[r])
-    phased = isinstance(model, Peaks) and acquisition.hypercomplex[r] and len(model) > 0
-    planes = _planes(spectra, transform, rows.sine[kept, r], model if phased else None, r)
-    y, y_span = _scaled(up, acquisition, r), _span(up, acquisition, model, r)
+def _contours(spectra: Spectra) -> Figure:
+    spectral = [r for r, axis in enumerate(spectra.axes) if not axis.series]
+    first = tuple(axis.hz.argmin() if axis.series else slice(None) for axis in spectra.axes)
+    layers = {name: each[first] * spectra.fitted for name, each in _layers(spectra).items()}
+    views = [(r, spectral[-1]) for r in spectral[-2::-1]]
+    views += [(spectral[0], spectral[1])] if len(spectral) == 3 else []
+    levels = _levels(layers.get("model", layers["data"]), spectra.noise, len(spectral) > 2)
 
-    titles = ["data"] if model is None else ["data", "model", "residual"]
-    size = (4.2 * len(titles) + (2.5 if model is None else 0.6), 5.2)
-    figure, all_axes = subplots(1, len(titles), size, sharex=True, sharey=True)
-    levels = _levels(planes[0], planes[min(1, len(planes) - 1)])
-    for axes, plane, title in zip(all_axes, planes, titles, strict=True):
-        _draw_contours(axes, x, y, plane, levels)
-        axes.set(title=title, xlabel=_caption(acquisition, last), xlim=x_span, ylim=y_span)
-    all_axes[0].set_ylabel(_caption(acquisition, r))
-    words = ["real part, green below zero" if phased else "magnitude"]
-    words += [f"at the first time of F{other + 1}" for other in others]
-    if model is not None:
-        words.append("the same contours in each panel")
-    figure.suptitle("; ".join(words), fontsize=9)
-    return figure
-
-
-def _planes(
-    spectra: Complexes, transform: Complexes, sine: ArrayLike, peaks: Model | None, r: int
-) -> Floats:
-    """Finish the transform: pure absorption with the phases of `peaks`, or else the magnitude."""
-    transform = transform * np.where(sine, 1j, 1)
-    if not isinstance(peaks, Peaks):
-        if not np.any(sine):
-            return np.abs(transform @ spectra)
-        return np.hypot(np.abs(transform @ spectra.real), np.abs(transform @ spectra.imag))
-    turned = transform * _common_turn(peaks.indirect_phase[:, r], peaks.amplitude)
-    absorbed = (spectra * _common_turn(peaks.phase, peaks.amplitude)).real
-    planes: Floats = turned.real @ absorbed
-    return planes * (-1 if planes[1].max() < -planes[1].min() else 1)
+    alone = len(layers) == 1  # then the projections stand side by side
+    shape = (1, len(views)) if alone else (len(views), len(layers))
+    side = 7.0 if shape == (1, 1) else 5.4 if shape[0] == 1 else 4.4
+    share: dict[str, Any] = {} if alone else {"sharex": "row", "sharey": "row"}
+    figure, grid = subplots(*shape, (side * shape[1] + 0.6, side * shape[0] + 0.8), **share)
+    named = []
+    for (up, across), row in zip(views, grid.reshape(len(views), -1), strict=True):
+        x, y = spectra.axes[across].values, spectra.axes[up].values
+        along = tuple(k for k, r in enumerate(spectral) if r not in (up, across))
+        for axes, (name, values) in zip(row, layers.items(), strict=True):
+            tops, bottoms = values.max(along), -values.min(along)
+            for plane, colour in ((tops, DATA), (bottoms, NEGATIVE)):
+                if plane.max() > levels[0]:
+                    axes.contour(x, y, plane, levels, colors=colour, linewidths=0.5)
+            places, names, _ = _marks(spectra, [across, up], np.maximum(tops, bottoms).T)
+            if len(places):
+                axes.plot(*places.T, "x", color=MODEL, markersize=3, markeredgewidth=0.7)
+            if name == "data":
+                named.append((axes, places, names, RESIDUAL, False))
+            if across == spectral[-1]:
+                _shade(axes, x, spectra.fitted)
+            axes.set(title=name, xlabel=literal(spectra.axes[across].caption))
+            axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+        row[0].set_ylabel(literal(spectra.axes[up].caption))
+    words = ["magnitude" if spectra.phasing is None else "absorption, green below zero"]
+    words += ["projections of the tallest points"] * (len(spectral) > 2)
+    words += [f"at {a.hz.min():.4g} s in {a.name}" for a in spectra.axes if a.series]
+    words += ["the same contours in each panel"] * (not alone)
+    return _finish(figure, spectra, words, named)
 
 
-def _draw_contours(axes: Any, x: Floats, y: Floats, plane: Floats, levels: Floats) -> None:
-    for sign, colour in ((1, DATA), (-1, NEGATIVE)):
-        if (sign * plane).max() > levels[0]:
-            axes.contour(x, y, sign * plane, levels, colors=colour, linewidths=0.5)
-
-
-def _levels(data: Floats, model: Floats) -> Floats:
-    """From four times the noise, or a fiftieth of the tallest peak, up to that peak."""
-    top = np.abs(model).max() or np.abs(data).max() or 1.0
-    noise = np.median(np.abs(data)) / (0.6745 if data.min() < 0 else 1.5)
-    return np.geomspace(min(max(4 * noise, top / 50), top / 2), 0.9 * top, _CONTOURS)
-
-
-def _common_turn(phases: Floats, amplitudes: Floats) -> complex:
-    """The factor that undoes the peaks' mean phase, a peak's sign aside."""
-    return complex(np.exp(-0.5j * np.angle(np.sum(amplitudes**2 * np.exp(2j * phases)))))
-
-
-def _phasing(spectra: Complexes, model: Model | None) -> complex:
-    """The factor that phases curves, by the model or else by their tallest point."""
-    if isinstance(model, Metabolites):
-        return complex(np.exp(-1j * model.phase))
-    if isinstance(model, Peaks) and len(model):
-        turn = _common_turn(model.phase, model.amplitude)
-        upright = (model.amplitude * np.exp(1j * model.phase) * turn).real.sum() >= 0
-        return turn if upright else -turn
-    return complex(np.exp(-1j * np.angle(spectra.flat[np.abs(spectra).argmax()])))
-
-
-def _span(hz: Floats, acquisition: Acquisition, model: Model | None, r: int) -> tuple[float, float]:
-    """The limits of an axis, falling: around the model's peaks, or else the whole window."""
-    low, high = hz[0], hz[-1]
-    if isinstance(model, Peaks) and len(model):
-        centres = model.frequency[:, r]
-        widths = np.abs(model.decay[:, r]) / np.pi + np.sqrt(np.abs(model.gaussian[:, r])) / 2
-        widths += np.abs(np.atleast_3d(model.coupling)[:, r]).sum(axis=1) / 2
-        if low <= centres.min() and centres.max() <= high:
-            margin = max(0.06 * np.ptp(centres), 8 * np.median(widths), 24 * (hz[1] - hz[0]))
-            low, high = max(low, centres.min() - margin), min(high, centres.max() + margin)
-    left, right = _scaled(np.array([high, low]), acquisition, r)
-    return float(max(left, right)), float(min(left, right))
-
-
-def _scaled(hz: Floats, acquisition: Acquisition, r: int) -> Floats:
-    if acquisition.mhz is None or acquisition.carrier_ppm is None:
-        return hz
-    return np.asarray(hz / acquisition.mhz[r] + acquisition.carrier_ppm[r])
-
-
-def _caption(acquisition: Acquisition, r: int) -> str:
-    words = [f"F{r + 1}" if acquisition.ndim > 1 else "", acquisition.nuclei[r] or ""]
-    unit = "Hz from the carrier" if acquisition.carrier_ppm is None else "ppm"
-    name = " ".join(filter(None, words))
-    return literal(f"{name} ({unit})" if name else unit)
+def _levels(values: Floats, noise: float, projected: bool) -> Floats:
+    """From above the noise to the tallest point. A solvent, in its few columns, sets no floor."""
+    skyline = np.abs(values).reshape(-1, values.shape[-1]).max(axis=0)
+    lowest = (6 if projected else 5) * noise
+    if not skyline.max() > 2 * lowest:
+        return np.geomspace(1, 4, _CONTOURS) * (0.8 * lowest or 1.0)
+    tall = np.quantile(skyline[skyline > max(2 * lowest, skyline.max() / 1e3)], 0.85)
+    return np.geomspace(max(lowest, tall / _DEEPEST), 0.9 * skyline.max(), _CONTOURS)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,9 +141,11 @@ def _dimension(schedule: Schedule, k: int, series: bool) -> tuple[Dimension, Int
     return Dimension(start + dwell * np.arange(size), dwell, hypercomplex, False), places
 
 
-def along(vector: Floats | Complexes, axis: int) -> Floats:
-    """Shape a vector to multiply an axis, which is counted from the end."""
-    return vector.reshape(-1, *[1] * (-axis - 1))  # type: ignore[return-value]
+def around(combine: np.ufunc, values: Any, axes: Iterable[int]) -> Any:
+    """Combine each point with its neighbours along periodic axes, as by `np.add`."""
+    for axis in axes:
+        values = combine(values, combine(np.roll(values, 1, axis), np.roll(values, -1, axis)))
+    return values
 
 
 def both_senses(values: Complexes, grid: WholeGrid) -> Complexes:

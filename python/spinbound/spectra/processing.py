@@ -29,6 +29,7 @@ class Phasing(NamedTuple):
 
     zero: Floats
     delay: Floats
+    scatter: float = 0.0  # radians, within which most of the lines that gave it agree
 
 
 class SpectrumAxis(NamedTuple):
@@ -58,6 +59,11 @@ class SpectrumAxis(NamedTuple):
         unit = "Hz from the carrier" if self.unit == "Hz" else self.unit
         return f"{name} ({unit})" if name else unit
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it spans the spectral width. Not for a series."""
+        return bool((len(self.hz) + 0.5) * abs(self.hz[1] - self.hz[0]) > self.period)
+
     def scaled(self, hz: Floats) -> Floats:
         """Convert Hz from the carrier to `unit`."""
         if self.series or self.mhz is None or self.carrier_ppm is None:
@@ -75,8 +81,11 @@ class SpectrumAxis(NamedTuple):
         return np.asarray((self.folded(hz) - self.hz[0]) / (self.hz[1] - self.hz[0]))
 
 
-def make_axes(grid: WholeGrid, box: Floats | None = None) -> list[SpectrumAxis]:
-    """Return zero-filled axes that span `box`, ``(R, 2)`` in Hz, or where infinite the spectrum."""
+def make_axes(grid: WholeGrid, box: Floats | None = None, fine: bool = True) -> list[SpectrumAxis]:
+    """Return zero-filled axes that span `box`, ``(R, 2)`` in Hz, or where infinite the spectrum.
+
+    `fine` ones have more points than the data need, for smooth contours.
+    """
     acquisition, axes = grid.acquisition, []
     for r, dimension in enumerate(grid.dimensions):
         name = f"F{r + 1}" if grid.ndim > 1 else ""
@@ -86,12 +95,13 @@ def make_axes(grid: WholeGrid, box: Floats | None = None) -> list[SpectrumAxis]:
         mhz = None if acquisition.mhz is None else float(acquisition.mhz[r])
         carrier = None if acquisition.carrier_ppm is None else float(acquisition.carrier_ppm[r])
         sense, period = math.copysign(1, mhz or 1), 1 / dimension.step
-        size = _size(dimension, len(grid.spectral), r == grid.ndim - 1)
+        size = _size(dimension, len(grid.spectral) if fine else 3, r == grid.ndim - 1)
         high, low = size // 2, 1 - size // 2  # the carrier is at point size / 2, as in NMRPipe
         if box is not None and np.isfinite(box[r]).all():
             ends = np.sort(sense * box[r]) * size / period
             high = math.ceil(ends[1] - 1e-6)
-            low = max(min(math.floor(ends[0]), high - 3), high + 1 - size)
+            pairs = (high - math.floor(ends[0])) // 2 + 1  # files need a point at size / 2
+            low = high + 1 - min(2 * max(pairs, 2), size)
         hz = sense * np.arange(high, low - 1, -1) * (period / size)
         axes.append(SpectrumAxis(name, acquisition.nuclei[r], hz, False, mhz, carrier, period))
     return axes

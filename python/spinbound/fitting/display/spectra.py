@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Bools, Complexes, Floats, complexes
 from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.fitting.display import phasing as phases
-from spinbound.fitting.display.reconstruction import fill, geometry_of, grid_of
+from spinbound.fitting.display.reconstruction import Filled, fill, geometry_of, grid_of
 from spinbound.fitting.region.region import Region
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
@@ -25,6 +25,8 @@ from spinbound.spectra.processing import (
     make_axes,
     process,
 )
+
+_AGREED = 0.015  # radians: lines within this have tied phases, or as good
 
 
 class Spectra(NamedTuple):
@@ -42,6 +44,7 @@ class Spectra(NamedTuple):
     labels: list[str]  # of those peaks: their own, or else their rows' numbers
     fitted: Bools  # for each direct point, whether it is within the region and not excluded
     sampled: float  # the share of the grid that was measured
+    doubted: list[str]  # the lines that the gaps of `data` leave out, and `model` does not
 
     @property
     def noise(self) -> float:
@@ -50,7 +53,10 @@ class Spectra(NamedTuple):
         values = values[:: len(values) // 100_003 + 1]
         if self.phasing is None:
             return float(np.median(values)) / 1.2  # Rayleigh's median
-        return float(np.median(np.abs(values - np.median(values)))) / 0.6745
+        noise = float(np.median(np.abs(values - np.median(values)))) / 0.6745
+        # Filling gaps lifts the noise's tops as it does weak peaks, which have mostly one sign.
+        tail = np.abs(np.quantile(values, [1e-4, 1 - 1e-4])).min() / 3.72
+        return float(np.clip(tail, noise, noise / self.sampled))
 
 
 def spectra_of(
@@ -80,27 +86,22 @@ def spectra_of(
         fitted &= (axes[-1].hz < low) | (axes[-1].hz > high)
 
     echo = model is not None and bind(model, acquisition).components[0].centre is not None
-    given = phasing is not None
     if magnitude or echo or not has_absorption(grid):
         phasing = None
     elif phasing is None:
-        if model is not None:
-            phasing = phases.of_lines(geometry_of(model, acquisition), model._values, grid)
-        phasing = phasing or phases.of_data(filled.data, grid, axes, fitted)
+        phasing = _phasing(filled, model, axes, fitted)
     layers = [filled.data]
     if filled.model is not None:
         layers += [filled.model, *([filled.data - filled.model] if phasing is None else [])]
-    spectra = process(layers, grid, axes, phasing, "none" if echo else window)
-    if phasing is not None:
-        if not given and _upside_down(spectra[-1], fitted, grid.spectral):
-            phasing.zero[-1] += np.pi
-            spectra = [np.negative(each, out=each) for each in spectra]
-        spectra += [spectra[0] - each for each in spectra[1:]]
-    shown, modelled, residual = [*spectra, None, None][:3]
-    assert shown is not None
+    shown, *others = process(layers, grid, axes, phasing, "none" if echo else window)
+    if len(others) == 1:
+        others.append(shown - others[0])
+    modelled, residual = others or (None, None)
     peaks = np.column_stack([axis.folded(hz) for axis, hz in zip(axes, peaks.T, strict=True)])
     share = float(grid.measured.mean())
-    return Spectra(axes, shown, modelled, residual, phasing, peaks, labels, fitted, share)
+    return Spectra(
+        axes, shown, modelled, residual, phasing, peaks, labels, fitted, share, filled.doubted
+    )
 
 
 def checked_data(data: ArrayLike, acquisition: Acquisition) -> Complexes:
@@ -110,6 +111,21 @@ def checked_data(data: ArrayLike, acquisition: Acquisition) -> Complexes:
     if values.shape != acquisition.shape:
         raise ValueError(f"data has shape {values.shape}, but the acquisition {acquisition.shape}")
     return values
+
+
+def _phasing(
+    filled: Filled, model: Model | None, axes: Sequence[SpectrumAxis], fitted: Bools
+) -> Phasing:
+    """That of the model's lines if they agree on one; else the data have a say."""
+    grid, phasing = filled.grid, None
+    if model is not None:
+        phasing = phases.of_lines(geometry_of(model, grid.acquisition), model._values, grid)
+        if phasing is not None and phasing.scatter < _AGREED:
+            return phasing
+    phasing = phasing or phases.of_data(filled.data, grid, axes, fitted)
+    if len(grid.spectral) > 1:
+        return phasing
+    return phases.by_wings(filled.data, grid, axes[-1].hz[fitted], phasing)
 
 
 def _lines(model: Model | None, acquisition: Acquisition) -> tuple[Floats, list[str]]:
@@ -129,15 +145,3 @@ def _box(grid: WholeGrid, region: Region | None, peaks: Floats) -> Floats:
         if np.isinf(box[r, 0]) and max(-low, high) > half and high - low < 1.9 * half:
             box[r] = (low + high) / 2 + np.array([-half, half])
     return box
-
-
-def _upside_down(spectrum: Floats, fitted: Bools, spectral: Sequence[int]) -> bool:
-    """Whether most of the signal is negative. Tall lines, such as a solvent's, count little."""
-    values = spectrum[..., fitted]
-    if len(spectral) < values.ndim:  # the strongest plane of a series decides
-        power = np.sum(values**2, tuple(spectral), keepdims=True)
-        values = values * (power == power.max())
-    columns = values.reshape(-1, values.shape[-1])
-    tallest = np.take_along_axis(columns, np.abs(columns).argmax(axis=0)[None], axis=0)[0]
-    cap = np.quantile(np.abs(tallest), 0.9) if len(spectral) > 1 else np.inf
-    return bool(np.sum(np.clip(tallest, -cap, cap) ** 3) < 0)

@@ -52,7 +52,7 @@ def _spectrum(path: PathLike, name: str, dimensions: list[Record], rows: list[Re
     peaks = PeakList(
         path,
         [f"peak {number} of {name}" for number in unique],
-        [_label(row, numbers) or number for number, row in unique.items()],
+        [row.get("spinbound_label") or _label(row, numbers) or n for n, row in unique.items()],
         axes=[],
         values={},
         direct_first=not dimensions or dimensions[-1].get("is_acquisition") != "true",
