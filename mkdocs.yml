@@ -43,6 +43,7 @@ nav:
       - errors.md
       - series.md
       - mrs.md
+      - spectra.md
       - reports.md
       - models.md
       - troubleshooting.md

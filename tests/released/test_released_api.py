@@ -69,4 +69,6 @@ def test_flags(title):
         if then["choices"] and argument["choices"]:  # there may be more of them
             assert set(then["choices"]) <= set(argument["choices"]), flag
             argument["choices"] = then["choices"]
+        if (title, flag) == ("command fit", "--spectrum"):  # it names files too, so it repeats
+            argument["action"] = then["action"]
         assert argument == then, flag

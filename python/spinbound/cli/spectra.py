@@ -42,13 +42,13 @@ def sort(arguments: Namespace) -> list[tuple[str, str]]:
     arguments.spectra = []
     for given in arguments.spectrum or ():
         is_file = Path(given).suffix.lower() in spectrum.SUFFIXES
-        if not is_file and (not arguments.model or names):
+        if not is_file and not arguments.model:
             raise ValueError(
                 f"--spectrum {given}: the name must end in one of {listing(spectrum.SUFFIXES)}, "
-                "unless it is the one that chooses a list of a NEF --model"
+                "unless it chooses a list of a NEF --model"
             )
         (arguments.spectra if is_file and not _is_listed(given, arguments) else names).append(given)
-    arguments.spectrum, arguments.lists = (names[0] if names else None), arguments.peak_list or []
+    arguments.spectrum, arguments.lists = (names[-1] if names else None), arguments.peak_list or []
     if arguments.output and Path(arguments.output).suffix.lower() in programs.SUFFIXES:
         arguments.lists, arguments.output = [arguments.output, *arguments.lists], None
     for path in arguments.lists:

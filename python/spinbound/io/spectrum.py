@@ -98,9 +98,8 @@ def checked_format(path: PathLike, format: str | None, acquisition: Acquisition)
     require("nmrglue", "writing a spectrum")
     if acquisition.carrier_ppm is None:
         warnings.warn(
-            f"{path}: the acquisition has no ppm scale, so the file has the carrier at 0 ppm"
-            + ", and 1 Hz to the ppm" * (acquisition.mhz is None)
-            + ": give it mhz and carrier_ppm",
+            f"{path}: the acquisition has no ppm scale, so the file has the carrier at 0 ppm, and "
+            f"{'1 Hz' if acquisition.mhz is None else 'mhz'} to the ppm: give mhz and carrier_ppm",
             SpinboundWarning,
             stacklevel=3,
         )
