@@ -21,7 +21,6 @@ from spinbound.report.table import Cell, Column, Table, Tabular
 from spinbound.series.intensities import Intensities
 from spinbound.series.laws import SeriesLaw
 
-_CHANCE = 0.01  # scatter that noise gives more often than this does not widen an error
 _FALSE_ALARM = 1e-3  # the chance that noise flags a peak that follows the law
 # Of a peak's largest intensity. At a high signal-to-noise ratio no spectrometer is so steady.
 _NEGLIGIBLE = 0.01
@@ -85,9 +84,7 @@ class Series(Tabular):
         self._noise = rates.std[rows]
         known = np.isfinite(found.values)
         dof = np.maximum(known.sum(axis=1) - law.unknowns, 1)
-        # Without increments, that scatter is also the only check on the noise.
-        real = (scatter * dof > chdtri(dof, _CHANCE)) | (acquisition.ndim < 3)
-        rates = rates._replace(std=rates.std * np.sqrt(np.where(real, np.fmax(scatter, 1), 1)))
+        rates = rates._replace(std=rates.std * np.sqrt(np.fmax(scatter, 1)))
         determined = (seen & np.isfinite(rates.std))[rows]
         pairs = zip(rates, Rates.unknown(len(rows)), strict=True)
         self._rates = Rates(*(frozen(np.where(determined, a[rows], b)) for a, b in pairs))
