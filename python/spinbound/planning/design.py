@@ -118,15 +118,14 @@ def design(
         raise ValueError("the points of one FID come from the same scan: give a budget, not hours")
     limits = Limits(budget, hours, max_scans, phase_cycle, keep, measured)
     problem = DesignProblem(models, [first, *others], target, criterion, limits)
-    safety_cost, free = None, problem.allocations
+    unsafe = None
     if (hours is not None or dimensions is not None) if safe is None else safe:
-        problem.allocations = with_safety(free, problem.candidates.points, seed)
-        kept, best = (relaxed_value(problem.criterion, a) for a in (problem.allocations, free))
-        safety_cost = max(kept / best, 1.0)
-    plan = best_plans(problem, max_sidelobe, seed, progress)[-1]
+        unsafe = relaxed_value(problem.criterion, problem.allocations)
+        problem.allocations = with_safety(problem.allocations, problem.candidates.points, seed)
+    plan = best_plans(problem, max_sidelobe, seed, progress, unsafe)[-1]
     timed = first.recycle is not None and not one_fid
     taken = with_first(first, plan.schedule).hours() if timed else None
-    plan = replace(plan, hours=taken, safety_cost=safety_cost, _candidates=given)
+    plan = replace(plan, hours=taken, _candidates=given)
     for concern in concerns(plan):
         warnings.warn(concern, SpinboundWarning, stacklevel=2)
     return plan

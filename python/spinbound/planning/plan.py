@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,9 +27,16 @@ _HIGH_SIDELOBE = 0.5  # above what Poisson-gap schedules have, so worth a warnin
 
 
 def best_plans(
-    problem: DesignProblem, max_sidelobe: float | None, seed: int, progress: ProgressOption
+    problem: DesignProblem,
+    max_sidelobe: float | None,
+    seed: int,
+    progress: ProgressOption,
+    unsafe: float | None = None,
 ) -> list[Plan]:
-    """Return the best plan, followed by the best under `max_sidelobe` if that is given."""
+    """Return the best plan, followed by the best under `max_sidelobe` if that is given.
+
+    For a safe plan, `unsafe` is the criterion's best value without that safety.
+    """
     limit = None
     if max_sidelobe is not None:
         if positive("max_sidelobe", max_sidelobe) > 1:
@@ -40,13 +47,13 @@ def best_plans(
                 "schedule, so it has no sidelobes"
             )
         limit = problem.candidates.point_spread, max_sidelobe
-    free, limited, lower = optimise(
+    free, limited, lower, relaxed = optimise(
         problem.criterion, problem.allocations, limit, int(seed), progress
     )
     plans = [_plan(problem, free, lower, None, 0.0)]
     if max_sidelobe is not None:
         plans.append(_plan(problem, limited, lower, max_sidelobe, plans[0].gain))
-    return plans
+    return [replace(plan, safety_cost=unsafe and max(relaxed / unsafe, 1.0)) for plan in plans]
 
 
 def _plan(

@@ -176,7 +176,8 @@ def plan_series(
     peaks, candidates = _some(pilot.model, rows), _candidates(measured, delays, increments)
     scans = scans_of_data(measured)
     cycle = max(round(scans[scans > 0].min()), 1) if phase_cycle is None else phase_cycle
-    options = {"phase_cycle": cycle, "max_scans": max_scans, "safe": safe, "seed": seed}
+    options: dict[str, Any] = {"phase_cycle": cycle, "max_scans": max_scans, "safe": safe}
+    options |= {"seed": seed, "progress": progress}
 
     def variances(acquisition: Acquisition) -> Floats:
         bound = crlb(pilot.model, acquisition, progress=False)
@@ -186,18 +187,20 @@ def plan_series(
     spent, room = measured.hours() if hours is None else hours, None
     if precision is not None:
         room, doubts = _room(positive("precision", precision), rate, floor, labels, peak)
+
+    def shortfall(std: Floats, room: Floats) -> float:
+        """The variance that noise adds over what it may, for the peak that counts."""
+        factors = np.where(room > 0, std**2 / np.where(room > 0, room, 1), np.inf)
+        return float(np.median(factors) if peak == "median" else factors[room > 0].max())
+
+    if room is not None:  # a plan needs about half the time of the pilot's layout
+        spent *= np.clip(shortfall(pilot._noise[rated], room) / 2, 0.1, 1e3)
     for _ in range(_ATTEMPTS):
         with local_filter("ignore", SpinboundWarning):  # only the last attempt's count
-            plan, planned = _designed(
-                peaks, candidates, spent, plain, options | {"progress": progress}
-            )
+            plan, planned = _designed(peaks, candidates, spent, plain, options)
         whole = crlb(pilot.model, planned, progress=False)
         bound = whole.std["decay"][rows, r]
-        if room is None:
-            break
-        factors = np.where(room > 0, (excess * bound) ** 2 / np.where(room > 0, room, 1), np.inf)
-        factor = float(np.median(factors) if peak == "median" else factors[room > 0].max())
-        if 0.85 < factor <= 1:
+        if room is None or 0.85 < (factor := shortfall(excess * bound, room)) <= 1:
             break
         spent *= np.clip(_MARGIN * factor, 0.1, 1e3 if math.isfinite(factor) else 2)
     else:

@@ -36,8 +36,8 @@ def optimise(
     limit: tuple[PointSpreadGrid, float] | None,
     seed: int,
     progress: ProgressOption,
-) -> tuple[Floats, Floats, float]:
-    """Return the best cycles, the best under the `limit`, and a lower bound on the criterion."""
+) -> tuple[Floats, Floats, float, float]:
+    """Return the best cycles, the best under `limit`, a lower bound, and `relaxed_value`."""
     flops = criterion.flops
     total = _effort(flops) * (2 + (criterion.name == "worst") + 2 * bool(limit))  # an estimate
     with (
@@ -53,12 +53,13 @@ def optimise(
         cost = DesignCost(criterion, allocations, count)
         search = _DesignSearch(cost, flops, seed)
         relaxed = search.relaxed_optimum()
+        value = TrialDesign(cost, relaxed).criterion.value
         free = limited = search.whole_optimum(relaxed)
         if limit and limit[0].sidelobe(free.scans) > limit[1]:
             limited = search.within(*limit, relaxed)
             free = min(free, limited, key=lambda trial: trial.criterion.value)
         counter.advance(max(total - cost.evaluations, 1))
-    return free.cycles, limited.cycles, cost.lower_bound
+    return free.cycles, limited.cycles, cost.lower_bound, value
 
 
 def relaxed_value(criterion: Criterion, allocations: Allocations) -> float:
