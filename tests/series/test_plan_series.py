@@ -141,6 +141,25 @@ def test_from_the_command_to_lists_and_back(tmp_path, capsys):
     assert_within(rates["rate"], files.DECAY[::-1, 1], rates["rate_std"])
 
 
+def test_gradients_from_a_file(tmp_path, capsys):
+    from spectrometer import synthetic_files as files
+
+    gradients = np.array([2.408, 11.5, 20.25, 30.125, 45.743])
+    files.write_bruker(tmp_path, ("delay",), (5,), delays=3e-5 * gradients**2)
+    ser = np.fromfile(tmp_path / "ser", "<i4")
+    (ser + np.random.default_rng(0).normal(0, 3e4, len(ser))).astype("<i4").tofile(tmp_path / "ser")
+    (tmp_path / "difflist").write_text("".join(f" {each}\r\n" for each in gradients))
+    command, table = ["series", str(tmp_path), "--law", "diffusion"], tmp_path / "rates.csv"
+    assert main(command) != 0
+    assert main([*command, "--values", "1", "2"]) != 0
+    said = capsys.readouterr().err
+    assert "--values DATA/difflist" in said
+    assert "--values has shape (2,)" in said
+    assert main([*command, "--values", str(tmp_path / "difflist"), "-o", str(table)]) == 0
+    rates = np.genfromtxt(table, delimiter=",", names=True, usecols=("rate",))["rate"]
+    assert rates == pytest.approx(3e-5 * files.DECAY[::-1, -2], rel=0.02)
+
+
 def test_design_in_hours_shows_the_pilots_excess(tmp_path, capsys, pilot):
     template, table = tmp_path / "series.toml", tmp_path / "peaks.csv"
     template.write_text(

@@ -187,8 +187,9 @@ def _per_dimension(name: str, words: list[Any]) -> Any:
 
 def description(path: str, arguments: Namespace) -> Section:
     """Load an experiment file that describes the data, which leaves no use for reading options."""
-    if given := reading_options(arguments):
-        raise ValueError(f"{flag(next(iter(given)))} has no use, as {path} says it all")
+    writes_counts = {"count_time"} if getattr(arguments, "lists", None) else set()
+    if given := [name for name in reading_options(arguments) if name not in writes_counts]:
+        raise ValueError(f"{flag(given[0])} has no use, as {path} says it all")
     return Section.load(path)
 
 

@@ -16,6 +16,7 @@ from spinbound.cli.described import described_data
 from spinbound.cli.fit import limits_in_hz
 from spinbound.io.experiment.reader import acquisitions_from
 from spinbound.io.peaks.reader import DefaultsWarning, read_peaks
+from spinbound.io.spectrometer.bruker_lists import read_list
 from spinbound.models.peaks import Peaks
 from spinbound.report.table import Column, Table
 from spinbound.series.fit import MAX_PEAKS, fit_series
@@ -63,10 +64,9 @@ def configure(parser: ArgumentParser) -> None:
     )
     law.add_argument(
         "--values",
-        type=float,
         nargs="+",
-        metavar="X",
-        help="each plane's gradient in G/cm, CPMG cycles or CEST offset",
+        metavar="X|FILE",
+        help="each plane's gradient in G/cm, CPMG cycles or CEST offset; or a file of them",
     )
     law.add_argument("--big-delta", type=float, metavar="S", help="from one gradient to the next")
     law.add_argument("--little-delta", type=float, metavar="S", help="the length of a gradient")
@@ -130,6 +130,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"plans are for the law exponential, and this is {law}")
     if arguments.lists and Path(arguments.lists).resolve() == Path(arguments.data).resolve():
         raise ValueError(f"--lists {arguments.lists} would overwrite the lists of these data")
+    arguments.values = arguments.values and _values(arguments.values)
     data, acquisition, notes = _load(arguments)
     if plans and arguments.recycle is None and acquisition.recycle is None:
         raise ValueError(f"{arguments.data} does not state the recycle delay: give --recycle")
@@ -175,6 +176,17 @@ def _plan(arguments: Namespace, series: Series) -> None:
         print(plan.to_bruker(arguments.lists, arguments.count_time))
 
 
+def _values(words: list[str]) -> list[float]:
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        if len(words) > 1 or not Path(words[0]).is_file():
+            raise ValueError(
+                f"--values {' '.join(words):.60}: give numbers, or a file with one on each line"
+            ) from None
+    return [float(value) for value in read_list(Path(words[0]))]
+
+
 def _load(arguments: Namespace) -> tuple[Complexes, Acquisition, list[str]]:
     if arguments.template:
         root = inputs.description(arguments.template, arguments)
@@ -182,9 +194,22 @@ def _load(arguments: Namespace) -> tuple[Complexes, Acquisition, list[str]]:
         if len(data) > 1:
             raise ValueError(f"{arguments.template} joins several experiments: a series is one")
         return data[0], acquisitions[0], notes
-    if arguments.values and arguments.delays is None:  # the reader only needs to count the planes
+    if arguments.law == "diffusion" and not (arguments.values or arguments.delays):
+        raise ValueError("give the gradients in G/cm with --values, such as --values DATA/difflist")
+    counted = arguments.values and arguments.delays is None
+    if counted:  # the reader only needs to count the planes
         arguments.delays = np.arange(len(arguments.values), dtype=float).tolist()
-    found = inputs.measurement(arguments.data, arguments)
+    try:
+        found = inputs.measurement(arguments.data, arguments)
+    except ValueError as error:
+        if counted and str(error).startswith("delays"):
+            raise ValueError("--values" + str(error).removeprefix("delays")) from None
+        raise
+    if not any(found.acquisition.pseudo):
+        raise ValueError(
+            f"{arguments.data} does not say that it is a series: give --delays or --values, one "
+            "for each plane, such as --values 0 1 for an NOE pair"
+        )
     if found.data is None:
         raise ValueError(f"{arguments.data}: it holds only parameters, and no data to fit")
     return found.data, found.acquisition, list(found.notes)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 400
+_OFF_RESONANCE = 1e4  # Hz. A CEST run's reference plane lies beyond, and would squash the profile
 _VARIABLES = {"diffusion": "gradient", "free": "value"}
 
 
@@ -42,25 +43,29 @@ def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
     frame.remove()
     figure.set_layout_engine("none")  # which would take minutes over so many axes
 
-    x = series.values
+    x, free = series.values, series.law == "free"
+    far = np.abs(x) >= _OFF_RESONANCE
+    shown = ~far if free and far.mean() < 0.25 else np.ones(len(x), bool)
     fine = np.linspace(x.min(), x.max(), 100)
     smooth, misses = series.curve(fine), (series.intensity - series.curve()) / series.intensity_std
     for place, k in enumerate(rows):
         left, bottom = 0.8 + 2.2 * (place % across), height - 2.0 * (place // across) - 1.8
         top, below = (
             figure.add_axes((left / width, (bottom + up) / height, 1.7 / width, tall / height))
-            for up, tall in ((0.45, 1.05), (0.0, 0.4))
+            for up, tall in ((0.0, 1.5) if free else (0.45, 1.05), (0.0, 0.4))
         )
         scale = np.nan_to_num(np.abs(series.intensity[k])).max() or 1.0
         std = np.nan_to_num(series.intensity_std[k], posinf=0.0)
-        top.errorbar(x, series.intensity[k] / scale, std / scale, fmt=".", color=DATA)
+        top.errorbar(
+            x[shown], series.intensity[k, shown] / scale, std[shown] / scale, fmt=".", color=DATA
+        )
         top.plot(fine, smooth[k] / scale, color=MODEL)
         flag = ": deviates" if series.deviates[k] else ""
         top.set_title(
             literal(series.labels[k]) + flag, size=9, color=MODEL if flag else DATA, pad=2
         )
         top.tick_params(labelsize=7)
-        if series.law == "free":
+        if free:
             below.remove()
             continue
         top.tick_params(labelbottom=False)
@@ -69,7 +74,8 @@ def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
         below.set_xlim(top.get_xlim())
         below.tick_params(labelsize=7)
     figure.supxlabel(_VARIABLES.get(series.law, "delay (s)"), size=10)
-    figure.supylabel("relative intensity", size=10, x=0.1 / width)
+    name = "relative intensity" + ("" if free else "\nand residual/error")
+    figure.supylabel(name, size=10, x=0.1 / width)
     return figure
 
 

@@ -38,7 +38,7 @@ def mark_series(folder: Path, axes: list[Axis]) -> None:
 
 def _in_turn(path: Path, axis: Axis) -> Floats:
     """A list's entry for each row. The spectrometer starts a short list again."""
-    values = _read_list(path)
+    values = read_list(path)
     if len(values) != axis.size:
         entries = plural(len(values), _ENTRIES[path.name][0])
         use = "the first are used" if len(values) > axis.size else "they repeat in turn"
@@ -49,14 +49,16 @@ def _in_turn(path: Path, axis: Axis) -> Floats:
     return np.resize(values, min(axis.size, MAX_POINTS))
 
 
-def _read_list(path: Path) -> Floats:
-    noun, examples, units = _ENTRIES[path.name]
+def read_list(path: Path) -> Floats:
+    """One entry per line. Those of any other list, such as gradients or offsets, have no unit."""
+    noun, examples, units = _ENTRIES.get(path.name, ("number", "2.5 or -300", {"": 1.0}))
+    sign = "" if path.name in _ENTRIES else "[+-]?"
     values = []
     for line, content in enumerate(read_text(path).split("\n"), 1):
         entry = content.partition(";")[0].strip().lower()
         if not entry or entry.startswith("#"):
             continue
-        found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d\d?)?)\s*([a-z]*)", entry)
+        found = re.fullmatch(rf"({sign}(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d\d?)?)\s*([a-z]*)", entry)
         if not found or found[2] not in units:
             raise ValueError(
                 f'{path}, line {line}: cannot read "{content.strip():.40}" as a {noun} '
