@@ -50,10 +50,8 @@ def excess_residual(
     amplitudes = estimate.problem.components[i].amplitude
     wrong = misfit.wrong if at_lines and len(amplitudes) else np.empty(0, np.int64)
     if len(wrong) and misfit.whole <= far * misfit.noise:  # what a limit causes has its own note
-        acting, held = (
-            structure_of(estimate.problem).acting[i],
-            estimate.problem.free[estimate.limited],
-        )
+        acting = structure_of(estimate.problem).acting[i]
+        held = estimate.problem.free[estimate.limited]
         wrong = wrong[~np.isin(acting[:, wrong], held).any(axis=0)]
     if len(wrong):
         name, sizes = estimate.model._layout.row_name, np.sqrt(misfit.around / misfit.noise)

@@ -52,9 +52,8 @@ def with_read_phases(model: Model, observations: Sequence[Observation]) -> Model
         # Where the phase is fixed or tied, the half turns decide each amplitude's sign.
         for r in np.flatnonzero(own.any(axis=0)):
             variance = np.median(size**2) / np.maximum(size**2, 1e-300) / PRICE
-            line = trend(indirect[:, r], variance, shapes[:, 0, r], geometry.resolution.period[r])[
-                0
-            ]
+            period = geometry.resolution.period[r]
+            line, _ = trend(indirect[:, r], variance, shapes[:, 0, r], period)
             halves = np.rint((line - indirect[:, r]) / np.pi)
             indirect[:, r], phase = indirect[:, r] + np.pi * halves, phase + np.pi * halves
         signs = np.sign(theta[geometry.amplitude_at])
@@ -158,10 +157,8 @@ def _tied_to_laws(
             odd = np.rint((law.values - theta[at]) / np.pi) % 2 == 1
             other = law.terms > 0 and odd.mean() > 0.5  # the same law, which changes fewer signs
             offsets = np.where(law.follows, 0.0, folded(theta[at] - law.values))
-            theta[at], odd = (
-                law.values + offsets - other * np.copysign(np.pi, law.values.mean()),
-                odd ^ other,
-            )
+            theta[at] = law.values + offsets - other * np.copysign(np.pi, law.values.mean())
+            odd ^= other
             turned = odd & alone[geometry.phase_at] & (r >= 0)
             theta[geometry.phase_at[turned]] += np.pi
             theta[geometry.amplitude_at[odd & ~turned]] *= -1

@@ -28,9 +28,8 @@ def final_fit(
 ) -> tuple[Estimate, list[str]]:
     """Fit the lines of the region, after any listed ones. Also returns the doubts about those."""
     listing, wanted = None if start is None else Listing(start, picker.lines), picker.wanted
-    lines, first = (
-        (picker.lines, np.empty(0, np.int64)) if listing is None else (listing.lines, listing.rows)
-    )
+    lines = listing.lines if listing else picker.lines
+    first = listing.rows if listing else np.empty(0, np.int64)
     family, acquisition = lines.family, observation.acquisition
     others = np.setdiff1d(np.flatnonzero(wanted), first)
     order = np.append(first, others[np.lexsort(lines.shapes[others, 0].T)])

@@ -124,10 +124,8 @@ class Lines:
 
     @classmethod
     def none(cls, family: Family) -> Self:
-        empty = np.empty((0, len(family.low)))
-        return cls(
-            family, empty, family.data, empty[:, 0], empty[:, 0], empty[:, 0], empty[:, 0] > 0
-        )
+        rows, empty = np.empty((0, len(family.low))), np.empty(0)
+        return cls(family, rows, family.data, empty, empty, empty, empty > 0)
 
     def __len__(self) -> int:
         return len(self.rows)

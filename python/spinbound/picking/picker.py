@@ -112,9 +112,8 @@ class Picker:
         room = int(min(most, lines.residual.count / 2 // lines.family.unknowns)) - len(lines)
         around = Surroundings(self.test, lines)
         # A line that is fitted with its neighbours gains about twice the power that it shows.
-        search.flanks = Places(SHAPE_ERROR / 2 * lines.weight, lines.shapes)[
-            : around.tolerant * len(lines)
-        ]
+        flanks = Places(SHAPE_ERROR / 2 * lines.weight, lines.shapes)
+        search.flanks = flanks if around.tolerant else flanks[:0]
         windows = None if thorough else search.windows_like(lines.shapes[:, 1])
         # Through a band the data hold nothing outside the region; else lines there must be fitted.
         region = self._region.direct_only() if lines.residual.outside is not None else None

@@ -239,10 +239,7 @@ def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:
             f"relax stopped at max_peaks = {request.most} lines, and the residual holds more: give "
             "a region, exclude the solvent, or raise max_peaks"
         )
-    if (
-        request.number is not None
-        and not request.multiplets
-        and (found := np.count_nonzero(wanted)) < request.number
-    ):
+    found = np.count_nonzero(wanted)
+    if request.number is not None and not request.multiplets and found < request.number:
         doubts.append(f"only {found} of the {request.number} lines stay in the region")
     return notes, doubts

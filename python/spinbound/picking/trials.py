@@ -100,8 +100,6 @@ class Trials:
         pending += disturbance @ np.abs(self.gain[self._move[changed]])
         residual, power = lines.residual.like(values), merged(lines.power, self.power)
         confirmed = merged(lines.confirmed, np.zeros(len(own), bool))
-        brought = np.where([len(m.removed) for m in self.moves], np.inf, self.gain)[self._move][
-            added
-        ]
-        gains = np.append(np.delete(lines.gains, self._source[removed]), brought)
+        brought = np.where([len(move.removed) for move in self.moves], np.inf, self.gain)
+        gains = np.append(np.delete(lines.gains, self._source[removed]), brought[self._move[added]])
         return Lines(lines.family, rows, residual, pending, power, gains, confirmed)

@@ -123,12 +123,10 @@ def _solved(
     else:
         values, moved = objective.observations[0].values, np.arange(len(owner))
     residual = state.residual.like(kernel.add_signal(theta, -1.0, values, moved))
-    priors = (before.cost - solution.point.cost - (before.squares - solution.point.squares)[:, 0])[
-        moves
-    ]
-    rise = (residual.energy - state.residual.energy) / objective.problem.experiments[0].sigma ** 2
-    if rise - priors.sum() > objective.variance(
-        state.residual.energy / objective.problem.experiments[0].sigma ** 2
-    ):
+    # Pools only stand in for the bins, so the whole residual has the last word.
+    variance = objective.problem.experiments[0].sigma ** 2
+    priors = gains - (before.squares - solution.point.squares)[:, 0]
+    rise = (residual.energy - state.residual.energy) / variance - priors[moves].sum()
+    if rise > objective.variance(state.residual.energy / variance):
         return state._replace(pending=np.where(owner < local.size, least / 4, state.pending))
     return Sweeps(theta, residual, pending)

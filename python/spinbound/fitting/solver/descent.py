@@ -49,16 +49,12 @@ def by_clusters(
     effort = effort._replace(
         steps=min(effort.steps, 12), tolerance=max(effort.tolerance, 1.0), stiffness=STIFFNESS
     )
-    # Amplitudes that are far off come first, or a line would move toward the signal that its
-    # neighbours have yet to take.
-    if (
-        pending is None
-        and data.energy - residual.energy <= data.like(data.values - residual.values).energy / 2
-    ):
-        state = settle(objective, state, effort._replace(steps=0), 1)._replace(
-            pending=state.pending
-        )
     if pending is None:
+        # Amplitudes that are far off come first, or a line would move toward the signal that its
+        # neighbours have yet to take.
+        if data.energy - residual.energy <= data.like(data.values - residual.values).energy / 2:
+            scaled = settle(objective, state, effort._replace(steps=0), 1)
+            state = scaled._replace(pending=state.pending)
         # What all the starts miss in the same way adds up to a broad hump, and the first line to
         # be solved would widen to take it. So at first no rate may grow by much.
         for growth in (2, 3, 4):
