@@ -85,6 +85,5 @@ def _rounded(array: Any) -> Any:
     finite = np.isfinite(array)
     values = np.where(finite, array, 0).astype(np.float64)
     if array.size > 100 and finite.any() and (span := np.ptp(values[finite])):
-        finest = span * min(_RESOLUTION, 0.1 / array.shape[-1])
-        values = values.round(-math.floor(math.log10(finest)))
+        values = values.round(-math.floor(math.log10(span * _RESOLUTION)))
     return np.where(finite, values, np.array(None)).tolist()

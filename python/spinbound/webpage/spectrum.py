@@ -19,7 +19,7 @@ from spinbound.webpage.page import Details
 _STEP = 1.5  # from one contour to the next
 _LEVELS = 20
 _LOWEST, _FIRST_SHOWN = 3.5, 6.0  # times the noise
-_MOST_VERTICES = 160_000  # of all contours of a spectrum, which come to about 1.2 MB
+_MOST_VERTICES = 220_000  # of all contours of a spectrum, which come to about 1.5 MB
 _NO_PATH = np.empty((0, 2))
 _REACH = 8, 64  # the least and most points of a slice on each side of its peak
 _MOST_SLICED = 60_000  # points of all slices
