@@ -9,7 +9,7 @@ TREES = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "python/spinboun
 FUNCTIONS = [n for tree in TREES for n in ast.walk(tree) if isinstance(n, ast.FunctionDef)]
 WORDING = [f for f in FUNCTIONS if f.returns and re.search(r"\bstr\b", ast.unparse(f.returns))]
 # The lists whose sentences become warnings.
-WARNED = re.compile(r"(doubts|cautions|\.defaults)$")
+WARNED = re.compile(r"(doubts|cautions|hidden|\.defaults)$")
 
 
 def stores(function):
