@@ -5,6 +5,7 @@ Usage: python bench/mrs.py DATA_FOLDER [real] [simulated] [shifts] [speed] [work
 
 import argparse
 import csv
+import os
 import re
 import shutil
 import tempfile
@@ -170,19 +171,22 @@ def speed(folder, _):
         print(f"{name}: {median:.2f} s, {LCMODEL_SECONDS / median:.0f} times quicker than LCModel")
 
 
-def workers(folder, sets, counts=(1, 2)):
+def workers(folder, sets):
+    """Times include starting the processes, and reading the basis in each."""
     source, reading = folder / "lcmodel_test", {"dwell": 5e-4, "mhz": 127.786142}
+    times = {}
     with tempfile.TemporaryDirectory() as scratch:
         files = [shutil.copy(source / "data.raw", f"{scratch}/{i}.raw") for i in range(sets)]
-        for count in counts:
+        for count in sorted({os.cpu_count() or 1, 2, 1}, reverse=True):
             start = time.perf_counter()
             with ProcessPoolExecutor(count) as pool:
                 cohort = sb.quantify_files(
-                    files, source / "3t.basis", reading=reading, executor=pool
+                    files, source / "3t.basis", reading=reading, executor=pool, progress=True
                 )
-            print(
-                f"{len(cohort.results)} files, {count} workers: {time.perf_counter() - start:.1f} s"
-            )
+            assert not cohort.failures
+            times[count] = time.perf_counter() - start
+            print(f"{sets} files, {count} workers: {times[count]:.1f} s", flush=True)
+    print(*(f"{n} workers gain {times[1] / t:.2f}" for n, t in times.items() if n > 1), sep=", ")
 
 
 if __name__ == "__main__":
