@@ -15,6 +15,7 @@ from spinbound.acquisition.schedule import check_within
 from spinbound.bounds.inverse import Inverse
 from spinbound.bounds.sweeps import Sweep
 from spinbound.models.model import Model
+from spinbound.models.moves import Move
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
 
@@ -166,7 +167,10 @@ def _with_followers(model: Model, indices: Ints, values: Floats) -> tuple[Ints, 
     )
     if plain and values[:, rates].min(initial=1.0) > 0:
         return indices, values
-    return entries, model._moved(indices, values).take(entries, axis=1)
+    move = Move(knowledge, indices)
+    vectors = move(model._values, values)
+    move.check_signs(vectors)
+    return entries, vectors.take(entries, axis=1)
 
 
 def _reshaped(

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints, listing
 from spinbound.models.layout import Group, Layout
+from spinbound.models.moves import Move, Replacement
 
 FIXED = -1
+_KEPT = 16  # replacements
 _PER_ENTRY = ("slope", "prior_mean", "prior_weight", "low", "high", "rigid")
 
 
@@ -259,6 +263,8 @@ class Knowledge:
 
     def check_limits(self, values: Floats) -> None:
         """Refuse values outside their limits."""
+        if not self._has_limits:
+            return
         if (outside := np.flatnonzero((values < self.low) | (values > self.high))).size:
             i = outside[0]
             raise ValueError(
@@ -267,45 +273,28 @@ class Knowledge:
             )
 
     def moved(self, values: Floats, indices: Ints, new: Floats) -> Floats:
-        """Set some entries of ``values`` to ``new[..., :]``; what is tied to them follows.
+        """Set some entries of ``values`` to ``new[..., :]``; what is tied to them follows."""
+        return Move(self, indices)(values, new)
 
-        Each free parameter follows the first of its entries that is set, after the trends.
-        """
-        if self.trends:
-            links = [self._place(name) for name in self.trends]
-            steps = self._followed(values, indices, new)[..., links] - values[links]
-            values = values + steps @ np.array(list(self.trends.values()))
-        result = self._followed(values, indices, new)
-        self._check_slopes(values, result, indices)
-        return result
+    def replacement(self, selectors: tuple[str, ...]) -> Replacement:
+        """What setting these selectors involves. The latest few are kept."""
+        kept = self._replacements
+        if (found := kept.get(selectors)) is None:
+            if len(kept) >= _KEPT:
+                kept.clear()
+            found = kept[selectors] = Replacement(self, selectors)
+        return found
 
-    def _followed(self, values: Floats, indices: Ints, new: Floats) -> Floats:
-        result = np.empty((*new.shape[:-1], self.layout.size))
-        result[...] = values
-        leaders, first = np.unique(self.leader[indices], return_index=True)
-        followers = np.isin(self.leader, leaders[leaders != FIXED])
-        followers[indices] = False
-        if followers.any():
-            column = first[np.searchsorted(leaders, self.leader[followers])]
-            step = (new[..., column] - values[..., indices[column]]) / self.slope[indices[column]]
-            result[..., followers] += step * self.slope[followers]
-        result[..., indices] = new
-        return result
+    @cached_property
+    def _replacements(self) -> dict[tuple[str, ...], Replacement]:
+        return {}
 
-    def _check_slopes(self, old: Floats, new: Floats, indices: Ints) -> None:
-        """A plain tie holds at any differences, but ratios and links are part of the model."""
-        scaled = np.unique(self.leader[self.rigid & (self.leader != FIXED)])
-        entries = np.flatnonzero(np.isin(self.leader, np.intersect1d(scaled, self.leader[indices])))
-        heads = self.leader[entries]
-        expected = old[..., entries] + self.slope[entries] * (new[..., heads] - old[..., heads])
-        size = np.abs(expected) + np.abs(old[..., entries])
-        broken = np.abs(new[..., entries] - expected) > 1e-9 * size
-        if broken.any():
-            head = heads[np.nonzero(broken)[-1][0]]
-            raise ValueError(
-                f"the new values break the ratio tie or link of "
-                f"{self._names(entries[heads == head])}: set only one, and the others follow"
-            )
+    @cached_property
+    def _has_limits(self) -> bool:
+        return bool(np.isfinite([self.low, self.high]).any())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def _names(self, indices: Ints) -> str:
         return listing((self.layout.describe(i) for i in indices), 6)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from types import MemberDescriptorType
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinbound import _core
 from spinbound._checks import (
     Bools,
     Floats,
@@ -96,7 +98,12 @@ class Model(Immutable, ABC):
 
     def _evolve(self, values: Floats | None = None, knowledge: Knowledge | None = None) -> Self:
         """Copy, unchecked, with other knowledge or another flat vector, which it then owns."""
-        model = copy.copy(self)
+        kind: type = type(self)
+        model: Self = object.__new__(kind)  # `copy` would take as long as a small bound
+        for slot in _slots(kind):
+            slot.__set__(model, slot.__get__(self))
+        if kind.__dictoffset__:
+            vars(model).update(vars(self))
         if values is not None:
             model._values = frozen(values)
         if knowledge is not None:
@@ -133,20 +140,21 @@ class Model(Immutable, ABC):
 
         Parameters that are tied or linked to a changed one follow it, unless they are set too.
         """
-        new = np.full(len(self._values), np.nan)
-        for selector, value in {**(changes or {}), **groups}.items():
-            indices, new_values = self._pair(selector, selector, reals(selector, value))
-            new[indices] = new_values
-        indices = np.flatnonzero(~np.isnan(new))
-        values = self._moved(indices, new[indices])
+        given = {**changes, **groups} if changes else groups
+        plan = self._knowledge.replacement(tuple(given))
+        arrays = []
+        for (selector, value), shape in zip(given.items(), plan.shapes, strict=True):
+            array = floats(selector, value)
+            if array.shape != shape:
+                array = self._pair(selector, selector, reals(selector, array))[1]
+            arrays.append(array)
+        new, finite = _core.join(arrays, 0, 0)
+        for selector, value in () if finite else given.items():
+            reals(selector, value)
+        values = plan.move(self._values, new[plan.order])
+        plan.move.check_signs(values)
         self._knowledge.check_limits(values)
         return self._evolve(values)
-
-    def _moved(self, indices: Ints, new: Floats) -> Floats:
-        """Flat vectors with some entries set to ``new[..., :]``. No line may then only grow."""
-        values = self._knowledge.moved(self._values, indices, new)
-        _check_signs(self._layout, self._knowledge.moving_with(indices), values)
-        return values
 
     def fix(self, *selectors: Selectors) -> Self:
         """Declare parameters known. Whatever is tied to them is then known too."""
@@ -309,26 +317,11 @@ def check_decays(decay: Floats, gaussian: Floats | None) -> None:
     refuse("gaussian", other, (other < 0) & (decay <= 0), wanted)
 
 
-def _check_signs(layout: Layout, changed: Bools, values: Floats) -> None:
-    """Refuse flat vectors, ``(..., size)``, in which a changed entry makes a line only grow."""
-    for name, group in layout.groups.items():
-        if group.role not in (Role.RATE, Role.LIFETIME):
-            continue
-        other = layout.partner(group)
-        judged = layout.view(changed, name) | (
-            other is not None and layout.view(changed, other.name)
-        )
-        if not judged.any():
-            continue
-        own = layout.view(values, name)
-        growing = own <= 0 if group.role is Role.LIFETIME else own < 0
-        if other:
-            growing &= layout.view(values, other.name) <= 0
-        if growing.any() and (growing := growing & judged).any():
-            unless = f" where {other.name} is not, or the line would only grow" if other else ""
-            raise ValueError(
-                f"{name} would be {own[growing].min():g}, but it must be positive{unless}"
-            )
+@cache
+def _slots(kind: type) -> tuple[MemberDescriptorType, ...]:
+    """The slots of a class and of its bases."""
+    members = (member for base in kind.__mro__ for member in vars(base).values())
+    return tuple(member for member in members if isinstance(member, MemberDescriptorType))
 
 
 def _edge(name: str, value: ArrayLike | None, default: float) -> Floats:
