@@ -99,7 +99,7 @@ def random_spectrum(basis, acquisition, typical, rng, hard):
         rate = np.pi * width * mhz * t
         return np.exp(2j * np.pi * acquisition.hz(ppm) * t - (rate**2 / 2.77 if gaussian else rate))
 
-    amounts = {n: typical.get(n, 8.0) * rng.lognormal(0, 0.25) for n in basis.labels}
+    amounts = {n: typical[n] * rng.lognormal(0, 0.25) for n in basis.labels}
     own = hard * (
         2j * np.pi * rng.normal(0, 0.003 * mhz, len(basis)) - rng.normal(0, 0.7, len(basis))
     )
@@ -122,14 +122,17 @@ def simulated(folder, sets):
     basis, acquisition = challenge_basis(folder), challenge(folder, "dataset1")[1]
     typical = {name: 0.7 * value for name, value in truths(folder)["dataset1"].items()}
     bare = basis[[name for name in basis.labels if name != "Mac"]]
-    for kind, fitted in (("plain", basis), ("hard", basis), ("plain, fitted without Mac", bare)):
+    water = 2 * 35880 * np.exp(-20 * acquisition.schedules[0].times[:, 0] + 0j)  # for a scale of 1
+    kinds = {"plain": (basis, 8), "hard": (basis, 8), "plain, fitted without Mac": (bare, 8)}
+    kinds["plain with a third of the Mac, fitted without"] = (bare, 8 / 3)
+    for kind, (fitted, mac) in kinds.items():
         hard = kind == "hard"
         rows, warned = [], 0
         for seed in range(sets):
             rng = np.random.default_rng([seed, hard])
-            fid, amounts = random_spectrum(basis, acquisition, typical, rng, hard)
+            fid, amounts = random_spectrum(basis, acquisition, typical | {"Mac": mac}, rng, hard)
             with warnings.catch_warnings(action="ignore"):
-                q = sb.quantify(fid, acquisition, fitted)
+                q = sb.quantify(fid, acquisition, fitted, water=water, proton=1, eddy=False)
             warned += bool(q.doubts)
             true = [sum(amounts[part] for part in name.split("+")) for name in SUMS]
             rows += [(q.concentration[n], q.std[n], x) for n, x in zip(SUMS, true, strict=True)]

@@ -37,13 +37,25 @@ def test_the_sets_with_truth(folder, challenge):
 
 
 def test_the_creatine_check_agrees_with_its_first_points(folder, challenge):
-    """Its name says 10 mM, but by the challenge's own formula the files hold 10.8."""
+    """Its name says 10 mM. FSL-MRS's test of the same files expects 10.78 ± 0.1."""
     data, acquisition, water = bench.challenge(folder / "mrs", "Cr_10mM_test_water_scaling")
     lines = sb.Peaks([25, 17], acquisition.hz([3.027, 3.913]), 15)
     methyl = sb.fit(lines, acquisition, data, region=acquisition.hz([2.5, 4.4])).model.amplitude[0]
     expected = bench.CHALLENGE_WATER * (methyl / 3) / (abs(water[0]) / 2)
     found = challenge("Cr_10mM_test_water_scaling").concentration["Cr+PCr"]
     assert found == pytest.approx(expected, rel=0.02)
+    assert found == pytest.approx(10.78, abs=0.1)
+
+
+def test_simulated_macromolecules_warn_and_widen_the_errors(folder):
+    """This set's lines show no wide wings, and yet its concentrations come out 30% too high."""
+    data, acquisition, water = bench.challenge(folder / "mrs", "dataset4")
+    basis, truth = bench.challenge_basis(folder / "mrs"), bench.truths(folder / "mrs")["dataset4"]
+    bare = basis[[name for name in basis.labels if name != "Mac"]]
+    with pytest.warns(sb.SpinboundWarning, match=r"concentrations may be \d\d% too high"):
+        q = sb.quantify(data, acquisition, bare, water=water, water_mM=bench.CHALLENGE_WATER)
+    for name in bench.SUMS:
+        assert abs(q.concentration[name] - truth[name]) < 2 * q.std[name]
 
 
 @pytest.mark.parametrize("number", [22, 23, 27])

@@ -55,9 +55,8 @@ def choose(
             widths[axis] = np.exp(np.average(logs, 0, np.exp(odds.min() - odds)))
             if last:
                 weights = np.exp(-excess / _TEMPER)
-                if Freedom._fields[axis] == "wings" and signals.has_macromolecules(
-                    linear.amplitudes
-                ):
+                share = signals.macromolecule_share(linear.amplitudes)
+                if Freedom._fields[axis] == "wings" and share > 0.1:
                     # What the simulated ones miss lies under the singlets and looks like their
                     # wings, so the evidence says nothing, and both ends are as likely.
                     weights = np.isin(logs, logs[[0, -1]]) * 1.0

@@ -150,11 +150,10 @@ class Signals:
         sizes = np.abs(amplitude) * self.heights
         return float(max(sizes[self.metabolite].sum(), sizes.sum() / 10))
 
-    def has_macromolecules(self, amplitude: Floats) -> bool:
-        """Whether they have a share of the signal that matters, as at short echo times."""
-        return bool(
-            (amplitude * self.heights)[self.macromolecule].sum() > self.level(amplitude) / 10
-        )
+    def macromolecule_share(self, amplitude: Floats) -> float:
+        """Their signal over the metabolites'; over a tenth at short echo times."""
+        total = (amplitude * self.heights)[self.macromolecule].sum()
+        return max(float(total), 0.0) / self.level(amplitude)
 
     def model(
         self,

@@ -25,7 +25,11 @@ _FAR_ABOVE = 2.0  # the residual over the noise
 _TRUE_TO = 0.015  # of the tallest line: a smaller residual is what any basis leaves of strong data
 _DISTINCT = 25.0  # χ² by which the best shift must beat any other
 _WIDEST = 0.15  # ppm; beyond it creatine and choline merge
-_WIDE_WINGS = 7.5  # 1/s of Lorentzian broadening: three times what tissue is expected to add
+# Real macromolecules are more than the simulated ones, and the metabolites take up the rest. With
+# those of the 2016 fitting challenge, singlets came out too high by up to the simulated ones' share
+# of the signal. So that share counts as two errors of the scale.
+_NOTED_SHARE = 0.05
+_STRONG_SHARE = 0.2  # from which they were mostly over 10% too high
 _MOST_MM = 200.0  # of any metabolite: ten times the most that a brain has
 COLUMNS = (
     Column("metabolite"),
@@ -93,14 +97,16 @@ class Concentrations(Tabular):
 
     def __init__(self, found: Fitted, scaling: Scaling, notes: Sequence[str]) -> None:
         signals = found.signals
-        amounts, self._error = signals.amounts * scaling.factor, scaling.error
+        tissue = cast(Tissue, found.model.model)
+        guessed = signals.macromolecule_share(tissue.amplitude) if signals.conventional else 0.0
+        amounts = signals.amounts * scaling.factor
+        self._error = math.hypot(scaling.error, guessed / 2)
         self._values = amounts @ found.model.amplitude
         self._covariance = amounts @ found.choice.covariance @ amounts.T
         self._undetermined = found.choice.undetermined * scaling.factor**2
         self._labels, self._unit = signals.labels, scaling.unit
         own = [n for n, flag in zip(self._labels, signals.metabolite, strict=True) if flag]
         self._rows = [*own, *usual_sums(own), *(n for n in self._labels if n not in own)]
-        tissue = cast(Tissue, found.model.model)
         fid = signal(tissue._only(signals.metabolite), signals.acquisition)
         height = np.fft.fft(np.append(fid[0] / 2, fid[1:]), 8 * len(fid)).real.max()
         self._facts = {
@@ -116,7 +122,9 @@ class Concentrations(Tabular):
             self._notes.append(
                 "the basis has no macromolecules: simulated them, with a brain's priors"
             )
-        self._doubts = list(self._checks(found, signals))
+        self._doubts = list(self._checks(found, signals, guessed))
+        if guessed > _NOTED_SHARE and _excess(guessed) not in self._doubts:
+            self._notes.append(_excess(guessed))
 
     linewidth = _fact("linewidth")
     snr = _fact("snr")
@@ -228,7 +236,7 @@ class Concentrations(Tabular):
             math.inf if variance > weights**2 @ self._undetermined else math.sqrt(max(variance, 0))
         )
 
-    def _checks(self, found: Fitted, signals: Signals) -> Iterator[str]:
+    def _checks(self, found: Fitted, signals: Signals, guessed: float) -> Iterator[str]:
         if self.misfit > max(_FAR_ABOVE, _TRUE_TO * self.snr):
             yield (
                 f"the residual is {self.misfit:.2g} times the noise, so the errors mean little: "
@@ -244,13 +252,8 @@ class Concentrations(Tabular):
             yield f"the lines are {self.linewidth / signals.mhz:.2g} ppm wide, and merge"
         if self._unit and self._values[signals.metabolite].max(initial=0.0) > _MOST_MM:
             yield f"a metabolite exceeds {_MOST_MM:g} mM: is water unsuppressed, at the same gain?"
-        tissue = found.model.model
-        guessed = signals.conventional and signals.has_macromolecules(tissue.amplitude)
-        if self._unit and guessed and tissue.decay[0] > _WIDE_WINGS:
-            yield (
-                "the lines' wide wings may be macromolecules that the simulated ones miss, which "
-                "makes all concentrations too high: use ratios, or measured macromolecules"
-            )
+        if self._unit and guessed > _STRONG_SHARE:
+            yield _excess(guessed)
         if not found.converged:
             yield "the fit had not converged"
         if lost := [name for name in self._labels if math.isinf(self.std[name])]:
@@ -294,6 +297,14 @@ class Quantification(Concentrations):
         heavy = ("_model", "_data", "_signals", "_acquisition")
         vars(numbers).update({name: v for name, v in vars(self).items() if name not in heavy})
         return numbers
+
+
+def _excess(share: float) -> str:
+    return (
+        f"real macromolecules exceed the simulated ones, so concentrations may be {share:.0%} too "
+        "high, and Glu+Gln and its ratio by more. The errors allow for it; a basis with measured "
+        "macromolecules avoids it"
+    )
 
 
 def _linewidth(tissue: Tissue, signals: Signals) -> float:
