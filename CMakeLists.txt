@@ -60,11 +60,12 @@ if(SPINBOUND_SANITIZE)
     -O1 -D_GLIBCXX_ASSERTIONS)
 endif()
 
-# Two units. The bindings are a third of the compiler's work and take none of the time, so they
-# are optimised less. The kernels come first, so that the linker keeps their copy of what is shared.
+# Two units. The bindings and a problem's planning are half of the compiler's work and take little
+# of the time, so they are optimised less.
+# The kernels come first, so that the linker keeps their copy of what is shared.
 file(GLOB kernels CONFIGURE_DEPENDS cpp/*.cpp)
-set(setup cpp/cpu.cpp cpp/module.cpp)
-list(TRANSFORM setup PREPEND ${CMAKE_SOURCE_DIR}/)
+file(GLOB setup CONFIGURE_DEPENDS cpp/bind_*.cpp cpp/cpu.cpp cpp/lattice.cpp cpp/module.cpp
+  cpp/problem.cpp)
 list(REMOVE_ITEM kernels ${setup})
 foreach(unit kernels setup)
   list(TRANSFORM ${unit} REPLACE "(.+)" "#include \"\\1\"\n" OUTPUT_VARIABLE lines)

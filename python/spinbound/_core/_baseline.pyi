@@ -1,7 +1,7 @@
 # The compiled core. _v3 and _v4 are the same module for wider vectors.
 # theta is a model's flat vector, of size T; there are P free parameters.
 from collections.abc import Callable, Sequence
-from typing import final, overload
+from typing import Any, final, overload
 
 from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.models.problem import Experiment
@@ -9,8 +9,11 @@ from spinbound.models.problem import Experiment
 def runnable_levels() -> list[str]: ...
 def max_threads() -> int: ...
 def set_max_threads(threads: int, /) -> None: ...
-def join(parts: list[Floats], begin: int, end: int, /) -> tuple[Floats, bool]:
-    """The parts end to end, read-only; and whether all are finite, and none in [begin:end] < 0."""
+def join(parts: list[Any], shapes: list[tuple[int, ...]], begin: int, end: int, /) -> Floats | None:
+    """The parts end to end, read-only, if they need no conversion and no further check; else None.
+
+    So they are arrays of finite doubles in C order, of these shapes, with none in [begin:end] < 0.
+    """
 
 @final
 class Kernel:
@@ -43,7 +46,7 @@ class Kernel:
         stds: Floats,
         axes: Floats | None = None,
     ) -> Bools:
-        """Fill stds, (n, T), and return which rows to trust.
+        """Fill stds, (n, T), and return which rows to trust. Nearly singular ones are among them.
 
         Some entries of theta take the rows of `values` in turn, and `noise`, (n,), scales sigma.
         `axes`, (n, schedules, 3), cut and stretch the schedules; see `Resampling` in bounds.hpp.

@@ -106,7 +106,9 @@ class Knowledge:
 
     def moving_with(self, indices: Ints) -> Bools:
         """Flag the entries, and whatever is tied or linked to them."""
-        moving: Bools = np.isin(self.leader, self.leader[indices]) & (self.leader != FIXED)
+        moves = np.zeros(self.layout.size + 1, bool)  # by leader; what is fixed lands on the last
+        moves[self.leader[indices]], moves[FIXED] = True, False
+        moving: Bools = moves[self.leader]
         moving[indices] = True
         for name, slopes in self.trends.items():
             moving |= moving[self._place(name)] & (slopes != 0)

@@ -67,6 +67,11 @@ class Layout:
         groups = self.groups.values()
         return tuple(entry_name(g.name, index) for g in groups for index in np.ndindex(g.shape))
 
+    @cached_property
+    def places(self) -> dict[str, Any]:
+        """For each group, the index that copies it from a flat vector in one step."""
+        return {name: g.indices if g.shape else (g.indices, ...) for name, g in self.groups.items()}
+
     def view(self, vector: _Array, name: str) -> _Array:
         """One group of `vector`, whose last axis is the flat one."""
         part, shape = self._parts[name]
@@ -150,8 +155,9 @@ class Groups(Mapping[str, Floats]):
 
     def __getitem__(self, name: str) -> Floats:
         try:
-            view = self._layout.view(self._vector, name)
-            return view.copy() if self._vector.ndim == 1 else frozen(view)
+            if self._vector.ndim > 1:
+                return frozen(self._layout.view(self._vector, name))
+            return self._vector[self._layout.places[name]]  # type: ignore[no-any-return]
         except KeyError:
             if not (isinstance(name, str) and "[" in name):
                 known = listing(self, 30)

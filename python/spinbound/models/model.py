@@ -142,15 +142,12 @@ class Model(Immutable, ABC):
         """
         given = {**changes, **groups} if changes else groups
         plan = self._knowledge.replacement(tuple(given))
-        arrays = []
-        for (selector, value), shape in zip(given.items(), plan.shapes, strict=True):
-            array = floats(selector, value)
-            if array.shape != shape:
-                array = self._pair(selector, selector, reals(selector, array))[1]
-            arrays.append(array)
-        new, finite = _core.join(arrays, 0, 0)
-        for selector, value in () if finite else given.items():
-            reals(selector, value)
+        new = _core.join(list(given.values()), plan.shapes, 0, 0)
+        if new is None:
+            pairs = zip(given.items(), plan.shapes, strict=True)
+            new = np.concatenate(
+                [_shaped(s, s, reals(s, v), shape) for (s, v), shape in pairs], None
+            )
         values = plan.move(self._values, new[plan.order])
         plan.move.check_signs(values)
         self._knowledge.check_limits(values)
@@ -237,8 +234,7 @@ class Model(Immutable, ABC):
     def _pair(self, selector: str, name: str, values: Floats) -> tuple[Ints, Floats]:
         """Flat indices of a selector, each with its entry of `values`."""
         indices = self._layout.select(selector)
-        reason = f'"{selector}" selects shape {indices.shape}'
-        return indices.ravel(), per_row(name, values, indices.shape, reason).ravel()
+        return indices.ravel(), _shaped(selector, name, values, indices.shape).ravel()
 
     def _pair_existing(self, selector: str, name: str, values: Floats) -> tuple[Ints, Floats]:
         """The same, less the couplings that are absent."""
@@ -295,6 +291,10 @@ def per_row(name: str, values: Floats, shape: tuple[int, ...], reason: str) -> F
                 f"dimension: give {shape}, {(shape[0], 1)} or {(1, shape[1])}"
             )
     return spread(name, values, shape, reason)
+
+
+def _shaped(selector: str, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+    return per_row(name, values, shape, f'"{selector}" selects shape {shape}')
 
 
 def as_labels(labels: Sequence[str] | None, count: int) -> tuple[str, ...] | None:

@@ -74,11 +74,10 @@ class Peaks(Model):
         # Written for speed: building the model is a good part of a small bound's time.
         positions = floats("frequency", frequency)
         names = _GROUPS
-        arrays = [floats("amplitude", amplitude), floats("phase", phase), positions]
-        arrays.append(floats("decay", decay))
+        arrays: list[Any] = [amplitude, phase, positions, decay]
         if gaussian is not None:
             names += ("gaussian",)
-            arrays.append(floats("gaussian", gaussian))
+            arrays.append(gaussian)
         absent = None
         if coupling is not None:
             names += ("coupling",)
@@ -86,19 +85,14 @@ class Peaks(Model):
             absent = (arrays[-1].shape, (arrays[-1] == 0).tobytes())
         if indirect_phase is not None:
             names += ("indirect_phase",)
-            arrays.append(floats("indirect_phase", indirect_phase))
+            arrays.append(indirect_phase)
         if labels is not None:
             labels = as_labels(labels, len(np.atleast_1d(positions)))
         # A subclass may have other terms, so it shares no compiled problem with other objects.
         structure = _structure if type(self) is Peaks else _structure.__wrapped__
         self._knowledge, shapes, decays = structure(positions.shape, names, labels, absent)
-        for i, shape in enumerate(shapes):
-            if arrays[i].shape != shape:
-                arrays[i] = per_row(names[i], arrays[i], shape, _reason(shapes[2]))
-        self._values, plain = _core.join(arrays, *decays)
-        if not plain:
-            groups = {name: reals(name, array) for name, array in self.parameters.items()}
-            check_decays(groups["decay"], groups.get("gaussian"))
+        values = _core.join(arrays, shapes, *decays)
+        self._values = _converted(names, arrays, shapes, decays) if values is None else values
 
     def __len__(self) -> int:
         return self._layout.groups["amplitude"].shape[0]
@@ -161,6 +155,21 @@ class Peaks(Model):
             if "indirect_phase" in groups and acquisition.hypercomplex[r]:
                 terms.append(Term(r, Kind.PHASE, self._indices("indirect_phase")[:, r], power=0))
         return terms
+
+
+def _converted(
+    names: tuple[str, ...], given: list[Any], shapes: list[tuple[int, ...]], decays: tuple[int, int]
+) -> Floats:
+    """The flat vector of groups that have to be converted, broadcast, or checked one by one."""
+    arrays = [np.asarray(floats(*pair), order="C") for pair in zip(names, given, strict=True)]
+    for i, shape in enumerate(shapes):
+        if arrays[i].shape != shape:
+            arrays[i] = per_row(names[i], arrays[i], shape, _reason(shapes[2]))
+    if (values := _core.join(arrays, shapes, *decays)) is not None:
+        return values
+    groups = {name: reals(name, array) for name, array in zip(names, arrays, strict=True)}
+    check_decays(groups["decay"], groups.get("gaussian"))
+    return frozen(np.concatenate(arrays, axis=None))
 
 
 def _rows_and_dimensions(shape: tuple[int, ...]) -> tuple[int, ...]:
