@@ -166,12 +166,12 @@ class StripMatrix {
     least_pivot_ = least_pivot;
     for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
     sweep(true);
-    for (Index s = 0; s < strips_; ++s) {
+    parallel_for(strips_, 4.0 * size_ * size_, [&](Index s) {
       Column squares{0.0, 0.0};
       const Column* row = inverse(s);
       for (Index c = s * kRows; c < size_; ++c) squares.add_squares(row[c]);
       for (Index i = 0; i < kRows; ++i) variance_[s * kRows + i] = squares.total(i);
-    }
+    });
   }
 
   double diagonal(Index i) const { return diagonal_[i]; }         // of the matrix as given

@@ -148,7 +148,30 @@ void pool(const Axis& axis, const CPack* bins, CPack* rows) {
   }
 }
 
+template <class Lane>
+void collect(const std::vector<int>& source, const double* theta, Lane&& lane_of, double unit = 1) {
+  const int* from = source.data();
+  for (Index block = 0, left = source.size(); left > 0; ++block, left -= kLanes, from += kLanes) {
+    double* lanes = &lane_of(block)[0];
+    for (Index i = 0; i < kLanes; ++i) {
+      lanes[i] = i < left && from[i] != kNone ? theta[from[i]] * unit : 0.0;
+    }
+  }
+}
+
 }  // namespace
+
+void Lines::gather_term(const Experiment& experiment, const double* theta, std::size_t j) {
+  const Term& term = experiment.terms[j];
+  Pack* own = exponents.data() + j * blocks;
+  const double unit = term.kind == Kind::kPhase      ? 0.5 / kPi
+                      : term.kind == Kind::kCoupling ? 0.5
+                                                     : 1;
+  collect(term.source, theta, [=](Index block) -> Pack& { return own[block]; }, unit);
+  for (Index k = 0; k < components && term.kind == Kind::kLifetime; ++k) {
+    if (term.source[k] != kNone) own[k / kLanes][k % kLanes] = 1 / theta[term.source[k]];
+  }
+}
 
 void Lines::gather(const Experiment& experiment, const double* theta) {
   components = experiment.components(), blocks = experiment.blocks();
@@ -158,32 +181,11 @@ void Lines::gather(const Experiment& experiment, const double* theta) {
   coefficients.resize(blocks * slots);
 
   // Lanes are written in one pass and read in the next, as a load right after them would stall.
-  const auto collect = [&](const std::vector<int>& source, auto&& lane_of) {
-    const int* from = source.data();
-    for (Index block = 0, left = components; left > 0; ++block, left -= kLanes, from += kLanes) {
-      double* lanes = &lane_of(block)[0];
-      for (Index i = 0; i < kLanes; ++i)
-        lanes[i] = i < left && from[i] != kNone ? theta[from[i]] : 0.0;
-    }
-  };
-  collect(experiment.phase, [&](Index block) -> Pack& { return amplitudes[block].im; });
-  collect(experiment.amplitude, [&](Index block) -> Pack& { return amplitudes[block].re; });
-  for (std::size_t j = 0; j < terms; ++j) {
-    const Term& term = experiment.terms[j];
-    Pack* own = exponents.data() + j * blocks;
-    collect(term.source, [=](Index block) -> Pack& { return own[block]; });
-    for (Index k = 0; k < components && term.kind == Kind::kLifetime; ++k) {
-      if (term.source[k] != kNone) own[k / kLanes][k % kLanes] = 1 / theta[term.source[k]];
-    }
-  }
+  collect(experiment.phase, theta, [&](Index block) -> Pack& { return amplitudes[block].im; });
+  collect(experiment.amplitude, theta, [&](Index block) -> Pack& { return amplitudes[block].re; });
+  for (std::size_t j = 0; j < terms; ++j) gather_term(experiment, theta, j);
 
   for (Index block = 0; block < blocks; ++block) {
-    for (std::size_t j = 0; j < terms; ++j) {
-      const Kind kind = experiment.terms[j].kind;
-      if (kind != Kind::kPhase && kind != Kind::kCoupling) continue;
-      Pack& exponent = exponents[j * blocks + block];
-      exponent = exponent * (kind == Kind::kPhase ? 0.5 / kPi : 0.5);
-    }
     const CPack phase = rotation(amplitudes[block].im * (0.5 / kPi));
     amplitudes[block] = phase * amplitudes[block].re;
     const Index first = block * kLanes;

@@ -10,6 +10,8 @@ namespace spinbound {
 // An experiment's parameter values, gathered into blocks. Lanes past the last component are zero.
 struct Lines {
   void gather(const Experiment& experiment, const double* theta);
+  // After that, for new values of one term. Only a lifetime's would change the coefficients.
+  void gather_term(const Experiment& experiment, const double* theta, std::size_t term);
   void scale_coefficients(double factor) {
     for (CPack& coefficient : coefficients) coefficient = coefficient * Pack(factor);
   }

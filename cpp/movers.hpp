@@ -16,41 +16,101 @@ inline Experiment in_lanes(const Experiment& whole, int k, int parameters) {
   return experiment;
 }
 
-// Calls use(q, r, j, entry) with the matrix's entries between the parts q and r of two components.
-template <class T, std::size_t kPairs, class Use>
-SPINBOUND_INLINE void part_entries(const Experiment& experiment, const Sums<kPairs>& sums,
-                                   const CPack* left, const std::array<CPack, kPairs>* right,
+// Calls use(q, r, j, entry) with the matrix's entries between the parts q of a component and the
+// parts r of a tile's.
+template <class T, class Use>
+SPINBOUND_INLINE void tile_entries(const Experiment& experiment, const TileSums& sums,
+                                   const CPack* left, const std::array<CPack, kTile>* right,
                                    Use&& use) {
-  const ColumnProducts<kPairs> column_products(experiment, sums);
-  if constexpr (kIsReal<T> && kPairs == 1) {  // too little work in each for the loops by column
-    const Slot* slots = experiment.slots.data();
-    for (int q = 0, count = static_cast<int>(experiment.slots.size()); q < count; ++q) {
-      const CPack own = left[q];
-      for (int r = 0; r < count; ++r) {
-        CPack product[1];
-        column_products(slots[q].column, slots[r].column, product);
-        use(q, r, 0, (dot(own, right[r][0]) * product[0]).re);
-      }
-    }
-  } else if constexpr (kIsReal<T>) {
+  if constexpr (kIsReal<T>) {
     real_entries(experiment, sums, left, right, use);
   } else {
+    const ColumnProducts<kTile> column_products(experiment, sums);
     for (int a = 0, columns = experiment.columns; a < columns; ++a) {
       for (int b = 0; b < columns; ++b) {
-        CPack products[kPairs];
+        CPack products[kTile];
         column_products(a, b, products);
-        for (int j = 0; j < static_cast<int>(kPairs); ++j) use(a, b, j, products[j]);
+        for (int j = 0; j < kTile; ++j) use(a, b, j, products[j]);
       }
     }
   }
 }
 
+// The same entries between two moving components. There is so little arithmetic in each that the
+// loops must be flat.
+template <class T>
+class PairEntries {
+ public:
+  // A complex block's rows are `stride` apart, and a real one's follow each other.
+  PairEntries(const Experiment& experiment, Index stride)
+      : experiment_(experiment), products_(experiment.columns * experiment.columns) {
+    for (int a = 0; a < experiment.columns; ++a) {
+      for (int b = 0; b < experiment.columns; ++b) places_.push_back(a * stride + b);
+    }
+    for (const Slot& slot : experiment.slots) columns_.push_back(slot.column);
+  }
+
+  SPINBOUND_INLINE void operator()(const Sums<1>& sums, const CPack* left, const CPack* right,
+                                   T* block) {
+    if constexpr (kIsReal<T>) {
+      CPack* const products = products_.data();
+      multiply(sums, [=](Index i, CPack product, Pack sign) { products[i] = product * sign; });
+      const int *first = columns_.data(), *end = first + columns_.size(),
+                width = experiment_.columns;
+      for (const int* q = first; q != end; ++q) {
+        const CPack own = *left++, *row = products + *q * width, *theirs = right;
+        for (const int* r = first; r != end; ++r) *block++ = (dot(own, *theirs++) * row[*r]).re;
+      }
+    } else {  // in which no sum has a sign
+      const Index* places = places_.data();
+      multiply(sums, [=](Index i, CPack product, Pack) { block[places[i]] = product; });
+    }
+  }
+
+ private:
+  template <class Use>
+  SPINBOUND_INLINE void multiply(const Sums<1>& given, Use&& use) const {
+    const Pack* sums = given[0].data();
+    const SumPlan::Entry* entry = experiment_.entries.data();
+    const auto factor = [&](Index s) { return CPack{sums[entry[s].re], sums[entry[s].im]}; };
+    const auto count = static_cast<Index>(places_.size()),
+               axes = static_cast<Index>(experiment_.axes.size());
+    if (axes == 2) {
+      for (Index i = 0; i < count; ++i, entry += 2) use(i, factor(0) * factor(1), entry->sign);
+      return;
+    }
+    for (Index i = 0; i < count; ++i, entry += axes) {
+      CPack product = factor(0);
+      for (Index s = 1; s < axes; ++s) product = product * factor(s);
+      use(i, product, entry->sign);
+    }
+  }
+
+  const Experiment& experiment_;
+  std::vector<Index> places_;    // (columns, columns)
+  std::vector<int> columns_;     // (slots)
+  std::vector<CPack> products_;  // (columns, columns)
+};
+
 // All that depends on one moving component alone, at kLanes sets of its values.
 template <class T>
 struct Mover {
+  // `unit` is a factor on the coefficients.
+  void gather(const Experiment& experiment, const double* theta, double unit) {
+    lines.gather(experiment, theta);
+    lines.scale_coefficients(unit);
+    units.clear(), doubt = 0.0;
+    for (const CPack& coefficient : lines.coefficients) {
+      if (kIsReal<T>) continue;
+      units.push_back(1.0 / sqrt(squared(coefficient)));
+      doubt += outside(squared(coefficient), std::sqrt(kTiny), std::sqrt(kHuge));
+    }
+  }
+
   std::vector<double> values;  // of its parameters that vary
   Lines lines;
-  std::vector<std::array<CPack, 1>> coefficients;
+  std::vector<Pack> units;  // (slots): for a complex matrix, 1 over the size of each coefficient
+  Pack doubt;               // zero where those are in range
   PairSums pairs;
   std::vector<TileSums> tiles;  // kept, since the sums on axes that do not change still hold
   Sums<1> own_sums;

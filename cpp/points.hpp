@@ -147,7 +147,8 @@ void sum_plain_points(const SumPlan& plan, const Partners<kPairs>& given, Sums<k
       for (CPack& sum : partial) sum = {0.0, 0.0};
       for (Index m = first; m < end; ++m) {
         const CPack product = dot(left[m], partners.pick(right[m], j));
-        for (int i = 0; i < 3; ++i) partial[i] = partial[i] + product * Pack(weights[i][m]);
+        partial[0] = partial[0] + product;  // the first weights are ones
+        for (int i = 1; i < 3; ++i) partial[i] = partial[i] + product * Pack(weights[i][m]);
       }
       for (int i = 0; i < 3; ++i) totals[j][i] = totals[j][i] + partial[i];
     }

@@ -73,6 +73,15 @@ SPINBOUND_INLINE Pack outside(Pack x, Pack low, Pack high) {
   return packet::pandnot(Pack(1.0).raw, inside);
 }
 
+// Whether a < b in every lane.
+SPINBOUND_INLINE bool all_below(Pack a, Pack b) {
+#if defined(EIGEN_VECTORIZE_AVX) && !defined(EIGEN_VECTORIZE_AVX512)
+  return _mm256_movemask_pd(packet::pcmp_lt(a.raw, b.raw)) == 15;
+#else
+  return Pack(packet::pandnot(Pack(1.0).raw, packet::pcmp_lt(a.raw, b.raw))).sum() == 0;
+#endif
+}
+
 struct CPack {
   Pack re, im;
   SPINBOUND_INLINE Complex operator[](Index i) const { return {re[i], im[i]}; }
@@ -105,19 +114,21 @@ SPINBOUND_INLINE CPack add_dot(CPack sum, CPack a, CPack b) {
   return {sum.re + a.re * b.re + a.im * b.im, sum.im + a.re * b.im - a.im * b.re};
 }
 
-// a·b less the nearest whole number, without the rounding error of the product. After a thousand
-// cycles that error would be 1e-13, which is more than close peaks can bear.
-SPINBOUND_INLINE Pack fraction_of_product(Pack a, Pack b) {
-  const Pack product = a * b;
+// a·b + c with one rounding, where the two nearly cancel.
+SPINBOUND_INLINE Pack cancelled(Pack a, Pack b, Pack c) {
 #if defined(EIGEN_VECTORIZE_FMA) || EIGEN_ARCH_ARM64
-  return packet::pmadd(a.raw, b.raw, (-round(product)).raw);
+  return packet::pmadd(a.raw, b.raw, c.raw);
 #else
   // Dekker's exact product, from halves of 26 bits.
-  const Pack a_big = a * 134217729.0, b_big = b * 134217729.0;
+  const Pack product = a * b, a_big = a * 134217729.0, b_big = b * 134217729.0;
   const Pack a1 = a_big - (a_big - a), b1 = b_big - (b_big - b), a2 = a - a1, b2 = b - b1;
-  return (product - round(product)) + ((((a1 * b1 - product) + a1 * b2) + a2 * b1) + a2 * b2);
+  return (product + c) + ((((a1 * b1 - product) + a1 * b2) + a2 * b1) + a2 * b2);
 #endif
 }
+
+// a·b less the nearest whole number, without the rounding error of the product. After a thousand
+// cycles that error would be 1e-13, which is more than close peaks can bear.
+SPINBOUND_INLINE Pack fraction_of_product(Pack a, Pack b) { return cancelled(a, b, -round(a * b)); }
 
 // exp(2πi·turns), by the Taylor series of half the angle.
 SPINBOUND_INLINE CPack rotation(Pack turns) {

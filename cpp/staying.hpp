@@ -24,11 +24,17 @@ struct Changes {
         if (i == kNone || column[i] == kNone) return false;
         return own.push_back(column[i]), true;
       };
-      varies(whole.amplitude[k]), varies(whole.phase[k]);
+      coefficients |= varies(whole.amplitude[k]);
+      coefficients |= varies(whole.phase[k]);
       for (std::size_t s = 0; s < whole.axes.size(); ++s) {
+        int number = whole.axes[s].first_term;
         for (Term& term : whole.axes[s].terms) {
           const int i = term.source[k];
-          if (varies(i)) axes |= AxisSet{1} << s;
+          if (varies(i)) {
+            axes |= AxisSet{1} << s, find_or_add(terms, number);
+            coefficients |= term.kind == Kind::kLifetime;
+          }
+          ++number;
           term.always_acts |= i != kNone && (column[i] != kNone || first[i] != 0);
         }
       }
@@ -42,6 +48,8 @@ struct Changes {
   std::vector<int> staying, moving;       // components
   std::vector<std::vector<int>> varying;  // (moving): the columns of the values that change
   AxisSet axes = 0;
+  std::vector<int> terms;     // those that change
+  bool coefficients = false;  // whether any of Lines::coefficients do
 };
 
 // The matrix has a staying row for each unknown that no moving component has, and a moving row for

@@ -7,7 +7,7 @@
 namespace spinbound {
 namespace {
 
-// ---- An even schedule: by doubling, in about log2(points) steps. ----
+// ---- An even schedule: in closed form, or by doubling in about log2(points) steps. ----
 
 int bit_length(Index points) {
   int bits = 0;
@@ -15,19 +15,25 @@ int bit_length(Index points) {
   return bits;
 }
 
-// For each block: the factor at the first point, then its ratio over 1, 2, 4, ... steps. Squaring
-// each component's own ratio, and not a pair's, keeps the sums an exact Gram matrix of slightly
-// perturbed signals, which an ill-conditioned inverse forgives.
-// Further tables hold the same of each coupling's rotation.
+// For each block: the factor at the first point, then its ratio over 1, 2, 4, ... steps, and over
+// all the points. Squaring each component's own ratio, and not a pair's, keeps the sums an exact
+// Gram matrix of slightly perturbed signals, which an ill-conditioned inverse forgives. Further
+// tables hold the same of each coupling's rotation.
 void fill_ratios(const Axis& axis, const Lines& lines, const std::vector<int>& couplings,
                  Tables& ratios) {
-  const int bits = bit_length(axis.points()), count = static_cast<int>(couplings.size());
-  ratios.resize(1 + count, lines.blocks, bits + 1);
+  const Index points = axis.points();
+  const int bits = bit_length(points), count = static_cast<int>(couplings.size());
+  ratios.resize(1 + count, lines.blocks, bits + 2);
   const bool delayed = axis.start != 0 || std::any_of(axis.terms.begin(), axis.terms.end(),
                                                       [](auto& t) { return t.feature == kNone; });
   const auto fill = [&](CPack* out, CPack first, CPack ratio) {
     out[0] = first;
-    for (int bit = 1; bit <= bits; ++bit, ratio = ratio * ratio) out[bit] = ratio;
+    CPack whole{1.0, 0.0};
+    for (int bit = 0; bit < bits; ++bit, ratio = ratio * ratio) {
+      out[bit + 1] = ratio;
+      if (points >> bit & 1) whole = whole * ratio;
+    }
+    out[bits + 1] = whole;
   };
   for (Index block = 0; block < lines.blocks; ++block) {
     const CPack first =
@@ -66,41 +72,100 @@ struct Moments {
   }
 };
 
+// The moments, from the first point on, of kRun pairs, which hide each other's latency.
+// ratio(entry, j) is pair j's product of those entries of the tables.
+template <std::size_t kRun, class Ratio>
+SPINBOUND_INLINE void double_up(Index points, double step, Ratio&& ratio, Moments* total) {
+  const CPack zero{0.0, 0.0};
+  Moments run[kRun];  // of 2^bit points; `total` has the bits of `points` so far
+  for (std::size_t j = 0; j < kRun; ++j) run[j] = {ratio(0, j), zero, zero};
+  double length = step;
+  bool begun = false;
+  for (int bit = 0;; ++bit, length *= 2) {
+    if (points >> bit & 1) {
+      for (std::size_t j = 0; j < kRun; ++j) {
+        total[j] = begun ? run[j].then(total[j], length, ratio(bit + 1, j)) : run[j];
+      }
+      if (points >> bit == 1) break;
+      begun = true;
+    }
+    for (std::size_t j = 0; j < kRun; ++j) run[j] = run[j].then(run[j], length, ratio(bit + 1, j));
+  }
+}
+
+// The closed form of a geometric series of ratio z divides by 1 - z, and so is wrong by about
+// ε/|1 - z|². It serves where that is below ε times the sum for a line with itself, which is about
+// the lesser of `points` and 1/(1 - |z|). Lines that overlap, and so need every digit, fail that.
+SPINBOUND_INLINE bool far_apart(CPack z, double points) {
+  const Pack gap = (1.0 - z.re) * (1.0 - z.re) + z.im * z.im;
+  return all_below(max((1.0 - dot(z, z).re) * (0.5 * points), 1.0), gap * points);
+}
+
+// `whole` is z to the power of the points, and `span` their number times `step`.
+SPINBOUND_INLINE Moments geometric(CPack first, CPack z, CPack whole, Pack step, Pack span) {
+  const Pack rest = 1.0 - z.re;
+  const CPack inverse = CPack{rest, z.im} * (1.0 / (rest * rest + z.im * z.im));
+  const CPack endless = first * inverse, tail = whole * endless, later = z * inverse * step;
+  const CPack m0 = endless - tail, m1 = later * m0 - tail * span;
+  return {m0, m1, later * (m1 + m1 + m0 * step) - tail * (span * span)};
+}
+
+// What all pairs on an even axis share. It is a local copy, since vector stores may alias members.
+class EvenSums {
+ public:
+  explicit EvenSums(const Axis& axis)
+      : points_(axis.points()),
+        whole_(bit_length(points_) + 1),
+        start_(axis.start),
+        step_(axis.step) {
+    int sum = axis.plan.groups[0].first;
+    for (int moment : axis.plan.moments) places_[moment] = sum++;
+  }
+
+  // Fills kRun pairs of `sums`, from `first` on.
+  template <std::size_t kRun, std::size_t kPairs, class Ratio>
+  SPINBOUND_INLINE void fill(Ratio&& ratio, Row<kPairs>* sums, std::size_t first) const {
+    constexpr Index kFewest = 64;  // points for which the closed form is quicker
+    const auto store = [&](std::size_t j, Moments total) {
+      if (start_ != 0) total = total.delayed(start_);
+      const Pack parts[] = {total.m0.re, total.m0.im, total.m1.re,
+                            total.m1.im, total.m2.re, total.m2.im};
+      SPINBOUND_UNROLL
+      for (int i = 0; i < 6; ++i) {
+        if (places_[i] != 0) sums[places_[i]][first + j] = parts[i];
+      }
+    };
+    const double points = static_cast<double>(points_);
+    bool far = points_ >= kFewest;
+    for (std::size_t j = 0; j < kRun; ++j) far = far && far_apart(ratio(1, j), points);
+    if (far) {
+      for (std::size_t j = 0; j < kRun; ++j) {
+        store(j, geometric(ratio(0, j), ratio(1, j), ratio(whole_, j), step_, step_ * points));
+      }
+      return;
+    }
+    Moments totals[kRun];
+    double_up<kRun>(points_, step_, ratio, totals);
+    for (std::size_t j = 0; j < kRun; ++j) store(j, totals[j]);
+  }
+
+ private:
+  Index points_, whole_;
+  double start_, step_;
+  int places_[6] = {};  // of the parts of Moments among the sums, or 0
+};
+
 template <std::size_t kPairs>
-void sum_by_doubling(const Axis& axis, const Partners<kPairs>& given, Sums<kPairs>& sums) {
+void sum_even(const Axis& axis, const Partners<kPairs>& given, Sums<kPairs>& sums) {
+  constexpr std::size_t kRun = kPairs == 1 ? 1 : 2;
   const Partners<kPairs> partners = given;
   const CPack *left = partners.left(0), *right = partners.right(0);
-  const Index points = axis.points();
-  const CPack zero{0.0, 0.0};
-  constexpr std::size_t kRun = kPairs == 1 ? 1 : 2;  // pairs that hide each other's latency
-  Moments totals[kPairs];                            // of the bits of `points` so far
+  const EvenSums even(axis);
   for (std::size_t first = 0; first < kPairs; first += kRun) {
-    const auto ratio = [&](int entry, std::size_t j) {
+    const auto ratio = [&](Index entry, std::size_t j) {
       return dot(left[entry], partners.pick(right[entry], first + j));
     };
-    Moments run[kRun], *total = totals + first;  // of 2^bit points
-    for (std::size_t j = 0; j < kRun; ++j) run[j] = {ratio(0, j), zero, zero};
-    double length = axis.step;
-    bool begun = false;
-    for (int bit = 0;; ++bit, length *= 2) {
-      if (points >> bit & 1) {
-        for (std::size_t j = 0; j < kRun; ++j) {
-          total[j] = begun ? run[j].then(total[j], length, ratio(bit + 1, j)) : run[j];
-        }
-        if (points >> bit == 1) break;
-        begun = true;
-      }
-      for (std::size_t j = 0; j < kRun; ++j)
-        run[j] = run[j].then(run[j], length, ratio(bit + 1, j));
-    }
-  }
-  if (axis.start != 0) {
-    for (Moments& total : totals) total = total.delayed(axis.start);
-  }
-  Row<kPairs>* out = &sums[axis.plan.groups[0].first];
-  for (int moment : axis.plan.moments) {
-    for (std::size_t j = 0; j < kPairs; ++j) (*out)[j] = totals[j].part(moment);
-    ++out;
+    even.fill<kRun>(ratio, sums.data(), first);
   }
 }
 
@@ -219,7 +284,7 @@ void PairSums::compute(Index block, const PairSums& others, Index p, Sums<kPairs
     } else if (!own.doubling) {
       sum_points(axis.plan, partners, sums);
     } else if (own.couplings.empty()) {
-      sum_by_doubling(axis, partners, sums);
+      sum_even(axis, partners, sums);
     } else {
       constexpr decltype(&sum_multiplets<1>) kSums[kMostDoubled] = {
           sum_multiplets<1>, sum_multiplets<2>, sum_multiplets<3>};
@@ -230,6 +295,24 @@ void PairSums::compute(Index block, const PairSums& others, Index p, Sums<kPairs
 }
 template void PairSums::compute(Index, const PairSums&, Index, Sums<1>&, AxisSet) const;
 template void PairSums::compute(Index, const PairSums&, Index, TileSums&, AxisSet) const;
+
+void PairSums::compute_each(const PairSums* const* others, Index count, Sums<1>* sums,
+                            AxisSet axes) const {
+  for (std::size_t s = 0; s < axes_.size() && count > 0; ++s) {
+    if (!(axes >> s & 1)) continue;
+    if (!axes_[s].doubling || !axes_[s].couplings.empty()) {
+      for (Index d = 0; d < count; ++d) compute(0, *others[d], 0, sums[d], AxisSet{1} << s);
+      continue;
+    }
+    const EvenSums even(experiment_->axes[s]);
+    const CPack* left = axes_[s].tables.at(0, 0);
+    for (Index d = 0; d < count; ++d) {
+      const CPack* right = others[d]->axes_[s].tables.at(0, 0);
+      const auto ratio = [=](Index entry, std::size_t) { return dot(left[entry], right[entry]); };
+      even.fill<1>(ratio, sums[d].data(), 0);
+    }
+  }
+}
 
 void PairSums::prepare_spread(const Lines& lines) {
   const Axis& axis = experiment_->axes[0];

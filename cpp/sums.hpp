@@ -35,6 +35,10 @@ class PairSums {
     compute(block, *this, p, sums, axes);
   }
 
+  // The same lane by lane, for a single block with each of several others. Their `sums` must have
+  // their size, and start as zeros.
+  void compute_each(const PairSums* const* others, Index count, Sums<1>* sums, AxisSet axes) const;
+
   // The transpose of summing over the first axis with one scan at each point: adds
   // Σ multiplier·summand, for one tile, to each point's total. That axis has its own preparation.
   void prepare_spread(const Lines& lines);

@@ -1,9 +1,9 @@
 #include "sweep.hpp"
 
 #include <string_view>
-#include <unordered_map>
 
 #include "movers.hpp"
+#include "visits.hpp"
 
 namespace spinbound {
 namespace {
@@ -26,7 +26,10 @@ class Sweeper {
         matrix_(staying_.moving),
         kept_(count_),
         current_(count_),
-        between_(count_ * (count_ - 1) / 2),
+        pairs_(count_),
+        between_(count_ * (count_ - 1) / 2, Sums<1>(batch.changes.whole.sums, {0.0})),
+        to_block_(batch.changes.whole, staying_.parts),
+        to_matrix_(batch.changes.whole, matrix_.stride()),
         zeros_(staying_.size + kRows, constant<T>(0)),
         block_(staying_.parts * staying_.parts),
         diagonal_(staying_.moving),
@@ -36,8 +39,7 @@ class Sweeper {
     for (int lane = 0; lane < kLanes; ++lane) {
       thetas_.insert(thetas_.end(), batch.changes.first.begin(), batch.changes.first.end());
     }
-    places_.setZero(ceil_div(sets.count, kLanes), count_);
-    for (Index c = 0; c < count_; ++c) kept_[c].resize(staying_.size > 0 ? plan(c) : 1);
+    plan();
     for (Index c = 0; c < count_ && kIsReal<T>; ++c) {
       const Index* rows = &staying_.moving_rows(c, 0);
       std::vector<Scatter>& own = scatters_.emplace_back();
@@ -57,7 +59,7 @@ class Sweeper {
   // Unless the bounds `scale` with the noise, it is already in the coefficients.
   void run(bool scale, double* stds, bool* reliable) {
     const Index size = batch_.parameters;
-    for (Index group = 0, row = 0; row < sets_.count; ++group, row += kLanes) {
+    for (const Index group : order_) {
       if (group % 16 == 0 || staying_.size > 200) checkpoint();
       Pack noise = 1.0;
       for (Index lane = 0; lane < kLanes; ++lane) {
@@ -68,11 +70,13 @@ class Sweeper {
         current_[c] = &kept_[c][places_(group, c)];
         read_values(c, group);
         if (current_[c]->own.empty() || values_ != current_[c]->values) move(c, *current_[c]);
+        pairs_[c] = &current_[c]->pairs;
       }
-      fill_matrix();
+      fill_matrix(group == 0 ? kAllAxes : batch_.changes.axes);
       matrix_.factor();
       find_variances();
       const Pack doubt = find_roots(noise);
+      const Index row = group * kLanes;
       for (Index lane = 0; lane < std::min<Index>(kLanes, sets_.count - row); ++lane) {
         write(lane, stds + (row + lane) * size);
         reliable[row + lane] = doubt[lane] == 0;
@@ -99,25 +103,24 @@ class Sweeper {
     }
   }
 
-  // Gives a place of their own to the values that come back after others. Returns how many places
-  // are needed. Values with equal hashes merely share one.
-  Index plan(Index c) {
-    const Index groups = places_.rows();
-    const auto most = static_cast<Index>(kKeptRowBytes / count_ /
-                                         (3 * staying_.parts * (width_ + 100) * sizeof(T)));
-    std::vector<std::size_t> hashes;
-    std::unordered_map<std::size_t, int> places;
-    int used = 1;
-    for (Index group = 0; group < groups; ++group) {
-      read_values(c, group);
-      hashes.push_back(std::hash<std::string_view>()(
-          {reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(double)}));
-      if (group > 0 && hashes[group] == hashes[group - 1]) continue;
-      const auto [place, fresh] = places.try_emplace(hashes[group], 0);
-      if (!fresh && place->second == 0 && used < most) place->second = used++;
+  // Rows are worth keeping only against staying components.
+  void plan() {
+    Hashes hashes = Hashes::Zero(ceil_div(sets_.count, kLanes), count_);
+    for (Index group = 0; group < hashes.rows() && staying_.size > 0; ++group) {
+      for (Index c = 0; c < count_; ++c) {
+        read_values(c, group);
+        hashes(group, c) = std::hash<std::string_view>()(
+            {reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(double)});
+      }
     }
-    for (Index group = 0; group < groups; ++group) places_(group, c) = places[hashes[group]];
-    return used;
+    const std::size_t bytes = 3 * staying_.parts * (width_ + 16) * sizeof(T);
+    const auto most =
+        static_cast<Index>(kKeptRowBytes / count_ / (bytes + 250 * staying_.parts * sizeof(T)));
+    order_ = order_of_visits(hashes, bytes);
+    places_.setZero(hashes.rows(), count_);
+    for (Index c = 0; c < count_; ++c) {
+      kept_[c].resize(staying_.size > 0 ? assign_places(hashes, order_, c, most, places_) : 1);
+    }
   }
 
   SPINBOUND_NOINLINE void move(Index c, Mover<T>& mover) {
@@ -125,21 +128,18 @@ class Sweeper {
     mover.values = values_;
     const Experiment& experiment = batch_.movers[c];
     const AxisSet axes = fresh ? kAllAxes : batch_.changes.axes;
-    mover.lines.gather(experiment, thetas_.data());
-    mover.lines.scale_coefficients(staying_.unit);
+    if (fresh || batch_.changes.coefficients) {
+      mover.gather(experiment, thetas_.data(), staying_.unit);
+    } else {
+      for (int j : batch_.changes.terms) mover.lines.gather_term(experiment, thetas_.data(), j);
+    }
     mover.pairs.prepare(experiment, mover.lines, axes);
     const CPack* left = mover.lines.coefficients.data();
-    const auto slots = static_cast<Index>(experiment.slots.size());
-    mover.coefficients.resize(slots);
-    for (Index q = 0; q < slots; ++q) mover.coefficients[q][0] = left[q];
 
     const Index parts = staying_.parts;
     mover.own.resize(parts * parts);
     mover.pairs.compute(0, mover.pairs, 0, mover.own_sums, axes);
-    part_entries<T>(experiment, mover.own_sums, left, mover.coefficients.data(),
-                    [own = mover.own.data(), parts](int q, int r, int, T entry) {
-                      own[q * parts + r] = entry;
-                    });
+    to_block_(mover.own_sums, left, left, mover.own.data());
     mover.untied.resize(parts);
     for (Index q = 0; q < parts; ++q) mover.untied[q] = real_part(mover.own[q * parts + q]);
     if (kIsReal<T>) mover.diagonal = mover.untied;
@@ -165,7 +165,7 @@ class Sweeper {
     for (Index tile = 0, p = 0; p < components; ++tile, p += kTile) {
       mover.pairs.compute(0, staying_.pairs, p, mover.tiles[tile], axes);
       const Index* targets = &staying_.targets(p, 0);
-      part_entries<T>(experiment, mover.tiles[tile], left, &batch_.coefficients[tile * slots],
+      tile_entries<T>(experiment, mover.tiles[tile], left, &batch_.coefficients[tile * slots],
                       [=](int q, int r, int j, T entry) {
                         if (p + j >= components || targets[j * parts + r] == kNone) return;
                         T& target = rows[q * width + targets[j * parts + r]];
@@ -211,7 +211,7 @@ class Sweeper {
   }
 
   // The Schur complement of the moving rows, and their diagonal before that reduction.
-  SPINBOUND_NOINLINE void fill_matrix() {
+  SPINBOUND_NOINLINE void fill_matrix(AxisSet axes) {
     const Index parts = staying_.parts, moving = staying_.moving;
     Pack *const diagonal = diagonal_.data(), *const untied = untied_.data();
     matrix_.clear_padding();
@@ -237,23 +237,21 @@ class Sweeper {
         add(scatters_[c][c], mover.own.data());
         add(scatters_[c][c + 1], mover.with_shared.data());
       }
-      for (Index d = 0; d < c; ++d) add_pair(c, d, between_[c * (c - 1) / 2 + d]);
+      Sums<1>* const sums = between_.data() + c * (c - 1) / 2;
+      mover.pairs.compute_each(pairs_.data(), c, sums, axes);
+      for (Index d = 0; d < c; ++d) add_pair(c, d, sums[d]);
     }
   }
 
-  void add_pair(Index c, Index d, Sums<1>& sums) {
-    const Mover<T>&left = *current_[c], &right = *current_[d];
+  SPINBOUND_INLINE void add_pair(Index c, Index d, const Sums<1>& sums) {
     const Index parts = staying_.parts;
+    if (!kIsReal<T> && staying_.size == 0) {  // with nothing to take out
+      return to_matrix_(sums, nullptr, nullptr, matrix_.row(c * parts) + d * parts);
+    }
+    const Mover<T>&left = *current_[c], &right = *current_[d];
     const Index *rows = &staying_.moving_rows(c, 0), *columns = &staying_.moving_rows(d, 0);
-    left.pairs.compute(0, right.pairs, 0, sums, sums.empty() ? kAllAxes : batch_.changes.axes);
-    // A complex block with nothing to take out goes straight to its place.
-    const bool direct = !kIsReal<T> && staying_.size == 0;
-    T* const block = direct ? matrix_.row(rows[0]) + columns[0] : block_.data();
-    const Index stride = direct ? matrix_.stride() : parts;
-    part_entries<T>(batch_.movers[c], sums, left.lines.coefficients.data(),
-                    right.coefficients.data(),
-                    [=](int q, int r, int, T entry) { block[q * stride + r] = entry; });
-    if (direct) return;
+    T* const block = block_.data();
+    to_block_(sums, left.lines.coefficients.data(), right.lines.coefficients.data(), block);
     for (Index q = 0; q < parts && kIsReal<T>; ++q) {
       if (rows[q] == kNone || merged_[rows[q]].empty()) continue;
       for (Index r = 0; r < parts; ++r) {
@@ -326,11 +324,10 @@ class Sweeper {
     const std::vector<Slot>& slots = staying_.experiment.slots;
     for (std::size_t q = 0; q < slots.size() && !kIsReal<T>; ++q) {
       for (Index c = 0; c < count_; ++c) {
-        const Pack square = squared(current_[c]->lines.coefficients[q]);
-        *out++ = roots[size + staying_.moving_rows(c, slots[q].column)] / sqrt(square);
-        doubt += outside(square, low, high);
+        *out++ = roots[size + staying_.moving_rows(c, slots[q].column)] * current_[c]->units[q];
       }
     }
+    for (const Mover<T>* mover : current_) doubt += mover->doubt;
     return doubt;
   }
 
@@ -340,9 +337,12 @@ class Sweeper {
   Index count_, width_;  // moving components; the length of their rows
   LaneMatrix<T> matrix_;
   std::vector<std::vector<Mover<T>>> kept_;  // (moving components, places)
+  std::vector<Index> order_;                 // of the groups
   Table<int> places_;                        // (groups, moving components)
   std::vector<Mover<T>*> current_;
-  std::vector<Sums<1>> between_;  // of each pair of moving components
+  std::vector<const PairSums*> pairs_;  // of those
+  std::vector<Sums<1>> between_;        // of each pair of moving components
+  PairEntries<T> to_block_, to_matrix_;
   // For each moving component: against each one up to itself, and then against the shared rows.
   std::vector<std::vector<Scatter>> scatters_;
   std::vector<double> thetas_, values_;  // (kLanes, parameters); and as Mover::values
@@ -375,7 +375,7 @@ bool sweep(const Problem& problem, const Changes& changes, const Sets& sets, dou
 
   // The bits do not depend on how the groups are shared out, but each task keeps rows of its own.
   const Index size = problem.parameters(), groups = ceil_div(count, kLanes);
-  const Index tasks = std::min<Index>(groups, max_threads() * (staying.size > 0 ? 1 : 2));
+  const Index tasks = std::min<Index>(groups, max_threads() * (staying.size > 0 ? 1 : 5));
   const double rows = staying.size + moving + 20.0, flops = 4 * rows * rows * moving;
   parallel_for(tasks, flops * count, [&](Index task) {
     const Index first = groups * task / tasks * kLanes;

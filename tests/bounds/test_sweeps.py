@@ -102,3 +102,15 @@ def test_points_dwell_and_scans(kind, gaussian):
 def test_unequal_scans_are_not_swept():
     with pytest.raises(ValueError, match="unequal scans: sweep sigma"):
         sb.crlb_map(random_peaks(2, 2), nus(2), {"scans": [1, 2]})
+
+
+@pytest.mark.parametrize("inner", [100, 101])
+def test_a_grid_whose_rows_are_visited_several_at_a_time(inner):
+    model, acquisition = random_peaks(12, 2).tie("phase"), nus(2)
+    offsets, decays = np.linspace(-9, 9, 23), np.linspace(1, 3, inner)
+    grid = sb.crlb_map(model, acquisition, {"frequency[1,0]": offsets, "decay[0,0]": decays})
+    for i, offset in enumerate(offsets):
+        row = sb.crlb_map(
+            model.replace({"frequency[1,0]": offset}), acquisition, {"decay[0,0]": decays}
+        )
+        np.testing.assert_allclose(grid._std[i], row._std, rtol=1e-9)

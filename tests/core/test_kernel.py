@@ -196,3 +196,22 @@ def test_the_core_refuses_arrays_of_the_wrong_shape():
         kernel.misfit(peaks._values, np.zeros((24, 12), complex), 0)
     with pytest.raises(IndexError):
         kernel.signal(peaks._values, 1)
+
+
+@pytest.mark.parametrize("decay", [-1.0, 0.0, 3.0, 300.0, 2e4])
+@pytest.mark.parametrize("points", [64, 1000])
+def test_the_closed_form_is_as_exact_as_doubling_at_any_distance(points, decay):
+    """Lines far apart are summed in closed form. Eight alike fill a vector, and so choose alike."""
+    dwell, start = 2.0**-10, 2.0**-12
+    acquisition = sb.Acquisition(sb.uniform(points, dwell, start=start), 1.0)
+    t, pi = start + dwell * np.arange(points, dtype=np.longdouble), 4 * np.arctan(np.longdouble(1))
+    for apart in 2.0 ** np.arange(-2, 9.5, 0.5):
+        frequency = np.repeat([0.0, apart], 8)
+        model = sb.Peaks(1, frequency, 0.0)
+        model = model._evolve(np.append(model._values[:-16], [decay] * 16))
+        z = np.exp(np.outer(2j * pi * frequency[[0, 8]] - decay, t))
+        rows = np.concatenate([z, 1j * z, 2j * pi * t * z, -t * z])
+        exact = (rows.conj() @ rows.T).real
+        found = bind(model, acquisition).kernel.fisher(model._values)[::8, ::8]
+        scale = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
+        assert np.abs((found - exact) / scale).max() < 1e-15 * points

@@ -31,6 +31,7 @@ class Chunk(NamedTuple):
     acquisitions: tuple[Acquisition, ...]
     indices: Ints  # the entries that are swept
     values: Floats  # (points, entries)
+    plain: bool  # whether nothing follows them, and they need no check
     noise: Floats  # (points,), as a multiple of sigma
     resampled: list[tuple[Sweep, Ints]]  # the sweeps of schedules that are left to the core
     out: Floats | None
@@ -59,6 +60,7 @@ class Grid:
         swept = [sweep.indices for sweep in self._sweeps if sweep.indices is not None]
         self._indices: Ints = np.concatenate([np.empty(0, np.int64), *swept])
         self._check_overlap()
+        self._plain = self._is_plain()
         self._outer = sum(sweep.reshapes for sweep in sweeps)
         self._run = math.prod(self._shape[self._outer :])  # points that share their acquisitions
         if self._outer and any(acquisitions[0].constant_time):
@@ -91,6 +93,17 @@ class Grid:
             if same:
                 raise ValueError(f'the sweeps "{a.key}" and "{b.key}" set the same quantity')
 
+    def _is_plain(self) -> bool:
+        """Lines only grow at negative rates, so without followers no whole vectors are needed."""
+        knowledge, indices = self._model._knowledge, self._indices
+        rates = np.zeros(knowledge.layout.size, bool)
+        rates[knowledge.layout.entries(Role.RATE, Role.LIFETIME)] = True
+        for sweep in self._sweeps:
+            if sweep.indices is not None and rates[sweep.indices].any() and sweep.values.min() <= 0:
+                return False
+        followed = np.count_nonzero(knowledge.moving_with(indices)) > len(indices)
+        return not (followed or knowledge.rigid[indices].any() or knowledge.trends)
+
     def _chunk_size(self) -> int:
         """Where few lines move, the others are factored once in a chunk, which must pay."""
         size = bind(self._model, self._acquisitions).size + 20
@@ -109,19 +122,20 @@ class Grid:
             acquisitions = self._acquisitions_at(start)
             for first in range(start, start + run, size):
                 count = min(size, start + run - first)
-                columns, noise = [np.empty((count, 0))], np.ones(count)
+                values, noise, filled = np.empty((count, len(self._indices))), np.ones(count), 0
                 changes = list(zip(self._sweeps, self._places(first, count), strict=True))
                 for sweep, places in changes:
                     if sweep.indices is not None:
-                        values = sweep.values[places].reshape(count, -1)
-                        columns.append(np.broadcast_to(values, (count, len(sweep.indices))))
+                        own = slice(filled, filled := filled + len(sweep.indices))
+                        values[:, own] = sweep.values.take(places, axis=0).reshape(count, -1)
                     elif not sweep.reshapes:
                         noise *= sweep.noise(acquisitions[0])[places]
                 chunk = Chunk(
                     self._model,
                     acquisitions,
                     self._indices,
-                    np.hstack(columns),
+                    values,
+                    self._plain,
                     noise,
                     changes[: len(self._resampled)],
                     None if out is None else out[first : first + count],
@@ -143,7 +157,9 @@ class Grid:
 def evaluate(chunk: Chunk) -> tuple[Floats, Ints]:
     """Return one chunk's bounds, and the rows of it that the core left to `Inverse`."""
     model, noise = chunk.model, chunk.noise
-    entries, values = _with_followers(model, chunk.indices, chunk.values)
+    entries, values = chunk.indices, chunk.values
+    if not chunk.plain:
+        entries, values = _with_followers(model, entries, values)
     theta = model._values.copy()
     stds = np.empty((len(noise), len(theta))) if chunk.out is None else chunk.out
     kernel = bind(model, chunk.acquisitions).kernel
@@ -160,13 +176,6 @@ def _with_followers(model: Model, indices: Ints, values: Floats) -> tuple[Ints, 
     """All the entries that move with some, and their values. Refuses what `replace` would."""
     knowledge = model._knowledge
     entries = np.flatnonzero(knowledge.moving_with(indices))
-    # Lines only grow at negative rates, so without followers the whole vectors are not needed.
-    rates = np.isin(indices, knowledge.layout.entries(Role.RATE, Role.LIFETIME))
-    plain = len(entries) == len(indices) and not (
-        knowledge.rigid[entries].any() or knowledge.trends
-    )
-    if plain and values[:, rates].min(initial=1.0) > 0:
-        return indices, values
     move = Move(knowledge, indices)
     vectors = move(model._values, values)
     move.check_signs(vectors)
