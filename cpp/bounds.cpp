@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "fisher.hpp"
+#include "precise.hpp"
 #include "sweep.hpp"
 
 namespace spinbound {
@@ -178,9 +179,10 @@ void write_root(const Problem& problem, const double* theta, double noise, Works
 bool bound(const Problem& problem, const double* theta, double* std,
            const std::function<Root()>& failed) {
   const Workspace::Lease work;
-  const bool reliable = evaluate(problem, theta, 1.0, *work, std);
-  if (!reliable && failed) write_root(problem, theta, 1.0, *work, failed());
-  return reliable;
+  if (evaluate(problem, theta, 1.0, *work, std)) return true;
+  if (!failed) return precise_bound(problem, theta, 1.0, std);
+  write_root(problem, theta, 1.0, *work, failed());
+  return false;
 }
 
 void covariance_root(const Problem& problem, const double* theta, double noise, Root out) {
@@ -191,18 +193,32 @@ void covariance_root(const Problem& problem, const double* theta, double noise, 
 }
 
 void bound_batch(const Problem& problem, const Sets& sets, double* stds, bool* reliable) {
-  constexpr Index kTasks = 32;
-  if (bound_sweep(problem, sets, stds, reliable)) return;
-  const Index count = sets.count, size = problem.parameters(), run = ceil_div(count, kTasks);
-  const double unknowns = problem.unknowns() + 20.0;
-  parallel_for(std::min(count, kTasks), count * unknowns * unknowns * unknowns, [&](Index task) {
-    const Workspace::Lease work;
-    std::vector<double> theta(sets.theta, sets.theta + size);
-    for (Index row = task * run; row < std::min(count, (task + 1) * run); ++row) {
-      checkpoint();
-      sets.apply(row, theta.data());
-      reliable[row] = evaluate(problem, theta.data(), sets.noise[row], *work, stds + row * size);
+  const auto each_left = [&](double cost, auto&& find) {
+    std::vector<Index> rows;
+    for (Index row = 0; row < sets.count; ++row) {
+      if (!reliable[row]) rows.push_back(row);
     }
+    const Index count = static_cast<Index>(rows.size()), tasks = std::min<Index>(count, 32);
+    const double unknowns = problem.unknowns() + 20.0;
+    parallel_for(tasks, cost * count * unknowns * unknowns * unknowns, [&](Index task) {
+      const Workspace::Lease work;
+      std::vector<double> theta(sets.theta, sets.theta + problem.parameters());
+      for (Index i = count * task / tasks; i < count * (task + 1) / tasks; ++i) {
+        checkpoint();
+        sets.apply(rows[i], theta.data());
+        double* std = stds + rows[i] * problem.parameters();
+        reliable[rows[i]] = find(theta.data(), sets.noise[rows[i]], *work, std);
+      }
+    });
+  };
+  if (!bound_sweep(problem, sets, stds, reliable)) {
+    std::fill_n(reliable, sets.count, false);
+    each_left(1, [&](const double* theta, double noise, Workspace& work, double* std) {
+      return evaluate(problem, theta, noise, work, std);
+    });
+  }
+  each_left(20, [&](const double* theta, double noise, Workspace&, double* std) {
+    return precise_bound(problem, theta, noise, std);
   });
 }
 

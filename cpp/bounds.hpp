@@ -45,7 +45,7 @@ struct Sets {
   }
 };
 
-// `bound` for each of them; stds is (count, parameters).
+// `bound` for each of them, and `precise_bound` where that fails; stds is (count, parameters).
 void bound_batch(const Problem& problem, const Sets& sets, double* stds, bool* reliable);
 
 // The same where each row has its own Axis::resample of each axis of the one experiment.

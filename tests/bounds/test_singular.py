@@ -1,12 +1,17 @@
 """Nearly and wholly singular problems, against 80-digit arithmetic and reduced models."""
 
+import functools
+
 import mpmath
 import numpy as np
 import pytest
 
 import spinbound as sb
 from oracle import line, plane, random_peaks
-from spinbound import reference
+from spinbound import _core, reference
+from spinbound.bounds import map_points
+from spinbound.bounds.inverse import Inverse
+from spinbound.models.problem import bind
 
 DECAY = 2.0
 WIDTH = DECAY / np.pi
@@ -63,6 +68,52 @@ def test_close_peaks_against_mpmath(apart):
     np.testing.assert_allclose(std_of(bound) ** 2, exact.diagonal(), rtol=1e-4)
     scale = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
     np.testing.assert_allclose(bound.covariance / scale, exact / scale, atol=1e-4)
+
+
+@pytest.fixture(params=_core.LEVELS)
+def only_the_core(request, monkeypatch):
+    monkeypatch.setattr(_core, "Kernel", _core.load(request.param).Kernel)
+    monkeypatch.delattr(map_points, "Inverse")
+
+
+@functools.cache
+def exact_close_pair(apart):
+    peaks = sb.Peaks([1, 1], [17, 17 + apart * WIDTH], DECAY, [0, 0.3])
+    return peaks, exact_covariance(peaks, line(64)).diagonal()
+
+
+@pytest.mark.usefixtures("only_the_core")
+def test_a_map_of_close_peaks_stays_in_the_core():
+    pairs, exact = zip(*map(exact_close_pair, [1, 0.05, 0.01, 0.003]), strict=True)
+    grid = sb.crlb_map(pairs[0], line(64), {"frequency": [p.frequency for p in pairs]})
+    np.testing.assert_allclose(grid._std**2, exact, rtol=1e-6)
+
+
+@pytest.mark.usefixtures("only_the_core")
+@pytest.mark.parametrize("case", ["ties", "trend", "two", "coloured", "points"])
+def test_so_does_one_with_prior_knowledge_on_any_acquisition(case):
+    model = random_peaks(6, 1).replace(frequency=[17, 17.1, -9, 3, 4, 11], decay=DECAY)
+    acquisition, other = line(70), {"sigma": [0.1, 0.2]}
+    if case == "ties":
+        model = model.tie("phase[2:]").tie("amplitude[3:]", ratio=True).prior("decay[2:]", 0.01)
+    elif case == "trend":
+        model = model.tie("phase[2:]")._with_trend(np.arange(8, 12), "slope", 0.0, [0, 1, 3, 7])
+    elif case == "coloured":
+        acquisition = acquisition.replace(noise_ar=0.4j)
+    elif case == "two":
+        acquisition, other = [acquisition, line(40)], {"amplitude[5]": [0.1, 0.2]}
+    else:
+        other = {"points": [50, 70]}
+    sweeps = {"frequency[1,0]": 17 + WIDTH * np.array([1, 0.01, 0.004])} | other
+    grid = sb.crlb_map(model, acquisition, sweeps)
+    model = model.replace({"frequency[1,0]": sweeps["frequency[1,0]"][-1]})
+    if case == "two":
+        model = model.replace({"amplitude[5]": 0.2})
+    elif case != "points":
+        acquisition = acquisition.replace(sigma=0.2)
+    inverse = Inverse(bind(model, acquisition), model._values)
+    assert (inverse.variances() / inverse.scale**2).max() > 1e10
+    np.testing.assert_allclose(grid._std[-1, -1], inverse.std(), rtol=1e-6)
 
 
 def test_close_peaks_in_two_dimensions_against_mpmath():
