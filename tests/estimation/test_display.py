@@ -162,3 +162,18 @@ def test_lopsided_lines_are_phased_by_their_wings():
     at_tops = of_data(grid.place(data), grid, spectra.axes, spectra.fitted)
     errors = [abs(np.angle(np.exp(1j * (each.zero[0] - 1)))) for each in (spectra.phasing, at_tops)]
     assert errors[0] < errors[1] / 5
+
+
+def test_a_model_frees_times_on_no_grid_of_their_artefacts():
+    acq = sb.Acquisition([sb.exponential(16, 0.05, 40.0, hypercomplex=True), DIRECT])
+    weak = sb.Peaks(0.1, [[-50.0, 330.0]], 20.0, 0.4)
+    spectra = spectra_of(sb.signal(STRONG, acq) + sb.signal(weak, acq), acq, STRONG)
+    up, across = (axis.hz for axis in spectra.axes)
+    column = spectra.data[:, np.abs(across - 200).argmin()]
+    assert np.abs(column[np.abs(up - 100) > 80]).max() < 0.03 * column.max()
+    row, point = np.unravel_index(spectra.residual.argmax(), spectra.residual.shape)
+    assert (up[row], across[point]) == pytest.approx((-50, 330), abs=5)
+
+
+def test_data_of_zeros_have_a_spectrum_of_zeros():
+    assert not spectra_of(np.zeros(SPARSE.shape), SPARSE).data.any()

@@ -138,7 +138,7 @@ def _tops(magnitude: Floats, wanted: Bools, axes: Sequence[SpectrumAxis]) -> Int
             # It must fall to half before it rises to a taller top: ripples on a tail do not.
             taller = np.logical_or.accumulate(shares > 1.2, axis=1)
             separate &= ((shares < 0.6) & ~taller).any(axis=1)
-    if not separate.any():
+    if not separate.any() and magnitude.any():
         return np.argwhere(magnitude[(slice(1, -1),) * magnitude.ndim] == magnitude.max())[:1] + 1
     return np.asarray(places[separate][:_MOST_TOPS])
 

@@ -20,6 +20,7 @@ from spinbound.models.signal import signal
 from spinbound.spectra.gaps import thresholded
 from spinbound.spectra.gridding import WholeGrid
 from spinbound.spectra.processing import Phasing, has_absorption, make_axes
+from spinbound.spectra.resolution import dimensions
 from spinbound.spectra.weak_lines import LineFilter, weak_lines
 
 # On a quarter of a real HSQC's rows, limits from 0.15 to 0.5 radians gave the same gaps.
@@ -27,6 +28,7 @@ _ASTRAY = 0.3
 _FEWEST_FOR_LAW = 20  # lines
 _MOST_ASTRAY = 0.3  # of them
 _LAWLESS = 0.6  # radians of scatter: overlap and solvent give up to 0.5, and random phases 1
+_MOST_SINCS = 1 << 23
 
 
 class Filled(NamedTuple):
@@ -115,6 +117,36 @@ def _doubted(geometry: Geometry, theta: Floats, phasing: Phasing, rate: float) -
         return np.empty(0, np.int64)
     gaps = np.abs(frequency[:, -1, None] - frequency[astray, -1])
     return np.asarray(geometry.amplitude_at[(gaps <= rate / np.pi).any(axis=1)])
+
+
+def on_even_times(
+    data: Complexes, acquisition: Acquisition, model: Model
+) -> tuple[Complexes, Acquisition]:
+    """For a spectrum, move each schedule that is on no grid onto one, if a model of lines allows.
+
+    The model is exact there. The residual keeps its Fourier sums, by sinc interpolation.
+    """
+    grid, schedules, residual = grid_of(acquisition, model), list(acquisition.schedules), None
+    for axis, own in enumerate(dimensions(acquisition)):
+        dimension, schedule = grid.dimensions[own.start], schedules[axis]
+        if schedule.ndim > 1 or dimension.series or dimension.dwell:
+            continue
+        times, step = dimension.times, dimension.step
+        size = int(np.ptp(times) / step) + 1
+        if size * len(schedule) > _MOST_SINCS or not geometry_of(model, acquisition).placed:
+            continue
+        residual = data - signal(model, acquisition) if residual is None else residual
+        even, old = times[0] + step * np.arange(size), schedule.times[:, 0]
+        # Points that lie closer than a step, or are repeats, share its weight.
+        near = np.maximum(1 - np.abs(old[:, None] - old) / step, 0) @ schedule.scans
+        sincs = np.sinc((even[:, None] - old) / step) * schedule.scans / np.where(near, near, 1)
+        sincs = np.kron(sincs, np.eye(1 + dimension.hypercomplex))
+        residual = np.moveaxis(np.tensordot(sincs, residual, (1, axis)), 0, axis)
+        schedules[axis] = schedule.replace(times=even, scans=1, dwell=step, start=times[0])
+    if residual is None:
+        return data, acquisition
+    acquisition = acquisition.replace(schedules=schedules, noise_ar=None)
+    return signal(model, acquisition) + residual, acquisition
 
 
 def reconstruct(

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 from spinbound._checks import Bools, Complexes, Floats, complexes
 from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.fitting.display import phasing as phases
-from spinbound.fitting.display.reconstruction import Filled, fill, geometry_of, grid_of
+from spinbound.fitting.display.reconstruction import (
+    Filled,
+    fill,
+    geometry_of,
+    grid_of,
+    on_even_times,
+)
 from spinbound.fitting.region.region import Region
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
@@ -75,6 +81,8 @@ def spectra_of(
     given. Echoes, and data with a complex indirect dimension, give magnitudes.
     """
     values = checked_data(data, acquisition)
+    if model is not None:
+        values, acquisition = on_even_times(values, acquisition, model)
     grid = grid_of(acquisition, model)
     if grid.dimensions[-1].series or grid.dimensions[-1].hypercomplex:
         raise ValueError("a spectrum needs a complex direct dimension of more than one point")
