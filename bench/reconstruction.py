@@ -36,7 +36,7 @@ ALLOWED = 5  # false peaks above the threshold at which recovery is counted
 # False peaks are counted above the threshold that finds this share of the added ones.
 FOUND = {25: 0.7, 50: 0.9}
 THRESHOLDS = (6, 4, 3, 2, 1.5, 1, 0.5, 0.2, 0.05)  # where IST stops, over the sparse data's noise
-STEP = 0.98  # by which its threshold falls in each iteration
+STEPS = (0.8, 0.9, 0.95, 0.98)  # by which its threshold falls in each iteration
 
 
 class Reference:
@@ -69,7 +69,8 @@ class Reference:
         dwell = self.times[1] - self.times[0]
         window = np.cos(np.pi / 2 * self.times / (self.times[-1] + dwell)) ** 2
         window[0] *= 0.5 + self.times[0] / dwell
-        return ((np.exp(-2j * np.pi * np.outer(self.hz[0], self.times)) * window) @ columns).real
+        waves = np.exp(-2j * np.pi * np.outer(self.hz[0], self.times)) * window
+        return (waves @ columns).real
 
 
 class Trial(NamedTuple):
@@ -79,6 +80,7 @@ class Trial(NamedTuple):
     heights: np.ndarray  # theirs, without noise or gaps
     reach: np.ndarray  # (2,): the points within which a top is that peak
     found: float
+    real: np.ndarray  # where the full spectrum has a peak of its own
 
 
 def trial(reference, percent, kind, seed):
@@ -120,14 +122,16 @@ def trial(reference, percent, kind, seed):
     rows = (2 * points[:, None] + [0, 1]).ravel()
     acquisition = full.replace(schedules=[whole[points], full.schedules[1]])
     found = np.interp(percent, list(FOUND), list(FOUND.values()))
-    return Trial((reference.data + signal)[rows], acquisition, places, heights, reach, found)
+    real = maximum_filter(reference.spectrum, reach) > REAL * reference.noise
+    real &= maximum_filter(np.abs(reference.spectrum), 2 * reach + 1) > 5 * reference.noise
+    return Trial((reference.data + signal)[rows], acquisition, places, heights, reach, found, real)
 
 
 def fitted(reference, case):
     return sb.relax(case.data, case.acquisition, region=reference.limits, errors="bound")
 
 
-def thresholded(reference, case, echo, accumulate):
+def thresholded(reference, case, echo, accumulate, step):
     """Yield the columns that IST makes of the gaps, at each of the `THRESHOLDS`.
 
     The grid is doubled. With the virtual `echo` only the absorption is thresholded. `accumulate`
@@ -158,7 +162,7 @@ def thresholded(reference, case, echo, accumulate):
     result = np.zeros_like(spectrum_of(data))
     for stop in THRESHOLDS:
         while level > stop * noise:
-            level *= STEP
+            level *= step
             update = spectrum_of((data - signal) * known) + (0 if accumulate else result)
             update *= np.maximum(1 - level / (np.abs(update) + np.float32(1e-30)), 0)
             result = update + (result if accumulate else 0)
@@ -170,8 +174,7 @@ def scores(reference, case, columns):
     """Return the share recovered, the false peaks, and the added peaks' heights."""
     spectrum = reference.finish(columns)
     tops = spectrum == maximum_filter(spectrum, 3)
-    real = maximum_filter(reference.spectrum, case.reach) > REAL * reference.noise
-    real &= maximum_filter(np.abs(reference.spectrum), 2 * case.reach + 1) > 5 * reference.noise
+    real = case.real.copy()
     found, heights = [], []
     for place in case.places:
         near = tuple(slice(p - r, p + r + 1) for p, r in zip(place, case.reach, strict=True))
@@ -196,10 +199,10 @@ def summary(cases, results):
 def rivals(reference, case):
     """The scores of each setting of IST."""
     return {
-        (echo, accumulate, stop): scores(reference, case, columns)
-        for echo, accumulate in itertools.product([True, False], repeat=2)
+        (echo, accumulate, step, stop): scores(reference, case, columns)
+        for echo, accumulate, step in itertools.product([True, False], [True, False], STEPS)
         for stop, columns in zip(
-            THRESHOLDS, thresholded(reference, case, echo, accumulate), strict=True
+            THRESHOLDS, thresholded(reference, case, echo, accumulate, step), strict=True
         )
     }
 
@@ -210,9 +213,9 @@ def report(cases, ours, theirs):
     others = {key: summary(cases, [each[key] for each in theirs]) for key in theirs[0]}
     for k, (name, sense) in enumerate([("recovered", 1), ("false peaks", -1), ("linearity", 1)]):
         key = max(others, key=lambda key: sense * others[key][:, k].mean())
-        best, (echo, accumulate, stop) = others[key], key
+        best, (echo, accumulate, step, stop) = others[key], key
         error = np.std(own[:, k] - best[:, k], ddof=1) / np.sqrt(len(cases))
-        setting = f"{'echo, ' * echo}{'accumulated, ' * accumulate}to {stop} x noise"
+        setting = f"{'echo, ' * echo}{'accumulated, ' * accumulate}by {step} to {stop} x noise"
         print(
             f"  {name:12} fit {own[:, k].mean():8.4f}  IST {best[:, k].mean():8.4f}"
             f"  +/- {error:.4f}  ({setting})"
