@@ -177,3 +177,10 @@ def test_a_model_frees_times_on_no_grid_of_their_artefacts():
 
 def test_data_of_zeros_have_a_spectrum_of_zeros():
     assert not spectra_of(np.zeros(SPARSE.shape), SPARSE).data.any()
+
+
+def test_an_inversion_recovery_ends_upright():
+    acq = sb.Acquisition([sb.Schedule([3.0, 0.0, 0.7], pseudo=True), DIRECT])
+    recovery = sb.Peaks([1.0, -2.0], [[0, 100.0]] * 2, [[0, 20.0], [1.0, 20.0]], 2.0)
+    planes = spectra_of(sb.signal(recovery, acq), acq).data
+    assert planes[0].max() == pytest.approx(-0.9 * planes[1].min(), rel=0.01)

@@ -198,9 +198,13 @@ def _contours(spectra: Spectra) -> Figure:
 
 def _levels(values: Floats, noise: float, projected: bool) -> Floats:
     """From above the noise to the tallest point. A solvent, in its few columns, sets no floor."""
-    skyline = np.abs(values).reshape(-1, values.shape[-1]).max(axis=0)
+    columns = np.abs(values).reshape(-1, values.shape[-1])
+    skyline = columns.max(axis=0)
     lowest = (6 if projected else 5) * noise
     if not skyline.max() > 2 * lowest:
         return np.geomspace(1, 4, _CONTOURS) * (0.8 * lowest or 1.0)
-    tall = np.quantile(skyline[skyline > max(2 * lowest, skyline.max() / 1e3)], 0.85)
-    return np.geomspace(max(lowest, tall / _DEEPEST), 0.9 * skyline.max(), _CONTOURS)
+    tall = np.quantile(skyline[skyline > max(2 * lowest, skyline.max() / 1e3)], 0.85, method="lower")
+    # The t1 noise under those tall peaks, by its lower quartile.
+    ridges = np.quantile(columns[:, (skyline > tall / 3) & (skyline < 3 * tall)], 0.25, axis=0)
+    lowest = max(lowest, tall / _DEEPEST, min(3 * np.median(ridges) / 0.319, tall / 3))
+    return np.geomspace(lowest, 0.9 * skyline.max(), _CONTOURS)

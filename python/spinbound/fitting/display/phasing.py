@@ -52,7 +52,7 @@ def of_data(
 
     A symmetric line has its own phase at its top, and the shifts by neighbours average out.
     """
-    values = _strongest_plane(values, grid)
+    values = _telling_plane(values, grid)
     magnitude = process([values], grid, axes, None)[0]
     magnitude = magnitude.reshape([len(axes[r].hz) for r in grid.spectral])
     places = _tops(magnitude, wanted, [axes[r] for r in grid.spectral])
@@ -77,7 +77,7 @@ def by_wings(values: Complexes, grid: WholeGrid, hz: Floats, phasing: Phasing) -
     """
     from scipy.optimize import minimize
 
-    dimension, fid = grid.dimensions[-1], _strongest_plane(values, grid).ravel()[:_WING_POINTS]
+    dimension, fid = grid.dimensions[-1], _telling_plane(values, grid).ravel()[:_WING_POINTS]
     if dimension.dwell is None or len(fid) < _WING_POINTS // 4:
         return phasing
     step, times = 0.5 / (len(fid) * dimension.dwell), dimension.times[: len(fid)]
@@ -109,11 +109,14 @@ def by_wings(values: Complexes, grid: WholeGrid, hz: Floats, phasing: Phasing) -
     return Phasing(zero, phasing.delay + last * slope / (2 * np.pi))
 
 
-def _strongest_plane(values: Complexes, grid: WholeGrid) -> Complexes:
+def _telling_plane(values: Complexes, grid: WholeGrid) -> Complexes:
+    """Of a series' strong planes, that of the longest delay: after a recovery it is upright."""
     series = [r + grid.ndim for r in range(grid.ndim) if r not in grid.spectral]
-    power = np.sum(np.abs(values) ** 2, tuple(set(range(values.ndim)) - set(series)), keepdims=True)
-    for axis in series:
-        values = values.take([np.unravel_index(power.argmax(), power.shape)[axis]], axis)
+    power = np.sum(np.abs(values) ** 2, tuple(set(range(values.ndim)) - set(series)))
+    delays = sum(np.ix_(*(grid.dimensions[axis - grid.ndim].times for axis in series)))
+    chosen = np.argmax(np.where(power >= power.max() / 2, delays, -np.inf))
+    for axis, place in zip(series, np.unravel_index(chosen, power.shape), strict=True):
+        values = values.take([place], axis)
     return values
 
 
