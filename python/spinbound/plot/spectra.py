@@ -203,7 +203,8 @@ def _levels(values: Floats, noise: float, projected: bool) -> Floats:
     lowest = (6 if projected else 5) * noise
     if not skyline.max() > 2 * lowest:
         return np.geomspace(1, 4, _CONTOURS) * (0.8 * lowest or 1.0)
-    tall = np.quantile(skyline[skyline > max(2 * lowest, skyline.max() / 1e3)], 0.85, method="lower")
+    signal = skyline[skyline > max(2 * lowest, skyline.max() / 1e3)]
+    tall = np.quantile(signal, 0.85, method="lower")
     # The t1 noise under those tall peaks, by its lower quartile.
     ridges = np.quantile(columns[:, (skyline > tall / 3) & (skyline < 3 * tall)], 0.25, axis=0)
     lowest = max(lowest, tall / _DEEPEST, min(3 * np.median(ridges) / 0.319, tall / 3))
