@@ -1,10 +1,12 @@
 """Two threads against one, the share of the matrix-product rate, and growth with size.
 
-Each case runs in a process of its own, so that its peak memory can be read (on Linux).
+Each case runs in a process of its own, so that its peak memory can be read (on Linux). Give the
+numbers of some cases, from 0, to run only those.
 """
 
 import multiprocessing
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +70,7 @@ if __name__ == "__main__":
     rate = 2 * 1500**3 / min(seconds(lambda i: matrix @ matrix, threads=1) for _ in range(3))
     print(f"NumPy's matrix product on one thread: {rate / 1e9:.1f} Gflop/s\n")
     print(f"{'':<30}{'1 thread':>10}{'2 threads':>11}{'gain':>7}{'of that rate':>14}{'memory':>11}")
-    for title in CASES:
+    for title in [list(CASES)[int(number)] for number in sys.argv[1:]] or CASES:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             one, two, flops, memory = pool.apply(measure, [title])
         share = f"{flops / one / rate:.0%}" if flops else ""

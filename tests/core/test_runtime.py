@@ -20,7 +20,8 @@ from spinbound.models.problem import bind
 
 
 def run(code, **environment):
-    command = [sys.executable, "-c", textwrap.dedent(code)]
+    site = ["-S"] * sys.flags.no_site  # with which another build stands before the installed one
+    command = [sys.executable, *site, "-c", textwrap.dedent(code)]
     return subprocess.run(
         command, capture_output=True, text=True, timeout=120, env=os.environ | environment
     )

@@ -114,9 +114,10 @@ def _model_sweep(key: str, values: Floats, model: Model, problem: Problem) -> Sw
             "only its decay and couplings, a constant-time one has no decay, and only a "
             "hypercomplex one has an indirect phase"
         )
-    farthest = model._values.copy()
-    farthest[indices] = np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0).ravel()
-    model._evolve(farthest)._components(problem.acquisitions)  # may refuse, as a pseudo frequency
+    if any(any(each.pseudo) for each in problem.acquisitions):  # where a model may refuse values
+        farthest, places = model._values.copy(), np.abs(values).argmax(axis=0)[None]
+        farthest[indices] = np.take_along_axis(values, places, 0).ravel()
+        model._evolve(farthest)._components(problem.acquisitions)
     return Sweep(key, "model", values, model._layout.group_of(int(indices[0])).unit, indices)
 
 
