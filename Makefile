@@ -28,7 +28,7 @@ format: .venv/with-lint
 	$(BIN)/clang-format -i $(CPP)
 
 bench: .venv/native
-	for name in bounds models fit relax design scaling; do $(BIN)/python bench/$$name.py || exit; done
+	for name in bounds models fit relax design series scaling; do $(BIN)/python bench/$$name.py || exit; done
 
 clean:
 	rm -rf .venv build dist wheelhouse

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import spinbound as sb
-from harness import describe_machine, duration, race
+from harness import describe_machine, duration, race, seconds
 
 SYNUCLEIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "series" / "synuclein_r2"
 DELAYS = 0.028 * np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16])
@@ -29,11 +29,8 @@ def speed():
     peaks = sb.read_peaks(SYNUCLEIN / "derived_assigned.list", acq, linewidth=10, pseudo_decay=3)
     theirs = np.loadtxt(SYNUCLEIN / "derived_rates.csv", delimiter=",", skiprows=1, usecols=1)
     data, results = np.load(SYNUCLEIN / "derived_fids.npy").astype(complex), []
-    works = {
-        "ours": lambda _: results.append(sb.fit_series(peaks, acq, data)),
-        "fft": lambda _: np.fft.fft2(data),
-    }
-    times = race(works, rounds=1)
+    times = race({"fft": lambda _: np.fft.fft2(data)}, rounds=1)
+    times["ours"] = seconds(lambda _: results.append(sb.fit_series(peaks, acq, data)))
     print(
         f"synuclein: {duration(times['ours'])}, {times['ours'] / times['fft']:.0f} FFTs of the "
         f"planes; {rms(results[0].rate / theirs - 1):.2%} rms from the author's rates"
