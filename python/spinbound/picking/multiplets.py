@@ -13,7 +13,7 @@ from spinbound.picking.order import LineTest, Surroundings
 from spinbound.picking.patterns import runs
 from spinbound.picking.picker import Picker
 from spinbound.picking.settings import CLOSE, MOST_COUPLINGS, SHAPE_ERROR
-from spinbound.picking.trials import Move, Trials, neighbours
+from spinbound.picking.trials import Change, Trials, neighbours
 
 
 def find_multiplets(picker: Picker, most: int | None) -> None:
@@ -60,7 +60,7 @@ def _merge(picker: Picker, r: int) -> bool:
         row[place] = np.average(lines.rows[run, place], weights=np.abs(lines.rows[run, 0]))
         # Equal couplings would stay equal, whatever the data say.
         row[slots[: len(couplings)]] = couplings * (1 + 0.02 * np.arange(len(couplings)))
-        moves.append(Move(row[None], np.setdiff1d(others[share[others] > CLOSE], run), run))
+        moves.append(Change(row[None], np.setdiff1d(others[share[others] > CLOSE], run), run))
     trials = Trials(lines, moves, picker.effort)
 
     # Each line that goes may cost what a line must gain. Real multiplets are never quite of first

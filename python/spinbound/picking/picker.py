@@ -15,7 +15,7 @@ from spinbound.picking.candidates import Places, Search
 from spinbound.picking.lines import Lines
 from spinbound.picking.order import LineTest, Surroundings
 from spinbound.picking.settings import CLOSE, DYNAMIC_RANGE, NEIGHBOURS, SHAPE_ERROR
-from spinbound.picking.trials import Move, Trials, neighbours
+from spinbound.picking.trials import Change, Trials, neighbours
 
 _NO_LINES = np.empty(0, np.int64)
 
@@ -177,7 +177,7 @@ class Picker:
             self._on_round(len(self.lines))
         return bool(passed.any())
 
-    def _moves(self, places: Places) -> tuple[list[Move], Ints]:
+    def _moves(self, places: Places) -> tuple[list[Change], Ints]:
         """Give each place its neighbours. It waits if a stronger place has a close one."""
         lines = self.lines
         nearest, overlap = neighbours(lines, places.shapes)
@@ -188,7 +188,7 @@ class Picker:
                 refitted.append(own[~taken[own]])
                 taken[own] = True
         rows = lines.family.start(places.shapes[tried], lines.residual)
-        moves = [Move(row[None], own, _NO_LINES) for row, own in zip(rows, refitted, strict=True)]
+        moves = [Change(row[None], own, _NO_LINES) for row, own in zip(rows, refitted, strict=True)]
         return moves, np.array(tried)
 
     def _force(self) -> None:
@@ -210,7 +210,7 @@ class Picker:
     def _removals(self, lines: Lines, which: Ints) -> Trials:
         nearest = neighbours(lines, lines.shapes[which])[0]
         moves = [
-            Move(lines.rows[:0], own[own != k], np.array([k]))
+            Change(lines.rows[:0], own[own != k], np.array([k]))
             for k, own in zip(which, nearest, strict=True)
         ]
         return Trials(lines, moves, self.effort)
@@ -246,7 +246,7 @@ class Picker:
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))
 
 
-def _held_narrow(lines: Lines, moves: list[Move], effort: Effort) -> Lines:
+def _held_narrow(lines: Lines, moves: list[Change], effort: Effort) -> Lines:
     """Limit the first lines to about the width of the narrower ones, which stand apart.
 
     Alone in a crowd, a line widens to take it all, and never gives it back.

@@ -13,7 +13,7 @@ from spinbound.picking.lines import Lines, spread_over
 from spinbound.picking.settings import NEAR, NEIGHBOURS
 
 
-class Move(NamedTuple):
+class Change(NamedTuple):
     """A change to some lines."""
 
     added: Floats  # rows
@@ -36,10 +36,10 @@ class Trials:
     each move begins, with its added lines.
     """
 
-    def __init__(self, lines: Lines, moves: list[Move], effort: Effort) -> None:
+    def __init__(self, lines: Lines, moves: list[Change], effort: Effort) -> None:
         self._lines, self.moves, family = lines, moves, lines.family
         sizes = np.array([[len(part) for part in move] for move in moves])
-        self._part = np.tile(np.arange(3), len(moves)).repeat(sizes.ravel())  # as in `Move`
+        self._part = np.tile(np.arange(3), len(moves)).repeat(sizes.ravel())  # as in `Change`
         self._move = np.arange(len(moves)).repeat(sizes.sum(axis=1))
         self._source = np.concatenate(
             [np.r_[[0] * len(m.added), m.refitted, m.removed] for m in moves]
