@@ -46,6 +46,7 @@ nav:
       - spectra.md
       - reports.md
       - models.md
+      - monte-carlo.md
       - troubleshooting.md
   - Reference:
       - command-line.md
@@ -54,6 +55,7 @@ nav:
       - api.md
       - reference.md
       - mathematics.md
+      - fitting-methods.md
   - The project:
       - real-data.md
       - performance.md
