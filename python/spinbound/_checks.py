@@ -139,3 +139,8 @@ def spread(name: str, array: _Array, shape: tuple[int, ...], reason: str) -> _Ar
 def plural(number: int, noun: str) -> str:
     """Spell "1 peak" or "4 peaks"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def sentences(notes: Iterable[str]) -> list[str]:
+    """Give each note a capital and a full stop."""
+    return [f"{note[0].upper()}{note[1:]}." for note in notes]

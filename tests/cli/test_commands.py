@@ -65,6 +65,19 @@ def test_scans_come_after_the_signal_to_noise_ratio(run):
         np.testing.assert_allclose(column(better, "std"), column("a.csv", "std") / 2)
 
 
+def test_scans_go_only_to_the_points_that_are_sampled(run):
+    stated = "[[dimension]]\npoints = 8\ndwell = 1e-3\n[peaks]\nfrequency = 50\ndecay = 40\n"
+    Path("a.toml").write_text(
+        f"{stated}[schedule]\nincrements = [0, 1, 5, 7]\nscans = [1, 1, 1, 0]"
+    )
+    Path("b.toml").write_text(f"{stated}[schedule]\nincrements = [0, 1, 5]")
+    for name in "ab":
+        run(f"crlb {name}.toml --sigma 1 --scans 4 -o {name}.csv")
+    np.testing.assert_allclose(column("a.csv", "std"), column("b.csv", "std"))
+    run("schedule a.toml --scans 4 -o nuslist")
+    assert Path("nuslist").read_text().split() == ["0", "1", "5"]
+
+
 def test_noise_options_reach_every_experiment(run):
     Path("two.toml").write_text(
         Path("joint.toml").read_text().replace("scans = 4", "scans = 4\nnoise.sigma = 9")
@@ -189,7 +202,7 @@ def test_a_ppm_region_ends_at_the_edge_of_the_spectrum(run, capsys):
     assert column("peaks.csv", "ppm_f1") == pytest.approx([8.0], abs=0.01)
     for option in ("--region", "--exclude"):
         assert main([*command.split(), option, "110", "115"]) == 1
-        assert "spans 0 to 10 ppm" in capsys.readouterr().err
+        assert "F1, 0 to 10 ppm" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import textwrap
 from dataclasses import dataclass
 
 from spinbound._checks import Complexes
+from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
 
 
@@ -38,3 +39,12 @@ class Measurement:
             for note in self.notes
         )
         return "\n".join([f"{self.format}: {content}", repr(self.acquisition), *notes])
+
+
+def data_of(measurement: Measurement, path: PathLike) -> Complexes:
+    """The data of what was read at `path`, where parameter files alone will not do."""
+    if measurement.data is None:
+        raise ValueError(
+            f"{path}: it holds only parameters, and no data: give a folder with its fid or ser file"
+        )
+    return measurement.data

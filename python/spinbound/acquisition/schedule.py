@@ -199,17 +199,23 @@ class Schedule(Immutable):
         return f"<Schedule: {', '.join(parts)}>"
 
 
-def like(chosen: Schedule, full: Schedule, what: str = "the schedule") -> Schedule:
+def with_kinds_of(chosen: Schedule, full: Schedule, what: str = "the schedule") -> Schedule:
     """Give a schedule the kinds of dimension that another has; see `check_within`."""
     check_within(chosen, full, what)
     return chosen.replace(**{name: getattr(full, name) for name in DIMENSION_KINDS})
 
 
+def last_times(schedule: Schedule) -> Floats:
+    """Where each dimension ends, ``(d,)``: with its grid, or off grid with its latest point."""
+    if schedule.dwell is None:
+        return np.asarray(schedule.times.max(axis=0))
+    return np.asarray(schedule.start + schedule.dwell * (np.array(schedule.grid) - 1))
+
+
 def check_within(chosen: Schedule, full: Schedule, what: str) -> None:
     """Refuse times past the end of a constant-time dimension of `full`."""
-    ends, slack = full.times.max(axis=0), 1e-9 * np.abs(full.times).max(axis=0)
-    if full.dwell is not None:
-        ends, slack = full.start + full.dwell * (np.array(full.grid) - 1), ON_GRID * full.dwell
+    ends = last_times(full)
+    slack = 1e-9 * np.abs(full.times).max(axis=0) if full.dwell is None else ON_GRID * full.dwell
     for r in np.flatnonzero(full.constant_time):
         if (last := chosen.times[:, r].max()) > ends[r] + slack[r]:
             raise ValueError(

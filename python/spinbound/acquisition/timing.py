@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinbound._checks import Floats, real
-from spinbound.acquisition.schedule import Schedule
+from spinbound.acquisition.schedule import Schedule, last_times
 
 
 def checked_recycle(recycle: float | None) -> float:
@@ -51,7 +51,5 @@ def total_seconds(schedules: Sequence[Schedule], recycle: float) -> float:
 
 def _durations(schedule: Schedule) -> Floats:
     """Each point's times added up. A constant-time dimension always takes its whole period."""
-    ends = schedule.times.max(axis=0)
-    if schedule.dwell is not None:
-        ends = schedule.start + schedule.dwell * (np.array(schedule.grid) - 1)
+    ends = last_times(schedule)
     return np.asarray(np.where(schedule.constant_time, ends, np.abs(schedule.times)).sum(axis=1))

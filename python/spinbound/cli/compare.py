@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
     result = compare(**problem, schedules=_stated(experiment, full, arguments) | own)
     table = result.target_table() if arguments.by_target else result.table()
     table = table.replace(notes=[*table.notes, *experiment.notes])
-    reporting.hand_in(arguments, result, table)
+    reporting.add_result(arguments, result, table)
     outputs.deliver(arguments, table, lambda: plot.comparison(result))
 
 

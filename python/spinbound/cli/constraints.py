@@ -8,7 +8,7 @@ import numpy as np
 
 from spinbound._checks import plural, positive
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.io.peaks.matching import spectral_dimensions
+from spinbound.acquisition.windows import ppm_scale, spectral_dimensions
 from spinbound.models.knowledge import FIXED
 from spinbound.models.model import Model
 from spinbound.models.roles import Role
@@ -36,17 +36,20 @@ def add_limits(parser: ArgumentParser) -> None:
 def limited(model: Model, acquisition: Acquisition, arguments: Namespace) -> Model:
     """Apply --within and --limit. Start values beyond a limit are brought to it."""
     if reach := arguments.within:
-        spectral = spectral_dimensions(acquisition)
-        if len(reach) != len(spectral) or "frequency" not in model.parameters:
+        if "frequency" not in model.parameters:
+            raise ValueError("--within needs a model of peaks: use --limit for other parameters")
+        places = model.parameters["frequency"]  # an echo train's are of the direct dimension
+        spectral = spectral_dimensions(acquisition)[0 if places.ndim > 1 else -1 :]
+        if len(reach) != len(spectral):
             raise ValueError(
-                f"--within has {plural(len(reach), 'number')}: it needs a model of peaks, and one "
-                f"number for each of their {len(spectral)} dimensions"
+                f"--within has {plural(len(reach), 'number')}, but the peaks move in "
+                f"{plural(len(spectral), 'dimension')}: give one number for each"
             )
-        scales = acquisition.carrier_ppm and acquisition.mhz
         for r, distance in zip(spectral, reach, strict=True):
-            hz = positive("--within", distance) * abs(scales[r] if scales else 1)
-            places = model.parameters["frequency"][:, r]
-            model = model.limit(f"frequency[:,{r}]", places - hz, places + hz)
+            mhz, _ = ppm_scale(acquisition, r) or (1.0, 0.0)
+            hz = positive("--within", distance) * abs(mhz)
+            at, column = (places[:, r], f"[:,{r}]") if places.ndim > 1 else (places, "")
+            model = model.limit(f"frequency{column}", at - hz, at + hz)
     for selector, *words in arguments.limit or ():
         try:
             low, high = (None if word == "none" else float(word) for word in words)

@@ -10,6 +10,7 @@ import numpy as np
 from spinbound import plot
 from spinbound.bounds.bound import Bound, crlb
 from spinbound.cli import inputs, outputs, planning, reporting
+from spinbound.cli.options import add_only, selected
 from spinbound.io.experiment.reader import Experiment
 from spinbound.report.parameters import median_errors, with_derived
 from spinbound.report.rounding import significant
@@ -21,12 +22,7 @@ _FEW = 5  # peaks, which need no summary
 
 def configure(parser: ArgumentParser) -> None:
     inputs.add_experiment(parser)
-    parser.add_argument(
-        "--only",
-        action="append",
-        metavar="SELECTOR",
-        help="list only these parameters or derived quantities, as in 'decay[:,0]'",
-    )
+    add_only(parser, "list only these parameters or derived quantities, as in 'decay[:,0]'")
     parser.add_argument(
         "--confidence", type=float, default=0.95, metavar="P", help="of the intervals (0.95)"
     )
@@ -56,10 +52,10 @@ def run(arguments: Namespace) -> None:
     needed = arguments.precision and planning.requirement(
         experiment, experiment.acquisition, arguments.only, arguments.precision
     )
-    reporting.hand_in(arguments, bound, table)
+    reporting.add_result(arguments, bound, table)
     outputs.deliver(arguments, table, lambda: plot.correlation(bound, *selectors))
     if arguments.precision:
-        reporting.hand_in(arguments, needed)
+        reporting.add_result(arguments, needed)
         print(f"\n{needed}")
 
 
@@ -76,9 +72,8 @@ def _with_bias(table: Table, bound: Bound, experiment: Experiment) -> Table:
 
 
 def _only(table: Table, experiment: Experiment, selectors: Sequence[str]) -> Table:
-    layout = experiment.model._layout
     parameters = [selector for selector in selectors if selector not in experiment.derived]
-    kept = {layout.names[i] for i in layout.select_all(parameters)} if parameters else set()
+    kept = selected(experiment.model, parameters)
     derived = set(selectors) - set(parameters)
     pairs = zip(table.rows, map(str, table["name"]), strict=True)
     return table.replace(

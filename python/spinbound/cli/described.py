@@ -10,6 +10,7 @@ import numpy as np
 
 from spinbound._checks import Complexes, complexes
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.measurement import data_of
 from spinbound.io.experiment.sampling import template_files
 from spinbound.io.experiment.section import Section
 from spinbound.io.spectrometer.arrays import load_npy
@@ -47,9 +48,7 @@ def _values(path: Path, root: Section, shape: tuple[int, ...]) -> list[Complexes
             raise ValueError(f"{path}: cannot read it as an archive of arrays: {error}") from None
     else:  # Only the values are wanted, so the scale that `read` asks for is a placeholder.
         options = Options(dwell=1.0)
-    data = read_with(path, options, whole=True).data
-    if data is not None and data.shape != shape:  # the file may state only what was measured
-        data = read_with(path, options).data
-    if data is None:
-        raise ValueError(f"{path}: it holds only parameters, and no data to fit")
+    data = data_of(read_with(path, options, whole=True), path)
+    if data.shape != shape:  # the file may state only what was measured
+        data = data_of(read_with(path, options), path)
     return [data]

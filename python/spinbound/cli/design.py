@@ -62,7 +62,7 @@ def run(arguments: Namespace) -> None:
             )
         )
     more = (part for part in parts[1:] if isinstance(part, Table))
-    reporting.hand_in(arguments, plan, table, *more)
+    reporting.add_result(arguments, plan, table, *more)
     outputs.deliver_schedule(arguments, plan.schedule, table, parts)
 
 

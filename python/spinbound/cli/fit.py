@@ -9,14 +9,15 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from spinbound._checks import Complexes, SpinboundWarning, listing, plural
+from spinbound._checks import Complexes, SpinboundWarning, listing, plural, sentences
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs, reporting, spectra
+from spinbound.acquisition.measurement import data_of
+from spinbound.cli import inputs, outputs, reading, reporting, spectra
 from spinbound.cli.constraints import add_limits, equalised, limited
 from spinbound.cli.described import PLAIN, described_data
+from spinbound.cli.options import given, refuse_any
+from spinbound.cli.regions import add_region, limits_in_hz
 from spinbound.fitting.fit import MAX_ITERATIONS, deadline, fit
 from spinbound.fitting.result import Fit
 from spinbound.io.experiment.reader import (
@@ -27,7 +28,6 @@ from spinbound.io.experiment.reader import (
 )
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
-from spinbound.io.peaks.matching import spectral_dimensions, spectral_widths
 from spinbound.io.peaks.reader import DefaultsWarning
 from spinbound.io.peaks.writer import peak_table, warn_of_links
 from spinbound.models.peaks import Peaks
@@ -53,21 +53,7 @@ def configure(parser: ArgumentParser) -> None:
         help="for plain arrays, the experiment file that they follow; by default that of --model",
     )
     parser.add_argument("--sigma", type=float, help="of one scan; by default from the residual")
-    parser.add_argument(
-        "--region",
-        type=float,
-        nargs="+",
-        metavar="PPM",
-        help="two limits in the direct dimension, or two in each; in Hz without a ppm scale",
-    )
-    parser.add_argument(
-        "--exclude",
-        type=float,
-        nargs=2,
-        action="append",
-        metavar="PPM",
-        help="leave out this part of the direct dimension, such as water",
-    )
+    add_region(parser)
     parser.add_argument(
         "--errors",
         choices=("auto", "bound", "jackknife"),
@@ -94,27 +80,29 @@ def configure(parser: ArgumentParser) -> None:
     search.add_argument("--centre", type=float, metavar="S", help="of each echo of a train")
     inputs.add_model_options(parser, spectrum=False)
     add_limits(parser)
-    inputs.add_reading(parser)
+    reading.add_reading(parser)
     outputs.add_outputs(parser, "data, fit and residual", "the peaks or parameters")
     reporting.add_report(parser)
     spectra.configure(parser)
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check(arguments, others=spectra.sort(arguments))
-    search = {n: value for n in _SEARCH_OPTIONS if (value := getattr(arguments, n)) is not None}
-    if arguments.model and search and not arguments.search:
-        raise ValueError(
-            f"{inputs.flag(next(iter(search)))} is for a search, so not with --model, unless you "
-            "add --search"
-        )
-    listed = inputs.list_options(arguments) | ({"within": True} if arguments.within else {})
-    if listed and not arguments.model:
-        raise ValueError(f"{inputs.flag(next(iter(listed)))} is for the peak list of --model")
-    with local_filter("ignore", DefaultsWarning) if arguments.search else nullcontext():
+    outputs.check(arguments, others=spectra.collect_files(arguments))
+    search = given(arguments, _SEARCH_OPTIONS)
+    if not arguments.model:
+        listed = given(arguments, (*inputs.LIST_OPTIONS, "within"))
+        refuse_any(listed, "is for the peak list of --model")
+    elif not arguments.search:
+        refuse_any(search, "is for a search, so not with --model, unless you add --search")
+    with local_filter("ignore", DefaultsWarning) if _only_starts(arguments) else nullcontext():
         data, acquisitions, experiment, notes = _load(arguments)
     acquisitions = [each.replace(sigma=arguments.sigma) for each in acquisitions]
     options = limits_in_hz(arguments, acquisitions)
+    searches = arguments.search if arguments.model else not _has_constraints(arguments)
+    if len(arguments.region or ()) > 2 and not searches:
+        raise ValueError(
+            "with --model, --fix, --tie or --limit, --region takes the direct dimension only"
+        )
     options |= {name: getattr(arguments, name) for name in _FIT_OPTIONS}
     start = None if experiment is None else limited(experiment.model, acquisitions[0], arguments)
     spectra.check(arguments, acquisitions[0], start)
@@ -159,6 +147,13 @@ def _has_constraints(arguments: Namespace) -> bool:
     return bool(arguments.fix or arguments.tie or arguments.limit)
 
 
+def _only_starts(arguments: Namespace) -> bool:
+    """Whether the widths and heights that a list lacks are mere start values, with none held."""
+    path = arguments.model
+    stated = path and is_experiment_file(path) and "knowledge" in Section.load(path)
+    return not (stated or arguments.fix or arguments.tie)
+
+
 def _load(
     arguments: Namespace,
 ) -> tuple[list[Complexes], list[Acquisition], Experiment | None, list[str]]:
@@ -166,10 +161,9 @@ def _load(
     described = arguments.template or (arguments.model if _follows_model(arguments) else None)
     notes: list[str] = []
     if described is None:
-        found = inputs.measurement(arguments.data, arguments)
-        if found.data is None:
-            raise ValueError(f"{arguments.data}: it holds only parameters, and no data to fit")
-        data, acquisitions, notes = [found.data], [found.acquisition], list(found.notes)
+        found = reading.measurement(arguments.data, arguments)
+        data, acquisitions = [data_of(found, arguments.data)], [found.acquisition]
+        notes = list(found.notes)
     else:
         root = inputs.description(described, arguments)
         is_model = described == arguments.model
@@ -197,52 +191,7 @@ def _follows_model(arguments: Namespace) -> bool:
         return False
     root = Section.load(arguments.model)
     stated = any(key in root for key in ("dimension", "template", "experiment"))
-    return stated and not inputs.reading_options(arguments)
-
-
-def limits_in_hz(arguments: Namespace, acquisitions: list[Acquisition]) -> dict[str, Any]:
-    """Turn --region and --exclude into the Hz that `fit` and `relax` take."""
-    acquisition, last = acquisitions[0], acquisitions[0].ndim - 1
-    if len(acquisitions) > 1 and (arguments.region or arguments.exclude):
-        raise ValueError("--region and --exclude need data of one experiment")
-
-    def hz(r: int, ends: list[float]) -> list[float]:
-        if acquisition.mhz is None or acquisition.carrier_ppm is None:
-            return ends
-        return sorted((end - acquisition.carrier_ppm[r]) * acquisition.mhz[r] for end in ends)
-
-    def on_spectrum(option: str, ends: list[float]) -> list[float]:
-        """The receiver's filter lets nothing fold in, so the direct dimension ends at its edges."""
-        edge, converted = spectral_widths(acquisition)[last] / 2, hz(last, ends)
-        if acquisition.mhz is None or acquisition.carrier_ppm is None:
-            return converted
-        if min(converted) >= edge or max(converted) <= -edge:
-            middle, half = acquisition.carrier_ppm[last], edge / abs(acquisition.mhz[last])
-            raise ValueError(
-                f"{option} {ends[0]:g} {ends[1]:g} lies outside the direct dimension, which spans "
-                f"{middle - half:.4g} to {middle + half:.4g} ppm"
-            )
-        return list(np.clip(converted, -edge, edge))
-
-    region: list[list[float] | None] | None = None
-    if given := arguments.region:
-        spectral = spectral_dimensions(acquisition)
-        if len(given) not in (2, 2 * len(spectral)):
-            raise ValueError(
-                f"--region has {plural(len(given), 'number')}: give two for the direct dimension"
-                + (f", or two for each of the {len(spectral)}" if len(spectral) > 1 else "")
-            )
-        fitted = not arguments.search if arguments.model else _has_constraints(arguments)
-        if len(given) > 2 and fitted:
-            raise ValueError(
-                "with --model, --fix, --tie or --limit, --region takes the direct dimension only"
-            )
-        region = [None] * acquisition.ndim
-        for place, r in enumerate(spectral[-len(given) // 2 :]):
-            ends = given[2 * place : 2 * place + 2]
-            region[r] = on_spectrum("--region", ends) if r == last else hz(r, ends)
-    exclude = arguments.exclude and [on_spectrum("--exclude", ends) for ends in arguments.exclude]
-    return {"region": region, "exclude": exclude}
+    return stated and not reading.reading_options(arguments)
 
 
 def _report(
@@ -252,8 +201,8 @@ def _report(
     notes: list[str],
 ) -> None:
     model, acquisition = result.model, result.acquisition
-    sentences = [f"{note[0].upper()}{note[1:]}." for note in [*notes, *result.notes]]
-    parameters = result.table().replace(notes=sentences)
+    notes = sentences([*notes, *result.notes])
+    parameters = result.table().replace(notes=notes)
     for name, formula in (experiment.derived if experiment else {}).items():
         parameters = with_derived(parameters, model, name, formula.unit, *result.derive(formula))
     table, text, extra = parameters, str(parameters), None
@@ -264,7 +213,7 @@ def _report(
             acquisition,
             result.std,
             title=title,
-            notes=sentences,
+            notes=notes,
             misfit=result.misfit,
             source=(result.errors, model._layout.view(result._over_bound, "amplitude")),
         )
@@ -284,8 +233,8 @@ def _report(
             text += f"\n\n{extra}"
     if arguments.output:
         outputs.save_table(table, arguments.output)
-    reporting.hand_in(arguments, result, table, extra)
+    reporting.add_result(arguments, result, table, extra)
     try:  # before printing, which a closed pipe may end
-        spectra.deliver(arguments, result)
+        spectra.write_files(arguments, result)
     finally:
         print(text)

@@ -8,10 +8,12 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from spinbound import _core, plot
-from spinbound._checks import plural
+from spinbound._checks import plural, sentences
 from spinbound._version import __version__
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs
+from spinbound.acquisition.measurement import data_of
+from spinbound.acquisition.windows import spectral_widths
+from spinbound.cli import outputs, reading
 from spinbound.io.experiment.reader import (
     acquisitions_from,
     experiment_from,
@@ -19,7 +21,6 @@ from spinbound.io.experiment.reader import (
     is_experiment_file,
 )
 from spinbound.io.experiment.section import Section
-from spinbound.io.peaks.matching import spectral_widths
 from spinbound.picking.noise import estimate_noise
 from spinbound.report.display import printable
 from spinbound.report.table import Column, Table
@@ -32,7 +33,7 @@ def configure(parser: ArgumentParser) -> None:
         "data", nargs="?", metavar="PATH", help="without it, describe this installation"
     )
     parser.add_argument("--noise", action="store_true", help="estimate sigma from the data")
-    inputs.add_reading(parser)
+    reading.add_reading(parser)
     outputs.add_outputs(parser, "the spectrum", "the dimensions")
 
 
@@ -44,24 +45,24 @@ def run(arguments: Namespace) -> None:
             arguments.noise
             or arguments.plot
             or arguments.output
-            or inputs.reading_options(arguments)
+            or reading.reading_options(arguments)
         ):
             raise ValueError("the options of info are for spectrometer files")
         print(_installation() if path is None else _described(Section.load(path)))
         return
-    found = inputs.measurement(path, arguments)
+    found = reading.measurement(path, arguments)
     data, acquisition = found.data, found.acquisition
-    if data is None and (arguments.noise or arguments.plot):
-        raise ValueError(f"{path}: it holds only parameters, and no data")
+    if arguments.plot:
+        data_of(found, path)  # an error now, before anything is written
     content = "parameters only" if data is None else f"data of shape {data.shape}"
-    notes = [f"{note[0].upper()}{note[1:]}." for note in found.notes]
-    sigma = estimate_noise(np.asarray(data), acquisition) if arguments.noise else None
+    notes = sentences(found.notes)
+    sigma = estimate_noise(data_of(found, path), acquisition) if arguments.noise else None
     if sigma is not None:
         notes.append(f"Noise: sigma is about {sigma:.4g} in one scan.")
     table = _dimensions(acquisition).replace(
         title=f"{path}: {found.format}, {content}", notes=notes, facts={"sigma": sigma}
     )
-    outputs.deliver(arguments, table, lambda: plot.spectrum(np.asarray(data), acquisition))
+    outputs.deliver(arguments, table, lambda: plot.spectrum(data_of(found, path), acquisition))
 
 
 def _described(root: Section) -> str:

@@ -11,6 +11,7 @@ from spinbound import plot
 from spinbound._checks import Floats
 from spinbound.bounds.maps import check_map, crlb_map
 from spinbound.cli import inputs, outputs, reporting
+from spinbound.cli.options import add_only, selected
 from spinbound.models.problem import bind
 from spinbound.report.table import Table
 
@@ -28,9 +29,7 @@ def configure(parser: ArgumentParser) -> None:
         "FROM:TO:COUNT:log or a list such as 1,2,5; one for each axis",
     )
     parser.add_argument("--together", action="store_true", help="step through all sweeps at once")
-    parser.add_argument(
-        "--only", action="append", metavar="SELECTOR", help="list and draw only these bounds"
-    )
+    add_only(parser, "list and draw only these bounds")
     outputs.add_outputs(parser, "the bounds over one or two sweeps")
     reporting.add_report(parser)
 
@@ -43,8 +42,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--sweep names the same key twice")
     if arguments.plot and len(keys) > 2 and not arguments.together:
         raise ValueError(f"--plot draws one or two sweeps, not {len(keys)}")
-    layout = experiment.model._layout
-    chosen = layout.select_all(arguments.only) if arguments.only else range(layout.size)
+    chosen = selected(experiment.model, arguments.only)
     tabled = arguments.output or arguments.report or not arguments.plot
     columns = len(keys) + bind(experiment.model, experiment.acquisition).size
     check_map([*lengths], arguments.together, experiment.model, columns if tabled else 0)
@@ -52,12 +50,12 @@ def run(arguments: Namespace) -> None:
     grid = crlb_map(experiment.model, experiment.acquisition, sweeps, together=arguments.together)
     text: object = repr(grid)
     if tabled:
-        table = _only(grid.table(), len(sweeps), {f"std {layout.names[i]}" for i in chosen})
+        table = _only(grid.table(), len(sweeps), {f"std {name}" for name in chosen})
         if arguments.output:
             outputs.save_table(table, arguments.output)
         elif not arguments.plot:
             text = table
-    reporting.hand_in(arguments, grid, table if tabled else None)
+    reporting.add_result(arguments, grid, table if tabled else None)
     outputs.show(arguments, text, lambda: plot.bound_map(grid, *arguments.only or ()))
 
 

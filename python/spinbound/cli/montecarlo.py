@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import signal
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 
 from spinbound import plot
 from spinbound._checks import count, positive
 from spinbound.cli import inputs, outputs, reporting
+from spinbound.cli.options import add_only, selected
+from spinbound.cli.workers import add_workers, process_pool
 from spinbound.models.problem import as_acquisitions
 from spinbound.montecarlo.study import monte_carlo
 
@@ -32,10 +28,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--levels", type=float, nargs="+", metavar="X", help="multiples of the noise to run at"
     )
-    parser.add_argument("--workers", type=int, default=1, metavar="N", help="processes (1)")
-    parser.add_argument(
-        "--only", action="append", metavar="SELECTOR", help="list and draw only these parameters"
-    )
+    add_workers(parser)
+    add_only(parser, "list and draw only these parameters")
     outputs.add_outputs(parser, "the errors against the bounds")
     reporting.add_report(parser)
 
@@ -43,11 +37,11 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
     experiment = inputs.load(arguments)
-    layout, only = experiment.model._layout, arguments.only or ()
-    kept = {layout.names[i] for i in layout.select_all(only)} if only else set(layout.names)
+    only = arguments.only or ()
+    kept = selected(experiment.model, arguments.only)
     sigma = as_acquisitions(experiment.acquisition)[0].sigma or 1.0
     levels = arguments.levels and [sigma * positive("--levels", x) for x in arguments.levels]
-    with _pool(count("--workers", arguments.workers)) as executor:
+    with process_pool(count("--workers", arguments.workers)) as executor:
         result = monte_carlo(
             experiment.model,
             experiment.acquisition,
@@ -60,23 +54,5 @@ def run(arguments: Namespace) -> None:
     table = result.table()
     rows = [row for row, name in zip(table.rows, table["name"], strict=True) if name in kept]
     table = table.replace(rows=rows, notes=[*table.notes, *experiment.notes])
-    reporting.hand_in(arguments, result, table)
+    reporting.add_result(arguments, result, table)
     outputs.deliver(arguments, table, lambda: plot.monte_carlo(result, *only))
-
-
-@contextmanager
-def _pool(workers: int) -> Iterator[ProcessPoolExecutor | None]:
-    """Processes of one thread each, which leave Ctrl-C to this one."""
-    if workers == 1:
-        yield None
-        return
-    unset = {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} - set(os.environ)
-    ignore = (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, ignore)
-    try:
-        os.environ.update(dict.fromkeys(unset, "1"))  # the workers start with the first tasks
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-        for name in unset:
-            os.environ.pop(name, None)

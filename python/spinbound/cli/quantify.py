@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from argparse import ArgumentParser, Namespace
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
 from typing import Any
 
 from spinbound import plot
 from spinbound._checks import SpinboundWarning, count, plural
-from spinbound.cli import inputs, outputs, reporting
+from spinbound.cli import outputs, reading, reporting
+from spinbound.cli.options import given, refuse_any
+from spinbound.cli.workers import add_workers, process_pool
 from spinbound.mrs.batch import quantify_file, quantify_files
 from spinbound.mrs.water import WATER_MM, tissue_water
 
@@ -38,7 +38,7 @@ def configure(parser: ArgumentParser) -> None:
         ("align", "do not align transients"),
     ):
         parser.add_argument(f"--no-{name}", dest=name, action="store_false", help=meaning)
-    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes for many files")
+    add_workers(parser)
     scale = parser.add_argument_group("scaling by water")
     scale.add_argument(
         "--water-mm", type=float, metavar="MM", help=f"its concentration; by default {WATER_MM:g}"
@@ -62,14 +62,15 @@ def configure(parser: ArgumentParser) -> None:
         metavar="X",
         help="one proton's signal, in a basis without Cr or NAA",
     )
-    inputs.add_reading(parser)
+    reading.add_reading(parser)
     outputs.add_outputs(parser, "the fit of one spectrum", "the concentrations")
     reporting.add_report(parser)
 
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments)
-    files, water, jobs = arguments.files, arguments.water, count("--jobs", arguments.jobs)
+    files, water = arguments.files, arguments.water
+    workers = min(count("--workers", arguments.workers), len(files))
     if water and len(water) not in (1, len(files)):
         raise ValueError(
             f"--water has {len(water)} files: give one, or one for each DATA, in order"
@@ -78,23 +79,23 @@ def run(arguments: Namespace) -> None:
     options: dict[str, Any] = {name: getattr(arguments, name) for name in names} | {
         "water_mM": _water_mm(arguments)
     }
-    reading = inputs.read_keywords(arguments)
+    keywords = reading.read_keywords(arguments)
     if len(files) == 1:
-        result = quantify_file(files[0], arguments.basis, water and water[0], reading, options)
+        result = quantify_file(files[0], arguments.basis, water and water[0], keywords, options)
         if result.doubts:
             warnings.warn(". Also, ".join(result.doubts), SpinboundWarning, stacklevel=1)
         table = result.table()
         table = table.replace(title=f"{files[0]}: {table.title.lower()}")
-        reporting.hand_in(arguments, result, table)
+        reporting.add_result(arguments, result, table)
         outputs.deliver(arguments, table, lambda: plot.quantification(result))
         return
     if arguments.plot:
         raise ValueError("--plot draws one spectrum: give one DATA")
-    with ProcessPoolExecutor(min(jobs, len(files))) if jobs > 1 else nullcontext() as executor:
+    with process_pool(workers) as executor:
         cohort = quantify_files(
-            files, arguments.basis, water=water, reading=reading, executor=executor, **options
+            files, arguments.basis, water=water, reading=keywords, executor=executor, **options
         )
-    reporting.hand_in(arguments, cohort)
+    reporting.add_result(arguments, cohort)
     if arguments.output:
         outputs.save_table(cohort.table(), arguments.output)
     print(cohort)
@@ -103,15 +104,11 @@ def run(arguments: Namespace) -> None:
 
 
 def _water_mm(arguments: Namespace) -> float:
-    def given(*names: str) -> dict[str, Any]:
-        return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
-    if not arguments.water and (stray := given("water_mm", "tissue", "proton", *_RELAXATION)):
-        raise ValueError(f"{inputs.flag(next(iter(stray)))} needs --water")
-    times = given(*_RELAXATION)
+    times = given(arguments, _RELAXATION)
+    if not arguments.water:
+        refuse_any(given(arguments, ("water_mm", "tissue", "proton")) | times, "needs --water")
     if arguments.tissue is None:
-        if times:
-            raise ValueError(f"{inputs.flag(next(iter(times)))} needs --tissue")
+        refuse_any(times, "needs --tissue")
         return WATER_MM if arguments.water_mm is None else float(arguments.water_mm)
     if arguments.water_mm is not None:
         raise ValueError("--water-mm and --tissue both give the water's concentration: keep one")

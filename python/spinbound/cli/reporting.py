@@ -1,4 +1,4 @@
-"""``--report``: a command hands in its results, and the page is written when it ends."""
+"""``--report``: a command adds its results, and the page is written when it ends."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def add_report(parser: ArgumentParser) -> None:
     )
 
 
-def hand_in(arguments: Namespace, result: Result, *tables: Table | None) -> None:
+def add_result(arguments: Namespace, result: Result, *tables: Table | None) -> None:
     """Keep a result for the report, with the tables that the command makes of it."""
     vars(arguments).setdefault("reported", []).append((result, tables))
 

@@ -12,6 +12,7 @@ from spinbound.acquisition.generators import uniform
 from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
+from spinbound.cli.options import given, refuse_any
 from spinbound.io.experiment.grids import KINDS, filled, generate
 from spinbound.io.experiment.reader import is_experiment_file
 from spinbound.io.schedule_lists import list_points
@@ -45,7 +46,9 @@ def run(arguments: Namespace) -> None:
     outputs.check(arguments, suffixes=None)
     schedule, timed = _schedule(arguments)
     if arguments.scans is not None:
-        schedule = schedule.replace(scans=positive("--scans", arguments.scans))
+        schedule = schedule.replace(
+            scans=positive("--scans", arguments.scans) * (schedule.scans > 0)
+        )
     table = _table(schedule[schedule.scans > 0], timed)
     shown = table.replace(columns=[], rows=[]) if arguments.output else table
     outputs.deliver_schedule(arguments, schedule, table, [shown])
@@ -56,7 +59,7 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
     source = arguments.source
     kind = source.lower().replace("-", "_")
     if is_experiment_file(source):
-        _only(arguments, "an experiment file")
+        _allow_only(arguments, "an experiment file")
         return joined(inputs.acquisition_of(source)).schedules[0], True
     if arguments.template and arguments.dwell:
         raise ValueError("--template gives the dwell, so leave out --dwell")
@@ -67,14 +70,14 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
     if kind not in KINDS:
         if not Path(source).exists():
             raise ValueError(f"{source} is no file, and not poisson-gap, exponential or uniform")
-        _only(arguments, "a list of increments", "grid", "template", "dwell", "base")
+        _allow_only(arguments, "a list of increments", "grid", "template", "dwell", "base")
         if full is not None:
             return planning.schedule_file(source, full, arguments), True
         sized = arguments.grid or (arguments.dwell if dwell.ndim else None)
         listed = list_points(source, len(sized) if sized else None)
         step = dwell if timed or listed.times is None else None
         return placed(listed, step, arguments.base, arguments.grid), timed or step is None
-    _only(arguments, source, "grid", "template", "dwell", *KINDS[kind])
+    _allow_only(arguments, source, "grid", "template", "dwell", *KINDS[kind])
     if full is None:
         if not arguments.grid:
             raise ValueError(f"{source} needs --grid or --template")
@@ -86,10 +89,9 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
     return chosen.replace(scans=full.scans.max()), timed
 
 
-def _only(arguments: Namespace, what: str, *used: str) -> None:
-    for name in ("grid", "template", "dwell", "points", "seed", "rate", "base"):
-        if name not in used and getattr(arguments, name) is not None:
-            raise ValueError(f"--{name} does not apply to {what}")
+def _allow_only(arguments: Namespace, what: str, *used: str) -> None:
+    options = given(arguments, ("grid", "template", "dwell", "points", "seed", "rate", "base"))
+    refuse_any((name for name in options if name not in used), f"does not apply to {what}")
 
 
 def _table(schedule: Schedule, timed: bool) -> Table:

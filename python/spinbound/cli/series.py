@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from spinbound import plot
-from spinbound._checks import Complexes
+from spinbound._checks import Complexes, sentences
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.cli import inputs, outputs, reporting
+from spinbound.acquisition.measurement import data_of
+from spinbound.cli import inputs, outputs, reading, reporting
 from spinbound.cli.described import described_data
-from spinbound.cli.fit import limits_in_hz
+from spinbound.cli.options import flag
+from spinbound.cli.regions import limits_in_hz
 from spinbound.io.experiment.reader import acquisitions_from
 from spinbound.io.peaks.reader import DefaultsWarning, read_peaks
 from spinbound.io.spectrometer.bruker_lists import read_list
@@ -79,7 +81,7 @@ def configure(parser: ArgumentParser) -> None:
         help="give the ratio of these planes, the first being 0",
     )
     _add_planning(parser)
-    inputs.add_reading(parser)
+    reading.add_reading(parser)
     outputs.add_outputs(parser, "the rates along the sequence")
     parser.add_argument("--curves", metavar="FILE", help="draw each peak's curve and residuals")
     parser.add_argument("--chemex", metavar="DIR", help="write each peak's profile for ChemEx")
@@ -125,7 +127,7 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--plot draws rates, and the law free has none: give --curves")
     plans = arguments.hours is not None or arguments.precision is not None
     if not plans and (idle := [n for n in _PLANNING if getattr(arguments, n) is not None]):
-        raise ValueError(f"{inputs.flag(idle[0])} is for a plan: give --hours or --precision")
+        raise ValueError(f"{flag(idle[0])} is for a plan: give --hours or --precision")
     if plans and law != "exponential":
         raise ValueError(f"plans are for the law exponential, and this is {law}")
     if arguments.lists and Path(arguments.lists).resolve() == Path(arguments.data).resolve():
@@ -145,10 +147,10 @@ def run(arguments: Namespace) -> None:
     table = series.table()
     if arguments.noe:
         table = _with_noe(table, series, *arguments.noe)
-    table = table.replace(notes=[*(f"{n[0].upper()}{n[1:]}." for n in notes), *table.notes])
+    table = table.replace(notes=[*sentences(notes), *table.notes])
     if arguments.chemex:
         series.to_chemex(arguments.chemex)
-    reporting.hand_in(arguments, series, table)
+    reporting.add_result(arguments, series, table)
     outputs.deliver(arguments, table, lambda: plot.rates(series))
     if arguments.curves:
         outputs.save_picture(plot.curves(series), arguments.curves)
@@ -170,7 +172,7 @@ def _plan(arguments: Namespace, series: Series) -> None:
         max_scans=arguments.max_scans,
         safe=not arguments.unsafe,
     )
-    reporting.hand_in(arguments, plan)
+    reporting.add_result(arguments, plan)
     print(f"\n{plan}")
     if arguments.lists:
         print(plan.to_bruker(arguments.lists, arguments.count_time))
@@ -200,7 +202,7 @@ def _load(arguments: Namespace) -> tuple[Complexes, Acquisition, list[str]]:
     if counted:  # the reader only needs to count the planes
         arguments.delays = np.arange(len(arguments.values), dtype=float).tolist()
     try:
-        found = inputs.measurement(arguments.data, arguments)
+        found = reading.measurement(arguments.data, arguments)
     except ValueError as error:
         if counted and str(error).startswith("delays"):
             raise ValueError("--values" + str(error).removeprefix("delays")) from None
@@ -210,9 +212,7 @@ def _load(arguments: Namespace) -> tuple[Complexes, Acquisition, list[str]]:
             f"{arguments.data} does not say that it is a series: give --delays or --values, one "
             "for each plane, such as --values 0 1 for an NOE pair"
         )
-    if found.data is None:
-        raise ValueError(f"{arguments.data}: it holds only parameters, and no data to fit")
-    return found.data, found.acquisition, list(found.notes)
+    return data_of(found, arguments.data), found.acquisition, list(found.notes)
 
 
 def _listed(arguments: Namespace, acquisition: Acquisition) -> Peaks | None:

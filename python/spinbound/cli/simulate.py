@@ -12,6 +12,7 @@ from spinbound import plot
 from spinbound._checks import Complexes, count
 from spinbound._files import write_whole
 from spinbound.cli import inputs, outputs
+from spinbound.models.joint import Joint
 from spinbound.models.problem import as_acquisitions
 from spinbound.models.signal import signal, simulate
 
@@ -44,10 +45,11 @@ def run(arguments: Namespace) -> None:
     )
     if arguments.output:
         write_whole(arguments.output, _encode(data, Path(arguments.output).suffix.lower()))
+    first = next(iter(model.models.values())) if isinstance(model, Joint) else model
     outputs.show(
         arguments,
         "\n".join([*map(repr, acquisitions), *experiment.notes]),
-        lambda: plot.spectrum(data[0], acquisitions[0], inputs.first_model(model)),
+        lambda: plot.spectrum(data[0], acquisitions[0], first),
     )
 
 

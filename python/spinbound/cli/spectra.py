@@ -19,7 +19,7 @@ from spinbound.plot.spectra import draw
 
 
 def configure(parser: ArgumentParser) -> None:
-    """Add the options that `sort` reads. --spectrum is also how every command names a NEF list."""
+    """Add the options of `collect_files`. In every command, --spectrum also names a NEF list."""
     group = parser.add_argument_group("for other programs; each can be repeated")
     group.add_argument(
         "--spectrum",
@@ -36,7 +36,7 @@ def configure(parser: ArgumentParser) -> None:
     )
 
 
-def sort(arguments: Namespace) -> list[tuple[str, str]]:
+def collect_files(arguments: Namespace) -> list[tuple[str, str]]:
     """Leave in `spectrum` the name of a NEF list alone; return the options' files to be written."""
     names: list[str] = []
     arguments.spectra = []
@@ -48,16 +48,17 @@ def sort(arguments: Namespace) -> list[tuple[str, str]]:
                 "unless it chooses a list of a NEF --model"
             )
         (arguments.spectra if is_file and not _is_listed(given, arguments) else names).append(given)
-    arguments.spectrum, arguments.lists = (names[-1] if names else None), arguments.peak_list or []
+    arguments.spectrum = names[-1] if names else None
+    arguments.peak_list = arguments.peak_list or []
     if arguments.output and Path(arguments.output).suffix.lower() in programs.SUFFIXES:
-        arguments.lists, arguments.output = [arguments.output, *arguments.lists], None
-    for path in arguments.lists:
+        arguments.peak_list, arguments.output = [arguments.output, *arguments.peak_list], None
+    for path in arguments.peak_list:
         if Path(path).suffix.lower() not in programs.SUFFIXES:
             raise ValueError(
                 f"--peak-list {path}: the name must end in one of {listing(programs.SUFFIXES)}"
             )
     files = [("spectrum", path) for given in arguments.spectra for path in _paths(given).values()]
-    return files + [("peak-list", path) for path in arguments.lists]
+    return files + [("peak-list", path) for path in arguments.peak_list]
 
 
 def _is_listed(name: str, arguments: Namespace) -> bool:
@@ -78,13 +79,13 @@ def check(arguments: Namespace, acquisition: Acquisition, model: Model | None) -
     """Refuse, before the fit, the files that these data cannot give."""
     for path in arguments.spectra:
         spectrum.checked_format(path, None, acquisition)
-    for path in arguments.lists:
+    for path in arguments.peak_list:
         check_list(path, programs.SUFFIXES[Path(path).suffix.lower()], acquisition, model)
 
 
-def deliver(arguments: Namespace, fit: Fit) -> None:
+def write_files(arguments: Namespace, fit: Fit) -> None:
     """Write them all, and the picture, from one processing of the first experiment."""
-    if not (arguments.spectra or arguments.lists or arguments.plot):
+    if not (arguments.spectra or arguments.peak_list or arguments.plot):
         return
     data, acquisition, model, region = fit._experiment()
     spectra = spectra_of(data, acquisition, model, region)
@@ -92,7 +93,7 @@ def deliver(arguments: Namespace, fit: Fit) -> None:
         kind = spectrum.SUFFIXES[Path(given).suffix.lower()]
         for part, path in _paths(given).items():
             spectrum.save_spectrum(path, getattr(spectra, part), spectra.axes, kind)
-    for path in arguments.lists:
+    for path in arguments.peak_list:
         kind = programs.SUFFIXES[Path(path).suffix.lower()]
         save_list(path, kind, model, acquisition, fit.std, spectra.axes, spectra.phasing)
     if arguments.plot:

@@ -19,7 +19,7 @@ from spinbound._checks import Floats, Ints, SpinboundWarning, count, plural, rea
 from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.grid import off_grid
-from spinbound.acquisition.schedule import Schedule, like
+from spinbound.acquisition.schedule import Schedule, with_kinds_of
 from spinbound.io.schedule_lists import Listed, list_points
 
 FORMATS = ("nuslist", "vclist", "varian")
@@ -135,7 +135,7 @@ def chosen_from(listed: Listed, full: Schedule, base: int | None) -> Schedule:
             f"{listed.path}: it has {plural(schedule.ndim, 'dimension')}, but the experiment's "
             f"schedule has {full.ndim}"
         )
-    return like(schedule, full, str(listed.path))
+    return with_kinds_of(schedule, full, str(listed.path))
 
 
 def with_stated_scans(schedule: Schedule, listed: Listed, scans: ArrayLike | PathLike) -> Schedule:

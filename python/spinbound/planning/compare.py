@@ -12,7 +12,7 @@ from spinbound._checks import Ints, count, plural
 from spinbound._immutable import cached
 from spinbound._tasks import ProgressOption
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.acquisition.schedule import Schedule, like
+from spinbound.acquisition.schedule import Schedule, with_kinds_of
 from spinbound.bounds.bound import Bound
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, bind
@@ -154,7 +154,7 @@ def _own_row(problem: DesignProblem, name: str, own: Schedule) -> DesignOutcome:
     if (done := measured > 0).any():
         own = Schedule(np.vstack([first.times[done], own.times]))
         scans = np.append(measured[done], scans)
-    return problem.outcome(like(own.replace(scans=scans), first, f'schedules["{name}"]'))
+    return problem.outcome(with_kinds_of(own.replace(scans=scans), first, f'schedules["{name}"]'))
 
 
 class Comparison(Tabular):

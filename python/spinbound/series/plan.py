@@ -27,7 +27,7 @@ from spinbound._tasks import ProgressOption
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import uniform
 from spinbound.acquisition.joint import accordion, joined
-from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
+from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, with_kinds_of
 from spinbound.acquisition.timing import checked_recycle
 from spinbound.bounds.bound import crlb
 from spinbound.models.peaks import Peaks
@@ -271,7 +271,11 @@ def _candidates(pilot: Acquisition, delays: ArrayLike | None, size: int | None) 
                 start = times[0] if each.dwell is None else each.start[c]
                 points = each.grid[c] if each.grid and size is None else count("increments", size)
                 full = uniform(points, dwell, start=start)
-                own = like(full, own) if each.constant_time[c] and size else full.replace(**kinds)
+                own = (
+                    with_kinds_of(full, own)
+                    if each.constant_time[c] and size
+                    else full.replace(**kinds)
+                )
             schedules.append(own)
     return pilot.replace(schedules=[*schedules, pilot.schedules[-1].replace(scans=1)])
 

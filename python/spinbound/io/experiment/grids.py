@@ -9,7 +9,7 @@ import numpy as np
 from spinbound._checks import Floats, count
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import exponential, poisson_gap, uniform
-from spinbound.acquisition.schedule import Schedule, like
+from spinbound.acquisition.schedule import Schedule, with_kinds_of
 
 # Each kind of schedule with the options of `generate` that it takes.
 KINDS = {
@@ -30,7 +30,7 @@ def filled(acquisition: Acquisition) -> Acquisition:
     if first.dwell is None or first.grid is None:
         return acquisition
     whole = uniform(first.grid, first.dwell, start=first.start, scans=np.median(first.scans))
-    return with_first(acquisition, like(whole, first))
+    return with_first(acquisition, with_kinds_of(whole, first))
 
 
 def generate(
@@ -54,13 +54,13 @@ def generate(
         return full[:points].replace(scans=1)
     dwell, grid = grid_of(full)
     if kind == "poisson_gap":
-        return like(poisson_gap(points, grid, dwell, seed=seed, start=full.start), full)
+        return with_kinds_of(poisson_gap(points, grid, dwell, seed=seed, start=full.start), full)
     if rate is None:
         raise ValueError("rate is missing: give the decay, in 1/s, that the density follows")
     if not isinstance(on_grid, bool):
         raise ValueError(f"on_grid must be true or false, not {on_grid!r:.60}")
     span, step = (grid[0] - 1) * dwell[0], dwell[0] if on_grid else None
-    return like(exponential(points, span, rate, dwell=step, start=full.start[0]), full)
+    return with_kinds_of(exponential(points, span, rate, dwell=step, start=full.start[0]), full)
 
 
 def grid_of(full: Schedule) -> tuple[Floats, tuple[int, ...]]:

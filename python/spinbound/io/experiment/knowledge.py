@@ -29,7 +29,7 @@ def with_knowledge(model: Model, section: Section) -> Model:
         for number, entry in enumerate(given if isinstance(given, list) else [given], 1):
             content = entry if isinstance(entry, dict) else {"select": entry}
             statement = section.child(f"{verb} {number}", content).allow("select", *_OPTIONS[verb])
-            with statement.blame():
+            with statement.located():
                 model = _apply(model, verb, statement)
     return model
 
@@ -74,7 +74,7 @@ def derived_from(section: Section, model: Model) -> dict[str, Expression]:
         quantity = section.child(name, content).allow("formula", "unit")
         if name in model.parameters:
             raise quantity.error(f"the model has a parameter {name} already; choose another name")
-        with quantity.blame():
+        with quantity.located():
             formula, unit = quantity.typed("formula", str), quantity.typed("unit", str, "")
             derived[name] = Expression(formula, model, unit, name)
     return derived
@@ -98,7 +98,7 @@ def bias_from(
 
     for section in sections:
         selector = section.allow("select", "value", "gradient", "by").typed("select", str)
-        with section.blame():
+        with section.located():
             rows, columns = free(selector), free(section.typed("by", str, selector))
             if len(columns) not in (1, len(rows)):
                 raise ValueError("by must select one parameter, or as many as select does")

@@ -37,7 +37,7 @@ def model_from(parent: Section, acquisition: Acquisition) -> Stated:
     """Build the one model that `parent` states, on the scales of `acquisition`."""
     kind = parent.exactly_one_of(*MODELS)
     section = parent.table(kind)
-    with section.blame():
+    with section.located():
         if kind == "peaks" and "file" in section:
             return _listed_peaks(section, acquisition)
         if kind == "peaks":
@@ -149,7 +149,7 @@ def _metabolites(section: Section, acquisition: Acquisition) -> Metabolites:
     if "peaks" not in section:
         return model
     free = section.table("peaks")
-    with free.blame():
+    with free.located():
         peaks = _peaks(free, direct, "t2")
         return model.add_peaks(peaks, free.get("t2"))
 

@@ -28,7 +28,7 @@ def noise_from(section: Section, stated: Stated, sampling: Sampling) -> tuple[Ac
         if option in section and option not in LEVELS.get(level or "", ()):
             owners = " or ".join(name for name, options in LEVELS.items() if option in options)
             raise section.error(f"{option} goes only with {owners}")
-    with section.blame():
+    with section.located():
         taps = _taps(section) if "ar" in section else stated.noise_ar
         planned = seen = sampling.planned.replace(noise_ar=taps)
         if "pilot_scans" in section:
@@ -62,7 +62,7 @@ def noise_from(section: Section, stated: Stated, sampling: Sampling) -> tuple[Ac
 def noise_alone(section: Section, planned: Acquisition) -> Acquisition:
     """Add the noise of a file without a model, where a ratio has no signal to refer to."""
     level = section.allow(*LEVELS, "peak", "pilot_scans", "ar").one_of(*LEVELS)
-    with section.blame():
+    with section.located():
         sigma = sigma_from_db(section.get("db")) if level == "db" else section.get("sigma")
         return planned.replace(sigma=sigma, noise_ar=_taps(section) if "ar" in section else None)
 

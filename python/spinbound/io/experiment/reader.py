@@ -101,7 +101,9 @@ def open_experiment(path: PathLike, template: Acquisition | None) -> Section:
 
 def has_model(root: Section) -> bool:
     """Whether a parsed file states a model, and not only how its data are sampled."""
-    return any(name in part for part in (root, *_parts(root)) for name in MODELS)
+    return any(
+        name in part for part in (root, *experiment_sections(root).values()) for name in MODELS
+    )
 
 
 def acquisitions_from(root: Section) -> list[Acquisition]:
@@ -109,7 +111,7 @@ def acquisitions_from(root: Section) -> list[Acquisition]:
     if has_model(root):
         return list(as_acquisitions(experiment_from(root).acquisition))
     _check_version(root)
-    parts = [part.allow(*KEYS, "noise") for part in _parts(root)]
+    parts = [part.allow(*KEYS, "noise") for part in experiment_sections(root).values()]
     root.allow(*_OF_THE_FILE, *(("experiment", "share") if parts else KEYS))
     return [
         noise_alone((part if "noise" in part else root).table("noise"), sampling_from(part).planned)
@@ -117,9 +119,10 @@ def acquisitions_from(root: Section) -> list[Acquisition]:
     ]
 
 
-def _parts(root: Section) -> list[Section]:
+def experiment_sections(root: Section) -> dict[str, Section]:
+    """Each [experiment.NAME] of a file, by its name."""
     table = root.table("experiment")
-    return [table.child(name, content) for name, content in table.content.items()]
+    return {name: table.child(name, content) for name, content in table.content.items()}
 
 
 def _check_version(root: Section) -> None:
@@ -140,7 +143,7 @@ def experiment_from(root: Section, template: Acquisition | None = None) -> Exper
     else:
         sampling = sampling_from(root.allow(*_OF_THE_FILE, *KEYS), template)
         stated = model_from(root, sampling.full)
-        _check_fit(root, stated.model, sampling)
+        _check_model(root, stated.model, sampling)
         acquisition, note = noise_from(root.table("noise"), stated, sampling)
         model, notes = stated.model, [*stated.notes, note]
         candidates = sampling.full.replace(sigma=acquisition.sigma, noise_ar=acquisition.noise_ar)
@@ -158,10 +161,8 @@ def experiment_from(root: Section, template: Acquisition | None = None) -> Exper
 
 def _several(root: Section) -> tuple[Model, tuple[Acquisition, ...], list[str]]:
     """Experiments that share the file's one model, or that each have their own."""
-    table = root.table("experiment")
-    parts = {name: table.child(name, content) for name, content in table.content.items()}
-    if not parts:
-        raise table.error("name each experiment, as in [experiment.low_field]")
+    if not (parts := experiment_sections(root)):
+        raise root.table("experiment").error("name each experiment, as in [experiment.low_field]")
     shared = root.one_of(*MODELS)
     if shared and "share" in root:
         raise root.error(f"share has no use, as all experiments have the one [{shared}]")
@@ -174,7 +175,7 @@ def _several(root: Section) -> tuple[Model, tuple[Acquisition, ...], list[str]]:
             raise part.error(f"it has its own {own}, but the file has [{shared}] for all; keep one")
         sampling = sampling_from(part.allow(*KEYS, "noise", *MODELS))
         stated = common or model_from(root if shared else part, sampling.full)
-        _check_fit(part, stated.model, sampling)
+        _check_model(part, stated.model, sampling)
         noise = (part if "noise" in part else root).table("noise")
         acquisition, note = noise_from(noise, stated, sampling)
         notes += [f"{name}: {text}" for text in [*(() if common else stated.notes), note] if text]
@@ -182,15 +183,15 @@ def _several(root: Section) -> tuple[Model, tuple[Acquisition, ...], list[str]]:
         models[name] = stated.model
         acquisitions.append(acquisition)
     if common is None:
-        with root.blame():
+        with root.located():
             model = Joint(models, root.texts("share") if "share" in root else ())
         return model, tuple(acquisitions), notes
     _check_scales(root, list(parts), acquisitions, same_times=shared == "metabolites")
     return common.model, tuple(acquisitions), notes
 
 
-def _check_fit(section: Section, model: Model, sampling: Sampling) -> None:
-    with section.blame():
+def _check_model(section: Section, model: Model, sampling: Sampling) -> None:
+    with section.located():
         bind(model, sampling.planned)
 
 

@@ -14,7 +14,7 @@ from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import on_grid, uniform
 from spinbound.acquisition.joint import joined
-from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, like
+from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, with_kinds_of
 from spinbound.io.experiment.grids import (
     KINDS,
     filled,
@@ -42,7 +42,7 @@ class Sampling(NamedTuple):
 
 def sampling_from(parent: Section, template: Acquisition | None = None) -> Sampling:
     """Build the acquisition that `parent` states; `template` stands in for its dimensions."""
-    with parent.blame():
+    with parent.located():
         if template is None and parent.exactly_one_of("dimension", "template") == "dimension":
             planned = full = _dimensions(parent)
         else:
@@ -52,7 +52,7 @@ def sampling_from(parent: Section, template: Acquisition | None = None) -> Sampl
             scans = positive("scans", parent.get("scans"))
             planned, full = with_scans(planned, scans), with_scans(full, scans)
     section = parent.table("schedule")
-    with section.blame():
+    with section.located():
         if "scans" in section and "scans" in parent:
             raise ValueError("scans is given here and above; keep one")
         if "schedule" in parent:
@@ -91,18 +91,18 @@ def _dimensions(parent: Section) -> Acquisition:
             "gaps",
             *DIMENSION_KINDS,
         )
-        with section.blame():
+        with section.located():
             schedules.append(_without_gaps(_axis(section), section.get("gaps")))
     scale: dict[str, Any] = {}
     for name in ("mhz", "carrier_ppm"):
         if any(name in section for section in sections):
             scale[name] = []
             for section, schedule in zip(sections, schedules, strict=True):
-                with section.blame():
+                with section.located():
                     given = 1.0 if schedule.pseudo[0] else section.need(name)
                     scale[name].append((positive if name == "mhz" else real)(name, given))
     nuclei = [section.typed("nucleus", str, "") or None for section in sections]
-    with parent.blame():
+    with parent.located():
         return Acquisition(schedules, nuclei=nuclei, **scale)
 
 
@@ -157,7 +157,7 @@ def _schedule(section: Section, full: Schedule) -> Schedule:
         raise ValueError(
             f"increments[{np.argmax(beyond)}] lies beyond the grid of {' x '.join(map(str, grid))}"
         )
-    return like(on_grid(rows.astype(np.int64), dwell, grid, full.start, scans), full)
+    return with_kinds_of(on_grid(rows.astype(np.int64), dwell, grid, full.start, scans), full)
 
 
 def _listed(section: Section, full: Schedule) -> Schedule:

@@ -74,7 +74,7 @@ class Section:
         return LocatedError(f"{place}: {message}" if self.written else message)
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
+    def located(self) -> Iterator[None]:
         """Name this table in the errors of what is built from it."""
         try:
             with np.errstate(over="raise"):

@@ -9,30 +9,18 @@ import numpy as np
 
 from spinbound._checks import Floats, count, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.acquisition.grid import even_step
+from spinbound.acquisition.windows import (
+    ppm_scale,
+    spectral_dimensions,
+    spectral_widths,
+    window_text,
+)
 from spinbound.io.peaks.headings import nucleus_of
 from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 
 # Two assignments are told apart when one has this many more of the peaks inside a spectral window.
 _CLEAR_LEAD = 0.25
 _FAR = 2.0  # spectral widths from the carrier, past which a list is not of this spectrum
-
-
-def spectral_dimensions(acquisition: Acquisition) -> list[int]:
-    """The dimensions in which a peak has a position."""
-    return [r for r, pseudo in enumerate(acquisition.pseudo) if not pseudo]
-
-
-def spectral_widths(acquisition: Acquisition) -> Floats:
-    """Hz for each dimension; inf off grid, where nothing aliases exactly."""
-    widths: list[float] = []
-    for schedule in acquisition.schedules:
-        if schedule.dwell is not None:
-            widths += (1 / schedule.dwell).tolist()
-        else:
-            step = even_step(schedule.times)
-            widths += [np.inf if step is None else 1 / step] * schedule.ndim
-    return np.array(widths)
 
 
 def choose_list(
@@ -90,8 +78,9 @@ def match_axes(
     for r, axis in chosen.items():
         if np.median(_distance(axis, acquisition, r)) > _FAR:
             raise ValueError(
-                f"{peaks.path}: its {describe(axis)} lies far outside {window(acquisition, r)}; "
-                "check the carrier and the spectral width, or set order to use it anyway"
+                f"{peaks.path}: its {describe(axis)} lies far outside "
+                f"{window_text(acquisition, r)}; check the carrier and the spectral width, or set "
+                "order to use it anyway"
             )
     numbered_as_ours = all(axis.name == f"F{r + 1}" for r, axis in chosen.items())
     if len(level) > 1 and (peaks.direct_first or not numbered_as_ours):
@@ -115,19 +104,10 @@ def describe(axis: Axis) -> str:
     return " ".join(dict.fromkeys(filter(None, [axis.name or "position", axis.nucleus, span])))
 
 
-def window(acquisition: Acquisition, r: int) -> str:
-    """A dimension's spectral window, in words."""
-    half = spectral_widths(acquisition)[r] / 2
-    if acquisition.mhz is None or acquisition.carrier_ppm is None:
-        return f"the window of F{r + 1}, {-half:.5g} to {half:.5g} Hz"
-    centre, half = acquisition.carrier_ppm[r], half / abs(acquisition.mhz[r])
-    return f"the window of F{r + 1}, {centre - half:.5g} to {centre + half:.5g} ppm"
-
-
 def shifts(axis: Axis, acquisition: Acquisition, r: int) -> Floats | None:
     """An axis's ppm, if it has them or Hz from 0 ppm, were it the acquisition's dimension r."""
     if "ppm" not in axis.values and "shift_hz" in axis.values and acquisition.mhz is not None:
-        return np.asarray(axis.values["shift_hz"] / acquisition.mhz[r])
+        return np.asarray(axis.values["shift_hz"] / abs(acquisition.mhz[r]))
     return axis.values.get("ppm")
 
 
@@ -139,8 +119,8 @@ def _distance(axis: Axis, acquisition: Acquisition, r: int) -> Floats:
     """Each peak's distance from the carrier, in spectral widths; 0 where that is unknown."""
     hz = axis.values.get("frequency", np.zeros(1))
     ppm = shifts(axis, acquisition, r)
-    if ppm is not None and acquisition.mhz is not None and acquisition.carrier_ppm is not None:
-        hz = (ppm - acquisition.carrier_ppm[r]) * acquisition.mhz[r]
+    if ppm is not None and (scale := ppm_scale(acquisition, r)):
+        hz = (ppm - scale[1]) * scale[0]
     return np.asarray(np.nan_to_num(np.abs(hz)) / spectral_widths(acquisition)[r])
 
 

@@ -22,7 +22,8 @@ from spinbound._checks import (
     spread,
 )
 from spinbound._files import PathLike
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
+from spinbound.acquisition.windows import ppm_scale, spectral_widths, window_text
 from spinbound.io.peaks import matching
 from spinbound.io.peaks.formats import parse
 from spinbound.io.peaks.headings import COUPLINGS
@@ -108,8 +109,7 @@ def load_peaks(
     coupling: ArrayLike | None = None,
 ) -> PeakFile:
     """As `read_peaks`, and with the noise and notes."""
-    if not isinstance(acquisition, Acquisition):
-        raise TypeError(f"acquisition must be an Acquisition, not {acquisition!r:.60}")
+    check_one(acquisition)
     source = matching.choose_list(parse(path), acquisition, spectrum)
     axes = matching.match_axes(source, acquisition, order)
     notes = []
@@ -237,8 +237,8 @@ def _frequency(source: PeakList, axis: Axis, acquisition: Acquisition, r: int) -
     from_hz = hz / old_mhz + old_carrier
     _check_agreement(source, np.abs(from_hz - ppm) > _AGREEMENT_PPM, axis, "ppm", "frequency")
     ppm = np.where(np.isnan(from_hz), ppm, from_hz)
-    if acquisition.mhz is not None and acquisition.carrier_ppm is not None:
-        mhz, carrier = acquisition.mhz[r], acquisition.carrier_ppm[r]
+    if scale := ppm_scale(acquisition, r):
+        mhz, carrier = scale
         unchanged = (old_mhz == mhz) & (old_carrier == carrier) & ~np.isnan(hz)
         hz = np.where(np.isnan(ppm) | unchanged, hz, (ppm - carrier) * mhz)
     elif "frequency" not in axis.values or not (source.own or np.isnan(ppm).all()):
@@ -251,10 +251,10 @@ def _frequency(source: PeakList, axis: Axis, acquisition: Acquisition, r: int) -
             int(np.argmax(np.isnan(hz))),
             f"the {axis.nucleus or axis.name} position is missing; remove the row or fill it in",
         )
-    outside = np.flatnonzero(np.abs(hz) > matching.spectral_widths(acquisition)[r] * 0.5000001)
+    outside = np.flatnonzero(np.abs(hz) > spectral_widths(acquisition)[r] * 0.5000001)
     if outside.size:
         source.cautions.append(
-            f"{matching.window(acquisition, r)}, aliases {plural(outside.size, 'peak')} "
+            f"{window_text(acquisition, r)}, aliases {plural(outside.size, 'peak')} "
             f"({_places(source, outside.tolist())})"
         )
     return hz

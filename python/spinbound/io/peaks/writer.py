@@ -14,6 +14,7 @@ from spinbound._checks import Floats, SpinboundWarning, floats, listing, plural
 from spinbound._files import PathLike, write_whole
 from spinbound._optional import require
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.windows import spectral_dimensions
 from spinbound.fitting.display.phasing import of_lines
 from spinbound.fitting.display.reconstruction import geometry_of
 from spinbound.fitting.display.spectra import spectra_of
@@ -23,7 +24,6 @@ from spinbound.io.peaks import programs
 from spinbound.io.peaks.appearance import appearance
 from spinbound.io.peaks.headings import column_name
 from spinbound.io.peaks.knowledge import to_cells
-from spinbound.io.peaks.matching import spectral_dimensions
 from spinbound.models.components import check_ndim
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks

@@ -14,7 +14,8 @@ from spinbound._checks import SpinboundWarning, listing
 from spinbound._files import PathLike
 from spinbound._limits import check_array
 from spinbound._threads import one_pool
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
+from spinbound.acquisition.windows import ppm_scale
 from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.digits import rounding_errors
 from spinbound.io.spectrometer.lcmodel import read_lcmodel_basis, read_raw
@@ -48,9 +49,8 @@ def read_basis(
     >>> print(sb.read_basis("NAA.RAW", acq).labels)
     ('NAA',)
     """
-    if not isinstance(acquisition, Acquisition):
-        raise TypeError(f"acquisition must be an Acquisition, not {type(acquisition).__name__}")
-    if acquisition.mhz is None or acquisition.carrier_ppm is None:
+    check_one(acquisition)
+    if (scale := ppm_scale(acquisition, -1)) is None:
         raise ValueError(f"{path}: to place a basis, the acquisition needs mhz and carrier_ppm")
     path = Path(path)
     assumed: list[str] = []
@@ -67,7 +67,6 @@ def read_basis(
 
     direct = acquisition.schedules[-1]
     dwell = None if direct.dwell is None else float(direct.dwell[-1])
-    scale = float(acquisition.mhz[-1]), float(acquisition.carrier_ppm[-1])
     times = direct.times[:, -1]
     check_array("the basis", 16 * len(signals) * len(times), "use fewer points")
     with one_pool(0):  # on busy cores, BLAS threads make this twenty times slower
