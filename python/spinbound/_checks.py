@@ -89,6 +89,14 @@ def real(name: str, value: ArrayLike) -> float:
     return float(array)
 
 
+def interval(name: str, value: ArrayLike, unit: str) -> Floats:
+    """Check for two different finite numbers, and return the lower first."""
+    ends = np.sort(reals(name, value), axis=None)
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise ValueError(f"{name} is {value!r:.60}: give (low, high) in {unit}")
+    return ends
+
+
 def confidence_level(value: ArrayLike) -> float:
     """Check for the probability that an interval holds the truth."""
     level = real("confidence", value)

@@ -39,3 +39,38 @@ def test_bad_parts():
         sb.Sum(sb.Sum(PEAKS, more=PEAKS), more=PEAKS)
     with pytest.raises(ValueError, match="give a wider one"):
         sb.Baseline((0, 1000), 0.01, 1.0)
+
+
+@pytest.mark.parametrize("coupling", [[7, 0], [[[7, 3]], [[0, 12]]]])
+@pytest.mark.parametrize("echoes", [False, True])
+def test_peaks_added_to_a_basis_keep_their_couplings(coupling, echoes):
+    basis = sb.Basis.from_lines({"Cr": [(3, 0, -207)]}, ACQ)
+    assert "Cr" in basis
+    lines = sb.Peaks([1, 2], [-400, 90], 5, coupling=coupling)
+    acq, t2, fade = ACQ, None, 1
+    if echoes:
+        basis, t2, fade = [basis] * 2, 0.1, np.exp([[-0.3], [-1]])
+        acq = sb.Acquisition([sb.Schedule([0.03, 0.1], pseudo=True), *ACQ.schedules], 0.05)
+    alone = sb.Metabolites(basis, 1, 10, t2=t2)
+    both = alone.add_peaks(lines, t2)
+    added = sb.signal(both, acq) - sb.signal(alone, acq)
+    assert added == pytest.approx(fade * sb.signal(lines, ACQ))
+    std = sb.crlb(both, acq).std["peaks.coupling"]
+    assert ((std > 0) == (lines.coupling > 0)).all()
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.6])
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_sum_gets_the_indirect_phase_that_its_data_show(phase, joint):
+    acq = sb.Acquisition([sb.uniform(16, 2e-3, hypercomplex=True), sb.uniform(32, 1e-3)], 0.02)
+
+    def model(**more):
+        first, second = (sb.Peaks(1, [hz], 20, **more) for hz in ([100, 50], [-100, 250]))
+        total = sb.Sum(first, b=second)
+        return sb.Joint({"w": first, "x": total}) if joint else total
+
+    each = [acq] * (1 + joint)
+    fit = sb.fit(model(), each, sb.simulate(model(indirect_phase=phase), each, seed=1))
+    found = (fit.model.models["x"] if joint else fit.model).parameters
+    assert found["b.frequency"][0] == pytest.approx([-100, 250], abs=0.1)
+    assert found.get("b.indirect_phase", [[0]])[0][0] == pytest.approx(phase, abs=0.02)

@@ -189,6 +189,4 @@ def without_zeros(model: Model | None, freed: Model) -> Model:
     added = [g for g in groups if g.name not in given and g.role is Role.INDIRECT_PHASE]
     if not added or any(freed._values[group.indices].any() for group in added):
         return freed
-    kept = [group for group in groups if group not in added]
-    values = np.concatenate([freed._values[group.indices] for group in kept], axis=None)
-    return freed._evolve(values, freed._knowledge.subset({g.name: g.name for g in kept}))
+    return freed._without_groups([group.name for group in added])

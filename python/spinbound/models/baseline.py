@@ -9,15 +9,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, Floats, frozen, positive, reals
+from spinbound._checks import Complexes, Floats, frozen, interval, positive
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.models.components import ABSENT, Components, Kind, Term, check_decaying, check_ndim
+from spinbound.models.components import ABSENT, Components, Kind, Term, check_basis_axes
 from spinbound.models.model import Model
 
 _MARGIN = 2  # knots beyond each end, so that the ends need not match
 _MOST_KNOTS = 1000
-_STRAIGHT = ("near above", "near below", "far above", "far below", "slope", "level")
-TREND = slice(2, 2 + 2 * len(_STRAIGHT), 2)  # the amplitudes that `trend` is for
+_SMOOTH = ("near above", "near below", "far above", "far below", "slope", "level")
+TREND = slice(2, 2 + 2 * len(_SMOOTH), 2)  # the amplitudes that `trend` is for
 
 
 class Baseline(Model):
@@ -59,9 +59,7 @@ class Baseline(Model):
         independent: bool = False,
         t2: float | None = None,
     ) -> None:
-        ends = np.sort(reals("region", region), axis=None)
-        if len(ends) != 2 or ends[0] == ends[1]:
-            raise ValueError(f"region is {region!r:.60}: give (low, high) in Hz")
+        ends = interval("region", region, "Hz")
         spacing, std = positive("spacing", spacing), positive("std", std)
         count = round(min(np.ptp(ends) / spacing, 1e9)) + 1 + (0 if independent else 2 * _MARGIN)
         if count > _MOST_KNOTS:
@@ -72,7 +70,7 @@ class Baseline(Model):
         self._knots = float(ends.mean()), spacing, count, bool(independent)
         widths = {f"line {j}": std for j in range(count)}
         if not independent:
-            widths = {"first point": math.inf} | dict.fromkeys(_STRAIGHT, std)
+            widths = {"first point": math.inf} | dict.fromkeys(_SMOOTH, std)
             widths |= {f"wave {m}": std / m**2 for m in range(1, count // 2 + 1)}
         labels = tuple(f"{name} {part}" for name in widths for part in ("re", "im"))
         groups: dict[str, Floats] = {"amplitude": np.zeros(len(labels))}
@@ -92,17 +90,11 @@ class Baseline(Model):
         return [self._components_in(acquisition) for acquisition in acquisitions]
 
     def _components_in(self, acquisition: Acquisition) -> Components:
-        amplitude, terms = self._indices("amplitude"), []
+        amplitude, schedules = self._indices("amplitude"), acquisition.schedules
+        check_basis_axes("a baseline", acquisition, "t2" in self._layout.groups)
+        terms = []
         if "t2" in self._layout.groups:
-            check_ndim(2, acquisition, "with t2, give the echo times and then the direct axis")
             terms.append(Term(0, Kind.LIFETIME, np.full(len(amplitude), self._indices("t2"))))
-        else:
-            check_ndim(1, acquisition, "give the baseline a t2 to use several echo times")
-        check_decaying("a baseline", acquisition)
-        schedules = acquisition.schedules
-        joined = len(schedules) != acquisition.ndim
-        if joined or any(acquisition.hypercomplex) or acquisition.pseudo[-1]:
-            raise ValueError("a baseline needs a complex direct axis with a schedule of its own")
         modes = _modes(*self._knots, schedules[-1].times[:, 0].tobytes())
         phase = np.full(len(amplitude), ABSENT)
         return Components(amplitude, phase, terms, {len(schedules) - 1: modes})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -77,7 +77,15 @@ class Basis(Immutable):
     def __len__(self) -> int:
         return len(self._signals)
 
+    def __contains__(self, label: object) -> bool:
+        return label in self._labels
+
     def __getitem__(self, labels: str | Sequence[str]) -> Basis:
+        if not isinstance(labels, Iterable):
+            raise TypeError(
+                f"a basis takes a label or a list of them, not {labels!r:.60}: "
+                "use its labels and signals to go through it"
+            )
         names = [labels] if isinstance(labels, str) else list(labels)
         if missing := [str(name) for name in names if name not in self._labels]:
             raise ValueError(

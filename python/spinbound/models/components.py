@@ -92,6 +92,18 @@ def check_decaying(model: str, acquisition: Acquisition) -> None:
         raise ValueError(f"{model} decays in every dimension: constant_time is for Peaks")
 
 
+def check_basis_axes(model: str, acquisition: Acquisition, echo_times: bool) -> None:
+    """Refuse an acquisition that does not suit a model made of known signals on the direct axis."""
+    if echo_times:
+        check_ndim(2, acquisition, "with t2, give the echo times and then the direct axis")
+    else:
+        check_ndim(1, acquisition, "give the model t2 to use several echo times")
+    shared = len(acquisition.schedules) != acquisition.ndim
+    if shared or any(acquisition.hypercomplex) or acquisition.pseudo[-1]:
+        raise ValueError(f"{model} needs a complex direct axis with a schedule of its own")
+    check_decaying(model, acquisition)
+
+
 def check_ndim(ndim: int, acquisition: Acquisition, hint: str = "") -> None:
     """Refuse an acquisition with another number of dimensions than the model's."""
     check_one(acquisition)

@@ -14,7 +14,7 @@ from spinbound.models.layout import Group, Layout
 from spinbound.models.moves import Move, Replacement
 
 FIXED = -1
-_KEPT = 16  # replacements
+_MOST_REPLACEMENTS = 16  # that are cached
 _PER_ENTRY = ("slope", "prior_mean", "prior_weight", "low", "high", "rigid")
 
 
@@ -73,7 +73,7 @@ class Knowledge:
         entries = np.concatenate([group.indices.ravel() for group in groups])
         arrays = {name: getattr(self, name)[entries] for name in _PER_ENTRY}
         leader = self.leader[entries]
-        order = np.array([*(layout.groups[name].start for name in links), *range(layout.size)], int)
+        order = np.array([*map(layout.place, links), *range(layout.size)], int)
         classes, first = np.unique(leader[order], return_index=True)  # a link keeps the lead
         heads = order[first][np.searchsorted(classes, leader)]
         arrays["slope"] /= arrays["slope"][heads]
@@ -111,7 +111,7 @@ class Knowledge:
         moving: Bools = moves[self.leader]
         moving[indices] = True
         for name, slopes in self.trends.items():
-            moving |= moving[self._place(name)] & (slopes != 0)
+            moving |= moving[self.layout.place(name)] & (slopes != 0)
         return moving
 
     def extended(self, group: Group, link: bool = False) -> Knowledge:
@@ -123,10 +123,12 @@ class Knowledge:
         """Fix the entries, and with them whatever moves with them."""
         held = np.isin(self.leader, self.leader[indices])
         bending = [name for name in self.trends if self.bends(name)[held].any()]
-        if links := [self._place(name) for name in bending if not held[self._place(name)]]:
+        if links := [
+            self.layout.place(name) for name in bending if not held[self.layout.place(name)]
+        ]:
             return self.fixed(np.append(indices, links))
         trends = {
-            name: np.where(held & ~held[self._place(name)] & self._is_free(name), 0.0, slopes)
+            name: np.where(held & ~held[self.layout.place(name)] & self._is_free(name), 0.0, slopes)
             for name, slopes in self.trends.items()
         }
         return replace(self, leader=np.where(held, FIXED, self.leader), trends=trends)
@@ -151,11 +153,8 @@ class Knowledge:
         rest = _difference(slopes, self.slope / self.slope[anchors] * slopes[anchors])
         return np.where(anchors == FIXED, 0.0, rest)
 
-    def _place(self, link: str) -> int:
-        return self.layout.groups[link].start
-
     def _is_free(self, link: str) -> bool:
-        return bool(self.leader[self._place(link)] != FIXED)
+        return bool(self.leader[self.layout.place(link)] != FIXED)
 
     def _checked(self) -> Knowledge:
         """Refuse priors and limits in a bent tie: they are kept for one free parameter each."""
@@ -182,7 +181,7 @@ class Knowledge:
             shifts = np.zeros(self.layout.size + 1)  # what is fixed lands on the last
             shifts[classes] = ((wanted - trends[name][indices]) / self.slope[indices])[first]
             trends[name] = trends[name] + shifts[self.leader] * self.slope
-            link = self._place(name)
+            link = self.layout.place(name)
             total = totals.setdefault(self.leader[link], np.zeros((2, len(indices))))
             total += self.slope[link] * np.array([trends[name][indices], wanted])
         bending = [link for link, total in totals.items() if _difference(*total).any()]
@@ -209,7 +208,7 @@ class Knowledge:
                 "already move together in another proportion, by a tie or a link"
             )
         # A linked parameter keeps the lead, so that it keeps its name in results.
-        linked = [self.layout.groups[name].start for name in self.links]
+        linked = [self.layout.place(name) for name in self.links]
         head = min(leaders.tolist(), key=lambda i: (i not in linked, i))
         members = np.isin(self.leader, leaders)
         slope = np.where(members, self.slope * steps[self.leader] / steps[head], self.slope)
@@ -219,9 +218,9 @@ class Knowledge:
 
     def linked(self, indices: Ints, name: str, slopes: Floats) -> Knowledge:
         """Make the entries follow the scalar group `name`; a slope of zero fixes its entry."""
-        head = self.layout.groups[name].start
+        head = self.layout.place(name)
         leaders = self.leader[indices]
-        others = [self.layout.groups[other].start for other in self.links if other != name]
+        others = [self.layout.place(other) for other in self.links if other != name]
         for bad, state in ((leaders == FIXED, "fixed"), (np.isin(leaders, others), "linked")):
             if bad.any():
                 raise ValueError(
@@ -282,7 +281,7 @@ class Knowledge:
         """What setting these selectors involves. The latest few are kept."""
         kept = self._replacements
         if (found := kept.get(selectors)) is None:
-            if len(kept) >= _KEPT:
+            if len(kept) >= _MOST_REPLACEMENTS:
                 kept.clear()
             found = kept[selectors] = Replacement(self, selectors)
         return found

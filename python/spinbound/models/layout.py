@@ -83,6 +83,10 @@ class Layout:
         """Every group of `vector`, as views."""
         return {name: self.view(vector, name) for name in self.groups}
 
+    def place(self, name: str) -> int:
+        """The flat index of a scalar group, such as a link."""
+        return self.groups[name].start
+
     def entries(self, *roles: Role) -> Ints:
         """The flat indices of all parameters that have one of these roles."""
         parts = [group.indices for group in self.groups.values() if group.role in roles]

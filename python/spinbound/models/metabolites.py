@@ -22,7 +22,7 @@ from spinbound._checks import (
 )
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.basis import Basis
-from spinbound.models.components import ABSENT, Components, Kind, Term, check_decaying, check_ndim
+from spinbound.models.components import ABSENT, Components, Kind, Term, check_basis_axes
 from spinbound.models.knowledge import Knowledge
 from spinbound.models.layout import Group
 from spinbound.models.model import Model, as_labels, check_decays
@@ -96,7 +96,7 @@ class Metabolites(Model):
         return self._basis
 
     def add_peaks(self, peaks: Peaks, t2: ArrayLike | None = None) -> Self:
-        """Add free 1-D peaks, for water or macromolecules, with their prior knowledge.
+        """Add free 1-D peaks or multiplets, for water or macromolecules, with their knowledge.
 
         Their groups are named ``peaks.amplitude``, ``peaks.decay`` and so on. With echo times they
         need their own `t2`, which becomes ``peaks.t2``.
@@ -125,7 +125,6 @@ class Metabolites(Model):
         that echo's basis and a factor that is 1 at that echo time and 0 at the others.
         """
         self._check(acquisition)
-        check_decaying("a basis signal", acquisition)
         groups, direct = self._layout.groups, acquisition.ndim - 1
         size, points = self._basis.shape[-2:]
         bases = len(self._basis) if self._basis.ndim == 3 else 1
@@ -142,6 +141,10 @@ class Metabolites(Model):
             Term(direct, Kind.FREQUENCY, source("shift", "peaks.frequency")),
             Term(direct, Kind.RATE, source("gaussian", "peaks.gaussian"), power=2),
         ]
+        if "peaks.coupling" in groups:
+            for own in self._indices("peaks.coupling").reshape(free, -1).T:
+                sources = np.append(np.full(size * bases, ABSENT), own)
+                terms.append(Term(direct, Kind.COUPLING, sources))
         flat = np.ones((free, points), np.complex128)
         basis = {direct: np.vstack([self._basis.reshape(-1, points), flat])}
         if bases > 1:
@@ -152,14 +155,8 @@ class Metabolites(Model):
         return Components(amplitude, phase, used, basis)
 
     def _check(self, acquisition: Acquisition) -> None:
-        if "t2" in self._layout.groups:
-            check_ndim(2, acquisition, "with t2, give the echo times and then the direct axis")
-        else:
-            check_ndim(1, acquisition, "give the model t2 to use several echo times")
+        check_basis_axes("a basis", acquisition, "t2" in self._layout.groups)
         schedules = acquisition.schedules
-        joined = len(schedules) != acquisition.ndim
-        if joined or any(acquisition.hypercomplex) or acquisition.pseudo[-1]:
-            raise ValueError("a basis needs a complex direct axis with a schedule of its own")
         if self._basis.shape[-1] != len(schedules[-1]):
             raise ValueError(
                 f"the basis has {self._basis.shape[-1]} points, but the direct axis has "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from types import MemberDescriptorType
 from typing import Self
@@ -74,6 +74,12 @@ class Model(Immutable, ABC):
         )
         whole = np.insert(self._values, groups[after].stop, values.ravel())
         return self._evolve(whole, knowledge.subset({each: each for each in names}))
+
+    def _without_groups(self, names: Collection[str]) -> Self:
+        """Undo `_with_group`. Names that the model lacks are passed over."""
+        kept = {name: values for name, values in self.parameters.items() if name not in names}
+        values = np.concatenate(list(kept.values()), axis=None)
+        return self._evolve(values, self._knowledge.subset({name: name for name in kept}))
 
     def _with_trend(
         self, indices: Ints, name: str, value: float, slopes: ArrayLike, unit: str = ""

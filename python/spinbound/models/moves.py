@@ -22,7 +22,7 @@ class Move:
     def __init__(self, knowledge: Knowledge, indices: Ints) -> None:
         self._layout, self._indices = knowledge.layout, indices
         leader, self._slope = knowledge.leader, knowledge.slope
-        self._links = [self._layout.groups[name].start for name in knowledge.trends]
+        self._links = [self._layout.place(name) for name in knowledge.trends]
         self._trends = np.array(list(knowledge.trends.values()))
         self._moving = knowledge.moving_with(indices)
         rates = self._layout.entries(Role.RATE, Role.LIFETIME)

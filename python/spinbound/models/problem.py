@@ -83,14 +83,14 @@ class Problem:
             acts[np.concatenate([part.amplitude, part.phase, *(t.source for t in part.terms)])] = 1
         self.acts = acts[:-1]
         moves = self.acts & (knowledge.leader != FIXED)
-        heads = np.array([knowledge.layout.groups[name].start for name in knowledge.links], int)
+        heads = np.array([knowledge.layout.place(name) for name in knowledge.links], int)
         moves[heads] = np.isin(knowledge.leader[heads], knowledge.leader[moves])
 
         anchors = _anchors(knowledge.leader, moves)
         trends = {}
         for name in knowledge.trends:
             if (bends := knowledge.bends(name, anchors)).any():
-                link = knowledge.layout.groups[name].start
+                link = knowledge.layout.place(name)
                 trends[link] = bends
                 moves[heads] |= knowledge.leader[heads] == knowledge.leader[link]
         if trends:

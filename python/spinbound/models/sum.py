@@ -4,59 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from spinbound._checks import frozen
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.components import Components, joined
-from spinbound.models.joint import Joint
-from spinbound.models.knowledge import Knowledge
+from spinbound.models.composite import Composite
+from spinbound.models.joint import check_part
 from spinbound.models.model import Model
 
 
-class Sum(Model):
+class Sum(Composite):
     """A model plus other, named ones, as in ``Sum(peaks, baseline=Baseline(...))``.
 
     The groups of `model` keep their names, and the others' are named as in ``baseline.amplitude``.
     Prior knowledge is kept, and `tie` and `link` may reach across the parts.
     """
 
-    __slots__ = ("_models",)
+    __slots__ = ()
 
     def __init__(self, model: Model, /, **others: Model) -> None:
         if not others:
             raise ValueError("name what to add, as in Sum(peaks, baseline=baseline)")
-        self._models = {"": model, **others}
-        for name, part in self._models.items():
-            if not isinstance(part, Model) or isinstance(part, Joint):
-                which = name or "model"
-                raise TypeError(f"{which} must be one experiment's model, not {part!r:.60}")
+        models = {"": model, **others}
+        for name, part in models.items():
+            check_part(name or "model", part)
         taken = {group.partition(".")[0] for group in model._layout.groups if "." in group}
         for name in others:
             if not name.isidentifier() or name in taken:
                 raise ValueError(f"cannot name a part {name!r}: give a new name, without spaces")
-        parts = self._models.items()
-        self._values = frozen(np.concatenate([part._values for _, part in parts]))
-        self._knowledge = Knowledge.stack([(n and f"{n}.", part._knowledge) for n, part in parts])
+        self._set_parts(models)
 
     @property
     def model(self) -> Model:
         """The first part, with the present values and the knowledge that it came with."""
-        return self._parts()[""]
+        return self._parts()[0]
 
     @property
     def others(self) -> dict[str, Model]:
         """The named parts, likewise."""
-        return {name: part for name, part in self._parts().items() if name}
+        return {n: part for n, part in zip(self._models, self._parts(), strict=True) if n}
 
-    def _starts(self) -> list[int]:
-        return np.cumsum([0, *(len(m._values) for m in self._models.values())])[:-1].tolist()  # type: ignore[no-any-return]
-
-    def _parts(self) -> dict[str, Model]:
-        pairs = zip(self._models.items(), self._starts(), strict=True)
-        return {name: m._evolve(self._values[i : i + len(m._values)]) for (name, m), i in pairs}
+    def _share_out(self, acquisitions: Sequence[Acquisition]) -> list[Sequence[Acquisition]]:
+        return [acquisitions] * len(self._models)
 
     def _components(self, acquisitions: Sequence[Acquisition]) -> list[Components]:
-        pairs = zip(self._parts().values(), self._starts(), strict=True)
-        each = [[c.shifted(start) for c in part._components(acquisitions)] for part, start in pairs]
-        return [joined(parts) for parts in zip(*each, strict=True)]
+        return [joined(own) for own in zip(*self._components_by_part(acquisitions), strict=True)]
