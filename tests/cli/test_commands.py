@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import re
@@ -225,7 +226,7 @@ def test_fit_of_a_text_fid_with_options(run):
     run(f"fit fid.txt {scale} --tie phase -o peaks.csv")
     np.testing.assert_allclose(column("peaks.csv", "ppm_f1"), [-61.2, -60.4], atol=2e-3)
     assert len(set(column("peaks.csv", "phase_std"))) == 1
-    run(f"fit fid.txt {scale} --reverse 1 --n-peaks 1 -o mirrored.csv")
+    run(f"fit fid.txt {scale} --reverse F1 --n-peaks 1 -o mirrored.csv")
     assert column("mirrored.csv", "ppm_f1") == pytest.approx([-60.8], abs=2e-3)
 
 
@@ -243,11 +244,7 @@ def test_fit_of_data_summed_over_a_vclist(run):
 def test_montecarlo_is_the_same_with_workers(run):
     line = "montecarlo relaxation.toml --runs 6 --levels 0.5 1 --only decay"
     run(f"{line} -o one.csv")
-    subprocess.run(
-        [*COMMAND, *line.split(), "--workers", "2", "-o", "two.csv"],
-        check=True,
-        capture_output=True,
-    )
+    run(f"{line} --workers 2 -o two.csv")
     assert set(column("one.csv", "sigma")) == {0.1, 0.2}
     np.testing.assert_allclose(column("two.csv", "rms_error"), column("one.csv", "rms_error"))
 
@@ -314,6 +311,7 @@ def test_crlb_of_real_lists(run, shared, name):
         ("schedule uniform --grid 8 --seed 1", "--seed does not apply"),
         ("map hsqc.toml --sweep sigma=1:2", "cannot read --sweep"),
         ("simulate hsqc.toml", "give --output"),
+        ("info hsqc_peaks.csv", "this is a peak list, not data"),
     ],
 )
 def test_an_error_is_one_line_and_writes_nothing(capsys, line, message):
@@ -332,6 +330,12 @@ def test_wrong_usage_is_one_line(capsys, line):
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
+def test_a_file_after_a_list_of_numbers_is_pointed_out(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["crlb", "--linewidth", "9", "20", "hsqc.toml"])
+    assert "put files before" in capsys.readouterr().err
+
+
 def test_a_warning_is_one_line(run):
     Path("twins.toml").write_text(
         "dimension = [{points = 64, dwell = 1e-3}]\npeaks = {frequency = [5, 5], decay = 9}"
@@ -342,15 +346,13 @@ def test_a_warning_is_one_line(run):
     assert "undetermined" in printed.out
 
 
-def test_an_ascii_terminal():
+def test_an_ascii_terminal(monkeypatch):
     peaks = Path("hsqc_peaks.csv")
     peaks.write_text(peaks.read_text().replace("G4", "Gα"), encoding="utf-8")
-    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    done = subprocess.run(
-        [*COMMAND, "crlb", "hsqc.toml"], capture_output=True, env=environment, check=True
-    )
-    assert b"Cramer-Rao" in done.stdout
-    assert rb"G\u03b1" in done.stdout
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "ascii"))
+    assert main(["crlb", "hsqc.toml"]) == 0
+    assert b"Cramer-Rao" in printed.getvalue()
+    assert rb"G\u03b1" in printed.getvalue()
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX pipes")
@@ -376,7 +378,7 @@ def test_ctrl_c_is_one_line():
     ) as process:
         try:
             assert "warning" in process.stderr.readline()
-            time.sleep(1)
+            time.sleep(0.3)
             process.send_signal(signal.SIGINT)
             assert process.wait(30) == 130
         finally:

@@ -185,7 +185,7 @@ def test_a_real_basis_and_template(load, shared):
     data, basis = folder / "nifti_phantom_spec2nii/WS.nii.gz", folder / "lcmodel_test/3t.basis"
     table = f"metabolites = {{basis = '{basis}', labels = ['NAA', 'Cr'], decay = 9}}"
     acq = sb.read(data).acquisition.replace(sigma=0.1)
-    model = sb.Metabolites(sb.read_basis(basis, acq)[["NAA", "Cr"]], 1, 9)
+    model = sb.Metabolites(sb.read_basis(basis, acq, labels=["NAA", "Cr"]), 1, 9)
     assert_states(load(f"template = '{data}'\n{NOISE}{table}"), model, acq)
 
 

@@ -10,7 +10,8 @@ import pytest
 
 import spinbound as sb
 from spinbound.cli.main import main
-from spinbound.io.peaks.headings import SPELLINGS, nucleus_of_axis, understand
+from spinbound.io.nuclei import nucleus_of_axis
+from spinbound.io.peaks.headings import SPELLINGS, parse_heading
 
 CASES = Path(__file__).parent / "cases"
 HSQC = sb.read_experiment(CASES / "hsqc.toml").acquisition
@@ -234,7 +235,7 @@ def test_what_cannot_be_read_is_named(read, text, message):
     ["R2", "R2 (1/s)", "p", "x", "10ms", "2D", "298K", "H_1.P", "S/N", "F2#", "width (1/s)"],
 )
 def test_columns_of_other_things_are_not_used(heading):
-    assert understand(heading) is None
+    assert parse_heading(heading) is None
 
 
 def test_the_nuclei_of_named_axes():

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import spinbound as sb
+from spinbound.cli import outputs
 from spinbound.cli.main import main
+from spinbound.cli.outputs import save_table
 from spinbound.io.spectrometer.parameters import read_increments
 
 EXPERIMENT = """
@@ -23,8 +25,8 @@ sigma = 0.01
 frequency = [[120, -210]]
 decay = 60
 """
-LARGE_BASIS = "[[dimension]]\npoints = 1e5\ndwell = 1e-3\n[metabolites.lines]\n" + "".join(
-    f"m{k} = [[1, 0, {k}]]\n" for k in range(6000)
+LARGE_BASIS = "[[dimension]]\npoints = 3e5\ndwell = 1e-3\n[metabolites.lines]\n" + "".join(
+    f"m{k} = [[1, 0, {k}]]\n" for k in range(2000)
 )
 ACQ = sb.Acquisition([sb.uniform(12, 1e-3), sb.uniform(16, 1e-3)], sigma=0.01)
 READERS = {
@@ -49,7 +51,6 @@ def assert_only_its_reader(path, own, contents):
                 read(path)
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".json", ".html"])
 @pytest.mark.parametrize(
     ("command", "reader", "contents"),
     [
@@ -63,13 +64,17 @@ def assert_only_its_reader(path, own, contents):
         ("fit e.npy --model e.toml", "peaks", "peaks"),
     ],
 )
-def test_the_tables_of_commands(folder, command, reader, contents, suffix):
-    assert main(["simulate", "e.toml", "-o", "e.npy"]) == 0
-    assert main([*command.split(), "-o", f"out{suffix}"]) == 0
-    if suffix == ".html":
-        assert_only_its_reader("out.html", None, "HTML table")
-    else:
-        assert_only_its_reader(f"out{suffix}", reader, f"table of {contents}")
+def test_the_tables_of_commands(folder, command, reader, contents, monkeypatch):
+    def save_as_all(table, path):
+        for suffix in outputs.TABLES:
+            save_table(table, f"out{suffix}")
+
+    monkeypatch.setattr(outputs, "save_table", save_as_all)
+    np.save("e.npy", sb.simulate(sb.read_experiment("e.toml").model, ACQ, seed=0))
+    assert main([*command.split(), "-o", "out.csv"]) == 0
+    assert_only_its_reader("out.html", None, "HTML table")
+    for name in ("out.csv", "out.json"):
+        assert_only_its_reader(name, reader, f"table of {contents}")
 
 
 def test_an_archive_of_simulated_data_is_named(folder):

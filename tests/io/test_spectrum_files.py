@@ -124,6 +124,8 @@ def test_lists_land_on_the_peaks_of_a_fit(ndim):
         ["G4H", "G4N-H", "G4CA-N-H"][ndim - 1],
         "-".join("?" * ndim),
     ]
+    columns = np.array([row[ndim + 1 : ndim + 3] for row in rows], float).T
+    np.testing.assert_allclose(columns, [table["VOL"], table["HEIGHT"]], 1e-4)  # Sparky's order
     assert rows[1][-2:] == ["odd", "one"]
     np.testing.assert_allclose([[*map(float, r[1 : ndim + 1])] for r in rows], PPM[:, -ndim:], 1e-4)
 
@@ -214,3 +216,20 @@ def test_the_command_writes_spectra_and_lists_and_still_names_a_nef_list(capsys)
     for bad in ("--spectrum a.png", "--spectrum b.ucsf", "--peak-list b.xpk"):
         assert main(shlex.split(f"{fit} {bad}")) == 1
         assert bad.split()[1] in capsys.readouterr().err
+
+
+def test_the_heights_of_a_series_are_those_of_its_shortest_delay():
+    delays = sb.Schedule([0.5, 0.01, 0.1], pseudo=True)
+    acq = sb.Acquisition([delays, sb.uniform(64, 1e-3)], mhz=500, carrier_ppm=4.0)
+    peaks = sb.Peaks(1.0, [[0, 125.0]], [[10.0, 20.0]])
+    sb.write_spectrum("a.ft2", sb.signal(peaks, acq), acq)
+    sb.write_peaks("a.tab", peaks, acq, format="nmrpipe")
+    assert ng.pipe.read_table("a.tab")[2]["HEIGHT"] == pytest.approx(read("a.ft2")[0].max(), 0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*it has no")
+def test_hz_from_zero_ppm_keep_their_sign_in_a_mirrored_dimension():
+    acq = sb.Acquisition([sb.uniform(8, 1e-3)] * 2, mhz=[-500, 500], carrier_ppm=4.0)
+    Path("a.csv").write_text("label,w1 (Hz),w2 (Hz)\nA,2150,1800\n")
+    found = sb.read_peaks("a.csv", acq, order=[1, 2])
+    assert acq.ppm(found.frequency[0]) == pytest.approx([4.3, 3.6])

@@ -1,14 +1,27 @@
 """Record a release: run this with that release installed, and never with later code.
 
-It writes api.json, meanings.json, exports/, and the peak tables and schedules in files/. The
-experiment files there, and their inputs, are typed in.
+It writes api.json, meanings.json, commands.json, exports/, and the peak tables and schedules in
+files/. The experiment files there, and their inputs, are typed in.
 """
 
+import contextlib
 import json
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
-from released_cases import ACQUISITION, FILES, GRID, PEAKS, exports, instances, meaning
+from released_cases import (
+    ACQUISITION,
+    COMMANDS,
+    FILES,
+    GRID,
+    PEAKS,
+    command_table,
+    exports,
+    instances,
+    meaning,
+)
 from released_surface import commands, members, public, signatures
 
 import spinbound as sb
@@ -45,8 +58,15 @@ def write_inputs():
     (FILES / "basis.json").write_text(json.dumps({"basis": basis}) + "\n")
 
 
+def record_commands():
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(FILES, folder, dirs_exist_ok=True)
+        dump("commands.json", {line: command_table(line) for line in COMMANDS})
+
+
 if __name__ == "__main__":
     write_inputs()
+    record_commands()
     (HERE / "exports").mkdir(exist_ok=True)
     for name, result in exports().items():
         result.to_csv(HERE / "exports" / f"{name}.csv")

@@ -1,5 +1,8 @@
 """One of each public object, and what a stored file means, through the public API alone."""
 
+import contextlib
+import csv
+import shlex
 import warnings
 from functools import cache
 from pathlib import Path
@@ -7,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import spinbound as sb
+from spinbound.cli.main import main
 
 FILES = Path(__file__).parent / "files"
 ACQUISITION = sb.Acquisition(
@@ -18,6 +22,30 @@ ACQUISITION = sb.Acquisition(
 )
 PEAKS = sb.Peaks([1.0, 0.6], [[120, -340], [-235, 410]], [[60, 95], [75, 110]], labels=["G4", "T7"])
 GRID = {"dwell": (5e-4, 2e-4), "grid": (8, 12)}
+
+# Each runs in a copy of files/, and writes a table that follows from its input alone.
+COMMANDS = (
+    "crlb peaks.toml --sigma 0.2 --scans 8 --confidence 0.9 --only decay",
+    "crlb table.csv --template cross_peaks.toml --db=-2e1 --fix phase --only amplitude",
+    "crlb listed_peaks.toml --peak-snr 50 --linewidth 9 --tie decay[:,0] --only decay",
+    "map cross_peaks.toml --sweep sigma=0.1:10:3:log --sweep points[1]=6,8,10 --together",
+    "schedule poisson-gap --grid 8 12 --dwell 5e-4 2e-4 --points 10% --seed 1 --scans 4",
+    "schedule exponential --grid 64 --dwell 5e-4 --rate 30 --points 8",
+    "schedule sampling.sch --grid 8 12 --base 0",
+    "info fid.txt --dwell 1e-3 --start 1e-4 --mhz 400 --carrier-ppm 1 --nuclei 1H --skip 2",
+    "info fid.txt --dwell 1e-3 --reverse 1 --keep-points 16 --stored-scans 4",
+)
+
+
+def command_table(line):
+    """The columns that a command writes, as numbers where they are."""
+    assert main([*shlex.split(line), "--output", "out.csv"]) == 0
+    with Path("out.csv").open(encoding="utf-8") as file:
+        columns = {name: cells for name, *cells in zip(*csv.reader(file), strict=True)}
+    for name, cells in columns.items():
+        with contextlib.suppress(ValueError):
+            columns[name] = [float(cell) for cell in cells]
+    return columns
 
 
 @cache

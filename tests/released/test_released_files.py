@@ -3,11 +3,12 @@
 import csv
 import io
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from released_cases import FILES, GRID, exports, meaning
+from released_cases import COMMANDS, FILES, GRID, command_table, exports, meaning
 
 import spinbound as sb
 
@@ -30,6 +31,14 @@ def test_a_stored_file_means_what_it_meant(name):
     now = meaning(name)
     for key, then in MEANINGS[name].items():
         assert_same(now[key], then, key)
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_command_writes_what_it_wrote(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(FILES, tmp_path / "files"))
+    now = command_table(line)
+    for column, then in json.loads((HERE / "commands.json").read_text())[line].items():
+        assert_same(now[column], then, column)
 
 
 @pytest.mark.parametrize("name", ["nuslist", "sampling.sch", "vclist"])

@@ -318,7 +318,7 @@ def test_bad_data_are_refused_by_name(tmp_path, change, message):
     ("content", "message"),
     [
         ("0\n1\n", "nuslist: it has 1 column, but the experiment has 2"),
-        ("0 0\n1 -1\n", "nuslist, line 2: increments must be whole numbers"),
+        ("0 0\n1 -1\n", "nuslist, line 2: -1 is no increment"),
         ("0 0\n1 2\n", "ser: .*does not match"),
         ("0 0\n1 999999999\n", "ser: it claims 1,000,000,000 points"),
     ],
@@ -338,3 +338,8 @@ def test_processed_data_and_a_folder_of_experiments_are_refused(tmp_path):
             sb.read(tmp_path / "10" / name)
     with pytest.raises(ValueError, match="one of its files or experiments: 10"):
         sb.read(tmp_path)
+
+
+def test_parameters_alone_take_scans_for_each_increment(tmp_path):
+    (write_bruker(tmp_path, ["States"], [3]) / "ser").unlink()
+    assert sb.read(tmp_path, scans=[8, 4, 2]).acquisition.schedules[0].scans.tolist() == [8, 4, 2]

@@ -197,3 +197,12 @@ def test_pipe_cut_files_are_refused(tmp_path, keep):
     path.write_bytes(path.read_bytes()[:keep])
     with pytest.raises(ValueError, match=r"test\.fid: .*truncated"):
         sb.read(path)
+
+
+@pytest.mark.parametrize(
+    ("label", "nucleus"),
+    [("1Hx", "1H"), ("15Ny", "15N"), ("13CO", "13C"), ("H2", "2H"), ("Cl35", "35Cl"), ("F1", None)],
+)
+def test_pipe_labels_name_their_nuclei(tmp_path, label, nucleus):
+    path = write_pipe(tmp_path / "test.fid", FDF2LABEL=label)
+    assert sb.read(path).acquisition.nuclei == (nucleus,)

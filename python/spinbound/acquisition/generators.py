@@ -25,7 +25,7 @@ from spinbound._checks import (
 from spinbound._limits import SCHEDULE_POINTS
 from spinbound.acquisition.schedule import Schedule
 
-_PATIENCE = 200_000  # Poisson draws, a fraction of a second; seeded schedules depend on it
+_SLOW_RESCALING_DRAWS = 200_000  # a fraction of a second; seeded schedules depend on it
 
 
 def uniform(
@@ -201,7 +201,7 @@ def _gap_walk(n: int, weights: Floats, rng: np.random.Generator) -> Ints:
         drawn += len(chosen)
         if not miss:
             return places
-        if drawn < _PATIENCE:
+        if drawn < _SLOW_RESCALING_DRAWS:
             scale *= 1.02 if miss > 0 else 1 / 1.02
         elif abs(miss) > 1 + math.sqrt(min(n, total - n)) / 4:
             scale *= len(chosen) / n * (total - n) / max(total - len(chosen), 1)

@@ -29,7 +29,7 @@ from spinbound.io.experiment.reader import (
 from spinbound.io.experiment.sampling import KEYS
 from spinbound.io.experiment.section import Section
 from spinbound.io.peaks.reader import DefaultsWarning
-from spinbound.io.peaks.writer import peak_table, warn_of_links
+from spinbound.io.peaks.table import peak_table, read_back_notes, warn_of_links
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import as_acquisitions
 from spinbound.picking.relax import relax
@@ -213,7 +213,7 @@ def _report(
             acquisition,
             result.std,
             title=title,
-            notes=notes,
+            notes=[*notes, *(read_back_notes(model) if arguments.output else ())],
             misfit=result.misfit,
             source=(result.errors, model._layout.view(result._over_bound, "amplitude")),
         )

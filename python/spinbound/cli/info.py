@@ -52,8 +52,8 @@ def run(arguments: Namespace) -> None:
         return
     found = reading.measurement(path, arguments)
     data, acquisition = found.data, found.acquisition
-    if arguments.plot:
-        data_of(found, path)  # an error now, before anything is written
+    if arguments.plot:  # refuse before anything is written
+        data_of(found, path)
     content = "parameters only" if data is None else f"data of shape {data.shape}"
     notes = sentences(found.notes)
     sigma = estimate_noise(data_of(found, path), acquisition) if arguments.noise else None

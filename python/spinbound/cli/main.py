@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import sys
 import threading
 import warnings
@@ -49,6 +50,9 @@ _ONE_COMMAND = threading.RLock()
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        word = re.search(r"invalid \w+ value: '(.*)'", message)
+        if word and os.path.exists(word[1]):  # noqa: PTH110 (Path.exists can raise)
+            message += "; put files before an option that takes several values"
         _say("error", f"{message} (see {self.prog} --help)")
         raise SystemExit(2)
 

@@ -13,10 +13,10 @@ from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import Schedule
 from spinbound.cli import inputs, outputs, planning
 from spinbound.cli.options import given, refuse_any
-from spinbound.io.experiment.grids import KINDS, filled, generate
+from spinbound.io.experiment.grids import KINDS, generate, with_whole_grid
 from spinbound.io.experiment.reader import is_experiment_file
 from spinbound.io.schedule_lists import list_points
-from spinbound.io.schedules import placed
+from spinbound.io.schedules import schedule_of
 from spinbound.report.points import point_columns
 from spinbound.report.table import Column, Table
 from spinbound.spectra.point_spread import point_spread
@@ -66,7 +66,7 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
     dwell = np.squeeze(arguments.dwell or 1.0)
     full, timed = None, bool(arguments.dwell or arguments.template)
     if arguments.template:
-        full = joined(filled(inputs.acquisition_of(arguments.template))).schedules[0]
+        full = joined(with_whole_grid(inputs.acquisition_of(arguments.template))).schedules[0]
     if kind not in KINDS:
         if not Path(source).exists():
             raise ValueError(f"{source} is no file, and not poisson-gap, exponential or uniform")
@@ -76,7 +76,7 @@ def _schedule(arguments: Namespace) -> tuple[Schedule, bool]:
         sized = arguments.grid or (arguments.dwell if dwell.ndim else None)
         listed = list_points(source, len(sized) if sized else None)
         step = dwell if timed or listed.times is None else None
-        return placed(listed, step, arguments.base, arguments.grid), timed or step is None
+        return schedule_of(listed, step, arguments.base, arguments.grid), timed or step is None
     _allow_only(arguments, source, "grid", "template", "dwell", *KINDS[kind])
     if full is None:
         if not arguments.grid:

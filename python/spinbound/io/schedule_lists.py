@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints, listing, plural
+from spinbound._checks import Floats, Ints, SpinboundWarning, listing, plural
 from spinbound._files import PathLike
 from spinbound.io.exports import is_export, is_json, json_rows
 from spinbound.io.text import (
+    SECONDS,
     Row,
     Sheet,
     is_comment,
@@ -23,7 +25,7 @@ from spinbound.io.text import (
     starts_data,
 )
 
-LARGEST = 10**9  # increment, or number of scans
+_LARGEST = 10**9  # increment, or number of scans
 HEADINGS = {
     "increment": ("increment", "increments", "inc", "nuslist", "schedule"),
     "time": ("time", "times", "delay", "delays"),
@@ -32,13 +34,12 @@ HEADINGS = {
     "index": ("index", "point"),  # the increment, unless another column gives the points
 }
 _QUANTITIES = {word: quantity for quantity, words in HEADINGS.items() for word in words}
-_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 _COMPONENT = re.compile(r"[RI]+", re.IGNORECASE)
 _EXAMPLE = '"increment_f1,increment_f2,scans"'
 
 
 @dataclass
-class Listed:
+class ListedPoints:
     """The n points of a file, with their d dimensions in a schedule's order."""
 
     path: PathLike
@@ -50,6 +51,11 @@ class Listed:
     headed: bool = False
     cautions: list[str] = field(default_factory=list)  # each becomes a warning
 
+    def warn(self) -> None:
+        """Give a warning for each caution."""
+        for caution in self.cautions:
+            warnings.warn(f"{self.path}: {caution}", SpinboundWarning, stacklevel=4)
+
 
 class _Heading(NamedTuple):
     quantity: str
@@ -57,7 +63,7 @@ class _Heading(NamedTuple):
     seconds: float = 1.0
 
 
-def list_points(path: PathLike, ndim: int | None = None, noun: str = "increment") -> Listed:
+def list_points(path: PathLike, ndim: int | None = None, noun: str = "increment") -> ListedPoints:
     """Read a schedule file. `ndim` is its dimensions if known, and `noun` what bare numbers are."""
     text = read_text(path)
     own = is_export(path, text, "points", "plan", "schedule")
@@ -89,14 +95,14 @@ def _is_point(cells: Sequence[str], own: bool) -> bool:
     )
 
 
-def _understand(text: str) -> _Heading | None:
+def _parse_heading(text: str) -> _Heading | None:
     names, dimension, seconds = [], 0, None
     for word in key(text).split():
         if found := re.fullmatch(r"(f|t|inc|increment|index|time|delay)?([1-9])", word):
             dimension = int(found[2])
             names += [found[1]] if found[1] in _QUANTITIES else []
-        elif word in _SECONDS:
-            seconds = _SECONDS[word]
+        elif word in SECONDS and word not in _QUANTITIES:  # NS counts scans
+            seconds = SECONDS[word]
         else:
             names.append(word)
     if not names and dimension and not text.strip().isdigit():
@@ -116,7 +122,7 @@ def _header(sheet: Sheet, above: Sequence[Row], places: list[int]) -> Row | None
         words = [cell for cell in cells if cell]
         if sheet.delimiter in " \t" and len(words) != len(places):
             words = _joined(words)
-        known = sum(_understand(word) is not None for word in words)
+        known = sum(_parse_heading(word) is not None for word in words)
         if len(words) == len(places):
             if 2 * known >= len(words) or not is_comment(row.cells):
                 spread = dict(zip(places, words, strict=True))
@@ -138,7 +144,7 @@ def _joined(words: list[str]) -> list[str]:
     for word in words:
         pair = f"{headings[-1]} {word}" if headings else ""
         axes = re.findall(r"\b[ft][1-9]\b", key(pair))
-        if pair and len(axes) < 2 and (word[0] in "([" or _takes_axis(_understand(pair))):
+        if pair and len(axes) < 2 and (word[0] in "([" or _takes_axis(_parse_heading(pair))):
             headings[-1] = pair
         else:
             headings.append(word)
@@ -149,11 +155,11 @@ def _takes_axis(heading: _Heading | None) -> bool:
     return heading is not None and heading.quantity in ("increment", "time")
 
 
-def _headed(sheet: Sheet, header: Row, body: list[Row], own: bool) -> Listed:
+def _headed(sheet: Sheet, header: Row, body: list[Row], own: bool) -> ListedPoints:
     columns: dict[str, list[tuple[int, _Heading]]] = {name: [] for name in HEADINGS}
     unknown, doubtful = [], []
     for place, cell in enumerate(header.cells):
-        if heading := _understand(cell):
+        if heading := _parse_heading(cell):
             columns[heading.quantity].append((place, heading))
         elif cell and not own:
             unknown.append(f'"{cell:.40}"')
@@ -172,7 +178,7 @@ def _headed(sheet: Sheet, header: Row, body: list[Row], own: bool) -> Listed:
         if any(row.cells[len(header.cells) :]):
             cells = plural(len(row.cells), "cell")
             raise sheet.error(row, f"it has {cells}, but the header has {len(header.cells)}")
-    listed = Listed(sheet.path, [sheet.place(row) for row in body], headed=True)
+    listed = ListedPoints(sheet.path, [sheet.place(row) for row in body], headed=True)
     if unknown:
         listed.cautions.append(f"ignored the column {listing(unknown)}")
     if increments := _by_dimension(sheet, header, columns["increment"]):
@@ -208,9 +214,11 @@ def _by_dimension(
     return ordered
 
 
-def _bare(sheet: Sheet, body: list[Row], places: list[int], ndim: int | None, noun: str) -> Listed:
+def _bare(
+    sheet: Sheet, body: list[Row], places: list[int], ndim: int | None, noun: str
+) -> ListedPoints:
     """Columns of increments, of which the first is the dimension next to the direct one."""
-    listed = Listed(sheet.path, [])
+    listed = ListedPoints(sheet.path, [])
     if any(_COMPONENT.fullmatch(cell) for cell in body[0].cells):
         body, listed.base = _without_components(sheet, body)
         places = list(range(len(body[0].cells)))
@@ -286,11 +294,11 @@ def _without_components(sheet: Sheet, body: list[Row]) -> tuple[list[Row], int |
 def _whole(sheet: Sheet, body: list[Row], places: list[int], noun: str) -> Ints:
     what = f"{'an' if noun == 'increment' else 'a'} {noun}"
     values = np.array([[sheet.number(row, place, what) for place in places] for row in body])
-    bad = (values != np.rint(values)) | (values < 0) | (values > LARGEST)
+    bad = (values != np.rint(values)) | (values < 0) | (values > _LARGEST)
     if bad.any():
         row, column = np.argwhere(bad)[0]
         raise sheet.error(
             body[row],
-            f"{values[row, column]:g} is no {noun}, which is a whole number from 0 to {LARGEST:,}",
+            f"{values[row, column]:g} is no {noun}, which is a whole number from 0 to {_LARGEST:,}",
         )
     return values.astype(np.int64)

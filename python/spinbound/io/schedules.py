@@ -20,7 +20,7 @@ from spinbound._files import PathLike, write_whole
 from spinbound.acquisition.generators import on_grid
 from spinbound.acquisition.grid import off_grid
 from spinbound.acquisition.schedule import Schedule, with_kinds_of
-from spinbound.io.schedule_lists import Listed, list_points
+from spinbound.io.schedule_lists import ListedPoints, list_points
 
 FORMATS = ("nuslist", "vclist", "varian")
 # OpenVnmrJ's CSgetSched, in CSfuncs.c, makes and writes its own schedule for the default CStype.
@@ -71,14 +71,16 @@ def read_schedule(
     """
     shapes = [shape for value in (dwell, grid) if (shape := np.asarray(value).shape)]
     listed = list_points(path, shapes[0][0] if shapes else None)
-    schedule = placed(listed, dwell, base, grid, start if reals("start", start).any() else None)
+    schedule = schedule_of(
+        listed, dwell, base, grid, start if reals("start", start).any() else None
+    )
     if not (isinstance(scans, int) and scans == 1):
         schedule = with_stated_scans(schedule, listed, scans)
     return schedule.replace(hypercomplex=hypercomplex, constant_time=constant_time)
 
 
-def placed(
-    listed: Listed,
+def schedule_of(
+    listed: ListedPoints,
     dwell: ArrayLike | None,
     base: int | None = None,
     grid: int | Sequence[int] | None = None,
@@ -106,8 +108,7 @@ def placed(
         increments = listed.increments - _base(listed, listed.increments, base, sizes)
     if times is not None:
         increments, dwell, start = _grid_of_times(listed, times, increments, dwell, start)
-    for caution in listed.cautions:
-        warnings.warn(f"{path}: {caution}", SpinboundWarning, stacklevel=3)
+    listed.warn()
     if times is not None and increments is None:
         return Schedule(times, counts)
     if dwell is None or increments is None:
@@ -122,14 +123,14 @@ def placed(
     return on_grid(increments, dwell, sizes, 0.0 if start is None else start, counts)
 
 
-def chosen_from(listed: Listed, full: Schedule, base: int | None) -> Schedule:
+def chosen_from(listed: ListedPoints, full: Schedule, base: int | None) -> Schedule:
     """A file's points in the dimensions of `full`, with its scans unless the file has its own."""
     if full.dwell is None and listed.times is None:
         raise ValueError(
             f"{listed.path} lists increments, but the experiment's times are on no grid"
         )
     start = None if full.dwell is None else full.start
-    schedule = placed(listed, full.dwell, base, full.grid, start, full.scans.max())
+    schedule = schedule_of(listed, full.dwell, base, full.grid, start, full.scans.max())
     if schedule.ndim != full.ndim:
         raise ValueError(
             f"{listed.path}: it has {plural(schedule.ndim, 'dimension')}, but the experiment's "
@@ -138,7 +139,9 @@ def chosen_from(listed: Listed, full: Schedule, base: int | None) -> Schedule:
     return with_kinds_of(schedule, full, str(listed.path))
 
 
-def with_stated_scans(schedule: Schedule, listed: Listed, scans: ArrayLike | PathLike) -> Schedule:
+def with_stated_scans(
+    schedule: Schedule, listed: ListedPoints, scans: ArrayLike | PathLike
+) -> Schedule:
     """Give a file's points some scans, or those of a vclist, unless the file says otherwise."""
     counts = read_vclist(scans) if isinstance(scans, str | os.PathLike) else reals("scans", scans)
     if counts.shape not in ((), (len(schedule),)):
@@ -234,7 +237,7 @@ def schedule_text(schedule: Schedule, kind: str) -> str:
 
 
 def _grid_of_times(
-    listed: Listed,
+    listed: ListedPoints,
     times: Floats,
     increments: Ints | None,
     dwell: ArrayLike | None,
@@ -272,7 +275,7 @@ def _grid_of_times(
     return increments, step, first
 
 
-def _base(listed: Listed, values: Ints, base: int | None, sizes: list[int] | None) -> int:
+def _base(listed: ListedPoints, values: Ints, base: int | None, sizes: list[int] | None) -> int:
     path, zeros = listed.path, (values == 0).any(axis=1)
     name = "" if listed.headed else Path(path).name.lower()
     # Some pulse programs take their increments from a vclist, so the name alone does not decide.

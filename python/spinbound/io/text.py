@@ -18,7 +18,6 @@ import numpy as np
 
 from spinbound._checks import Floats, SpinboundWarning, plural
 from spinbound._files import PathLike
-from spinbound.io.exports import is_export
 
 _MARKS = (  # UTF-32 first, since its mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +30,14 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | dict.fromkeys(
     map(ord, "\xa0\u202f\u2009"), " "
 )
+_PREFIXES = {1.0: [""], 1e-3: ["m", "milli"], 1e-6: ["u", "μ", "micro"], 1e-9: ["n", "nano"]}
+# The units of time that a heading may name, as `key` spells them.
+SECONDS = {
+    prefix + word: factor
+    for factor, prefixes in _PREFIXES.items()
+    for prefix in prefixes
+    for word in ("s", "sec", "secs", "second", "seconds")
+}
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -281,7 +288,6 @@ class Numbers(NamedTuple):
 def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
     """Read columns of numbers below any title rows and header. A # starts a comment."""
     text = read_text(path)
-    is_export(path, text, "data")
     sheet = number_sheet(path, text)
     rows = sheet.rows
     first = next((i for i, row in enumerate(rows) if starts_data(row.cells)), None)

@@ -12,7 +12,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.bounds.bound import Bound
 from spinbound.fitting.display.spectra import spectra_of
 from spinbound.fitting.result import Fit
-from spinbound.io.peaks.writer import peak_table
+from spinbound.io.peaks.table import peak_table
 from spinbound.models.joint import Joint
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks

@@ -24,7 +24,7 @@ def with_scans(acquisition: Acquisition, scans: float) -> Acquisition:
     return with_first(acquisition, acquisition.schedules[0].replace(scans=scans))
 
 
-def filled(acquisition: Acquisition) -> Acquisition:
+def with_whole_grid(acquisition: Acquisition) -> Acquisition:
     """Sample the whole grid of the first schedule, as if a NUS run had been uniform."""
     first = acquisition.schedules[0]
     if first.dwell is None or first.grid is None:

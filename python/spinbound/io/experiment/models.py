@@ -24,7 +24,7 @@ _OPTIONAL = ("gaussian", "indirect_phase")
 _LIST_OPTIONS = ("order", "linewidth", "pseudo_decay", "coupling")
 
 
-class Stated(NamedTuple):
+class StatedModel(NamedTuple):
     """A model, with what its peak list said besides."""
 
     model: Model
@@ -33,7 +33,7 @@ class Stated(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def model_from(parent: Section, acquisition: Acquisition) -> Stated:
+def model_from(parent: Section, acquisition: Acquisition) -> StatedModel:
     """Build the one model that `parent` states, on the scales of `acquisition`."""
     kind = parent.exactly_one_of(*MODELS)
     section = parent.table(kind)
@@ -41,16 +41,16 @@ def model_from(parent: Section, acquisition: Acquisition) -> Stated:
         if kind == "peaks" and "file" in section:
             return _listed_peaks(section, acquisition)
         if kind == "peaks":
-            return Stated(_peaks(section, acquisition, "file", "coupling"))
+            return StatedModel(_peaks(section, acquisition, "file", "coupling"))
         build = {
             "cross_peaks": _cross_peaks,
             "echo_train": _echo_train,
             "metabolites": _metabolites,
         }[kind]
-        return Stated(build(section, acquisition))
+        return StatedModel(build(section, acquisition))
 
 
-def _listed_peaks(section: Section, acquisition: Acquisition) -> Stated:
+def _listed_peaks(section: Section, acquisition: Acquisition) -> StatedModel:
     section.allow("file", "spectrum", *_LIST_OPTIONS, "phase", *_OPTIONAL)
     spectrum = section.typed("spectrum", str, "") or None
     options = section.pick(*_LIST_OPTIONS)
@@ -60,7 +60,7 @@ def _listed_peaks(section: Section, acquisition: Acquisition) -> Stated:
         if name not in peaks.parameters:
             peaks = peaks._with_group(name, np.zeros(peaks.frequency.shape))
         peaks = peaks.replace({name: value})
-    return Stated(peaks, found.sigma, found.noise_ar, found.notes)
+    return StatedModel(peaks, found.sigma, found.noise_ar, found.notes)
 
 
 def _peaks(section: Section, acquisition: Acquisition, *more: str) -> Peaks:

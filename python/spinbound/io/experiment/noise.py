@@ -7,7 +7,7 @@ import numpy as np
 from spinbound._checks import Complexes, positive, reals
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.experiment.grids import with_scans
-from spinbound.io.experiment.models import Stated
+from spinbound.io.experiment.models import StatedModel
 from spinbound.io.experiment.sampling import Sampling
 from spinbound.io.experiment.section import Section
 from spinbound.models.echo_train import EchoTrain
@@ -17,7 +17,9 @@ from spinbound.models.peaks import Peaks
 LEVELS = {"sigma": (), "db": (), "snr": ("pilot_scans",), "peak_snr": ("pilot_scans", "peak")}
 
 
-def noise_from(section: Section, stated: Stated, sampling: Sampling) -> tuple[Acquisition, str]:
+def noise_from(
+    section: Section, stated: StatedModel, sampling: Sampling
+) -> tuple[Acquisition, str]:
     """Return the planned acquisition with its noise, and a sentence on where that came from.
 
     A fitted peak table supplies what is not stated.

@@ -14,7 +14,7 @@ from spinbound._files import PathLike
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.io.experiment.expression import Expression
 from spinbound.io.experiment.knowledge import bias_from, derived_from, with_knowledge
-from spinbound.io.experiment.models import MODELS, Stated, model_from
+from spinbound.io.experiment.models import MODELS, StatedModel, model_from
 from spinbound.io.experiment.noise import noise_alone, noise_from
 from spinbound.io.experiment.sampling import KEYS, Sampling, sampling_from
 from spinbound.io.experiment.section import Section
@@ -166,7 +166,7 @@ def _several(root: Section) -> tuple[Model, tuple[Acquisition, ...], list[str]]:
     shared = root.one_of(*MODELS)
     if shared and "share" in root:
         raise root.error(f"share has no use, as all experiments have the one [{shared}]")
-    common: Stated | None = None
+    common: StatedModel | None = None
     models: dict[str, Model] = {}
     acquisitions: list[Acquisition] = []
     notes: list[str] = []

@@ -15,13 +15,7 @@ from spinbound.acquisition.acquisition import Acquisition, with_first
 from spinbound.acquisition.generators import on_grid, uniform
 from spinbound.acquisition.joint import joined
 from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, with_kinds_of
-from spinbound.io.experiment.grids import (
-    KINDS,
-    filled,
-    generate,
-    grid_of,
-    with_scans,
-)
+from spinbound.io.experiment.grids import KINDS, generate, grid_of, with_scans, with_whole_grid
 from spinbound.io.experiment.section import Section
 from spinbound.io.schedule_lists import list_points
 from spinbound.io.schedules import chosen_from, read_vclist, with_stated_scans
@@ -47,7 +41,7 @@ def sampling_from(parent: Section, template: Acquisition | None = None) -> Sampl
             planned = full = _dimensions(parent)
         else:
             planned = template or _template(parent)
-            full = filled(planned)
+            full = with_whole_grid(planned)
         if "scans" in parent:
             scans = positive("scans", parent.get("scans"))
             planned, full = with_scans(planned, scans), with_scans(full, scans)

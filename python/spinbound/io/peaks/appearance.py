@@ -24,7 +24,7 @@ class Appearance(NamedTuple):
     hz: Floats  # (F, D), from the carrier and not folded
     hz_std: Floats
     width: Floats  # (F, D): Hz between the outermost points at half height
-    height: Floats  # (F,), in the first plane of any series
+    height: Floats  # (F,), at the shortest delay of any series
     volume: Floats  # (F,): the sum of its points
     relative_std: Floats  # (F,), of the amplitude
 
@@ -42,7 +42,7 @@ def appearance(
     volume, widths = height, []
     for r, (dimension, axis) in enumerate(zip(grid.dimensions, axes, strict=True)):
         if dimension.series:
-            first = _envelopes(peaks, acquisition, r, dimension.times[:1])[:, 0]
+            first = _envelopes(peaks, acquisition, r, dimension.times.min(keepdims=True))[:, 0]
             height, volume = height * first, volume * first
             continue
         step = abs(axis.hz[1] - axis.hz[0])

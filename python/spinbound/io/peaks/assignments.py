@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spinbound.io.peaks.headings import nucleus_of
+from spinbound.io.nuclei import nucleus_of
 
 _PART = re.compile(r"(?:([A-Za-z]*)(\d+)\.?)?([HCNQMPF][A-Za-z0-9'\"%*#]*)|\?", re.ASCII)
 _NAMES = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"

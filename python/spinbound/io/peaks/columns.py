@@ -8,12 +8,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinbound._checks import Floats, listing, plural
-from spinbound.io.peaks.headings import COUPLINGS, PER_AXIS, PER_PEAK, Heading, misspelt, understand
+from spinbound.io.peaks.headings import (
+    COUPLINGS,
+    PER_AXIS,
+    PER_PEAK,
+    misspelt,
+    parse_heading,
+)
 from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, key
 from spinbound.report.export import unguarded
 
-MISSING = {"", "none", "null", "nan", "-nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
+_MISSING = {"", "none", "null", "nan", "-nan", "na", "n/a", "#n/a", ".", "-", "--", "*", "?"}
 _SUMMARIES = ("total", "sum", "mean", "average", "median")  # rows that a spreadsheet adds
 _AXIS_NUMBERS = (*PER_AXIS, *COUPLINGS, "shift_hz", "linewidth_ppm", "mhz", "carrier_ppm")
 _TURN = 6.3  # 2π, rounded up
@@ -30,6 +36,11 @@ def find_header(rows: Sequence[Row]) -> int | None:
         elif first is not None and any(map(is_number, row.cells)):
             break
     return first
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or one of the words that programs write for no value."""
+    return cell.lower() in _MISSING
 
 
 def unless_zero(cell: str) -> str:
@@ -78,7 +89,7 @@ class _Columns:
 
     def __init__(self, sheet: Sheet, header: Row, complete: bool) -> None:
         self.sheet, self.header, self.complete = sheet, header, complete
-        understood = {place: understand(cell) for place, cell in enumerate(header.cells)}
+        understood = {place: parse_heading(cell) for place, cell in enumerate(header.cells)}
         self.headings = {place: h for place, h in understood.items() if h is not None}
         sheet.text_columns = {p for p, h in self.headings.items() if h.quantity == "label"}
         self.rows: list[Row] = []
@@ -118,7 +129,7 @@ class _Columns:
             f'ignored the column "{cell}": is "{known}" meant?'
             for place, cell in enumerate(self.header.cells)
             if place not in self.headings and (known := misspelt(cell))
-            if understand(known) and key(cell) not in ("dheight", "xw", "yw", "zw", "aw")
+            if parse_heading(known) and key(cell) not in ("dheight", "xw", "yw", "zw", "aw")
             if not key(cell).endswith("std")
         ]
         if skipped:
@@ -126,11 +137,8 @@ class _Columns:
             self.cautions.append(f"took line {lines} for a comment, as it starts with #")
         self.cautions += totals
 
-    def is_missing(self, cell: str) -> bool:
-        return cell.lower() in MISSING
-
     def has_any(self, place: int) -> bool:
-        return not all(self.is_missing(row.cell(place)) for row in self.rows)
+        return not all(is_missing(row.cell(place)) for row in self.rows)
 
     def find(self, quantity: str) -> int | None:
         return next((p for p, h in self.headings.items() if h.quantity == quantity), None)
@@ -143,7 +151,7 @@ class _Columns:
         values = np.array(
             [
                 np.nan
-                if optional and self.is_missing(row.cell(place))
+                if optional and is_missing(row.cell(place))
                 else self.sheet.number(row, place, what)
                 for row in self.rows
             ]
@@ -166,7 +174,7 @@ class _Columns:
                 continue
             if not self.has_any(place) and not (needed and self.complete):
                 continue
-            axis = found.setdefault(_axis_key(heading), Axis(heading.axis))
+            axis = found.setdefault(heading.number or heading.axis, Axis(heading.axis))
             axis.nucleus = axis.nucleus or heading.nucleus
             if heading.quantity == "nucleus":
                 axis.nucleus = self.rows[0].cell(place)
@@ -208,22 +216,18 @@ class _Columns:
             return given if any(given) else None
         number, labels = self.find("number"), []
         for count, row in enumerate(self.rows, 1):
-            parts = [row.cell(p) for p in places if not self.is_missing(row.cell(p).strip("?-"))]
+            parts = [row.cell(p) for p in places if not is_missing(row.cell(p).strip("?-"))]
             fallback = "" if number is None else row.cell(number).removesuffix(".0")
             labels.append("-".join(parts) or fallback or str(count))
         return labels if places or number is not None else None
 
 
-def _axis_key(heading: Heading) -> int | str:
-    return heading.number or heading.axis
-
-
 def _known(row: Row) -> int:
-    return sum(understand(cell) is not None for cell in row.cells)
+    return sum(parse_heading(cell) is not None for cell in row.cells)
 
 
 def _is_header(row: Row) -> bool:
-    headings = map(understand, row.cells)
+    headings = map(parse_heading, row.cells)
     position = any(h is not None and h.quantity in POSITIONS for h in headings)
     return position and not any(map(is_number, row.cells))
 
@@ -244,7 +248,7 @@ def _read_own_columns(columns: _Columns, peaks: PeakList) -> None:
         if np.nanmax(levels) > np.nanmin(levels) * 1.001:
             peaks.cautions.append(f"its rows differ in sigma, so took the median {peaks.sigma:.4g}")
     if (place := columns.find("noise_ar")) is not None and columns.has_any(place):
-        row = next(row for row in rows if not columns.is_missing(row.cell(place)))
+        row = next(row for row in rows if not is_missing(row.cell(place)))
         try:
             peaks.noise_ar = np.array([complex(word) for word in row.cell(place).split()])
         except ValueError:

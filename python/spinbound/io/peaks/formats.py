@@ -8,9 +8,12 @@ from spinbound._files import PathLike
 from spinbound.io.exports import is_export, is_json, json_rows
 from spinbound.io.peaks import nmrpipe, nmrview, sparky, topspin, xeasy
 from spinbound.io.peaks.columns import find_header, from_rows
+from spinbound.io.peaks.headerless import from_bare_rows
+from spinbound.io.peaks.headings import parse_heading
 from spinbound.io.peaks.listed import PeakList
-from spinbound.io.text import Sheet, read_text, unwrapped
+from spinbound.io.text import Sheet, is_number, read_text, unwrapped
 
+_NEF = re.compile(r"^\s*save_nef_", re.I | re.M)
 _FORMATS = (
     (topspin.SIGNATURE, topspin.from_xml),
     (nmrpipe.SIGNATURE, nmrpipe.from_table),
@@ -32,11 +35,20 @@ _UNREAD = {
 def parse(path: PathLike) -> list[tuple[str, PeakList]]:
     """Return the file's peak lists with their names; only NEF has several, or names them."""
     text = read_text(path)
-    if re.search(r"^\s*save_nef_", text, re.I | re.M):
+    if _NEF.search(text):
         from spinbound.io.peaks.nef import from_nef
 
         return from_nef(path, text)
     return [("", _one_list(path, unwrapped(text)))]
+
+
+def is_peak_list(path: PathLike, text: str) -> bool:
+    """Whether a text has a peak format's signature, or a header with positions and labels."""
+    if any(signature.search(text) for signature in (_NEF, *(each for each, _ in _FORMATS[1:]))):
+        return True
+    rows = Sheet(path, "\n".join(text.split("\n", 50)[:50])).rows
+    cells = () if (first := find_header(rows)) is None else rows[first].cells
+    return any(heading.quantity == "label" for heading in map(parse_heading, cells) if heading)
 
 
 def _one_list(path: PathLike, text: str) -> PeakList:
@@ -52,7 +64,7 @@ def _one_list(path: PathLike, text: str) -> PeakList:
     sheet = Sheet(path, text)
     if (first := find_header(sheet.rows)) is not None:
         return from_rows(sheet, sheet.rows[first], sheet.rows[first + 1 :])
-    return sparky.from_bare_rows(sheet)
+    return from_bare_rows(sheet)
 
 
 def _from_json(path: PathLike, text: str) -> PeakList:
@@ -74,6 +86,7 @@ def stored_column(path: PathLike, name: str) -> list[float]:
         return []
     sheet = Sheet.of(path, json_rows(path, text, "peaks")) if is_json(text) else Sheet(path, text)
     header, *rows = sheet.rows[find_header(sheet.rows) or 0 :]
-    cells = [row.cell(header.cells.index(name)) for row in rows] if name in header.cells else []
-    number = r"\d+[.,]?\d*(e[+-]?\d+)?"
-    return [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(number, cell, re.I)]
+    if name not in header.cells:
+        return []
+    place = header.cells.index(name)
+    return [sheet.number(row, place, name) for row in rows if is_number(row.cell(place))]

@@ -6,6 +6,7 @@ import difflib
 import re
 from typing import NamedTuple
 
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.text import key
 from spinbound.models.peaks import MOST_COUPLINGS
 
@@ -55,20 +56,6 @@ _ALLOWED_UNITS = {
     "gaussian": ("1/s",),
     "carrier_ppm": ("ppm",),
 }
-_USUAL_ISOTOPE = {"h": "1H", "hn": "1H", "c": "13C", "n": "15N", "f": "19F", "p": "31P"}
-# Those with a spin, so that headings such as "10ms", "2D" and "298K" name none.
-_ISOTOPES = {
-    name.lower(): name
-    for name in re.findall(
-        r"\w+",
-        """1H 2H 3H 3He 6Li 7Li 9Be 10B 11B 13C 14N 15N 17O 19F 21Ne 23Na 25Mg 27Al 29Si 31P 33S
-        35Cl 37Cl 39K 41K 43Ca 45Sc 47Ti 49Ti 51V 53Cr 55Mn 57Fe 59Co 61Ni 63Cu 65Cu 67Zn 69Ga 71Ga
-        73Ge 75As 77Se 79Br 81Br 83Kr 85Rb 87Rb 87Sr 89Y 91Zr 93Nb 95Mo 97Mo 99Tc 99Ru 101Ru 103Rh
-        105Pd 107Ag 109Ag 111Cd 113Cd 113In 115In 117Sn 119Sn 121Sb 123Sb 123Te 125Te 127I 129Xe
-        131Xe 133Cs 135Ba 137Ba 139La 171Yb 175Lu 181Ta 183W 185Re 187Re 187Os 195Pt 197Au 199Hg
-        201Hg 203Tl 205Tl 207Pb 209Bi""",
-    )
-}
 _PIPE_AXES = "xyza"
 # TopSpin's "ν(F1) [ppm]", whose ν becomes ?, ´ or the like in other encodings.
 _TOPSPIN = re.compile(r"(?!lw)[^\s(]{0,2} ?\(F([1-9])\) ?\[(ppm|hz)\]", re.IGNORECASE)
@@ -92,23 +79,7 @@ def column_name(group: str, index: tuple[int, ...]) -> str:
     return f"{group}{number}_f{index[0] + 1}" if index else group
 
 
-def nucleus_of(word: str) -> str | None:
-    """Spell "N15", "15n" or "N" as "15N"; None for a word that names no nucleus."""
-    word = key(word).replace(" ", "")
-    word = re.sub(r"^([a-z]+)([0-9]+)$", r"\2\1", word)
-    return _USUAL_ISOTOPE.get(word) or _ISOTOPES.get(word)
-
-
-def nucleus_of_axis(name: str) -> str | None:
-    """The nucleus of an axis that its user named, as in "15N_2", "H2", "HA", "CO" or "N15"."""
-    if (isotope := re.match(r"[0-9]+[a-z]", name, re.I)) or re.fullmatch(r"\D+\d\d+", name):
-        return nucleus_of(name) or (nucleus_of(isotope[0]) if isotope else None)
-    if name.upper() in ("NH", "CH", "NC", "CN", "NONE"):  # which may be either nucleus
-        return None
-    return nucleus_of(name[0]) if name[:1].upper() in ("H", "C", "N") else None
-
-
-def understand(text: str) -> Heading | None:
+def parse_heading(text: str) -> Heading | None:
     """Interpret a heading; None for a column that is of no use here."""
     if topspin := _TOPSPIN.fullmatch(text):
         quantity = "ppm" if topspin[2].lower() == "ppm" else "shift_hz"

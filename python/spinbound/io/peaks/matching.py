@@ -15,7 +15,7 @@ from spinbound.acquisition.windows import (
     spectral_widths,
     window_text,
 )
-from spinbound.io.peaks.headings import nucleus_of
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.peaks.listed import POSITIONS, Axis, PeakList
 
 # Two assignments are told apart when one has this many more of the peaks inside a spectral window.

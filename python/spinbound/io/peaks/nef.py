@@ -10,7 +10,7 @@ import numpy as np
 from spinbound._checks import Floats
 from spinbound._files import PathLike
 from spinbound._optional import require
-from spinbound.io.peaks.headings import nucleus_of
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.peaks.listed import Axis, PeakList
 
 Record = dict[str, str]  # a loop's row, without its null values

@@ -8,8 +8,8 @@ import numpy as np
 
 from spinbound._checks import Floats, plural
 from spinbound._files import PathLike
+from spinbound.io.nuclei import nucleus_of_axis
 from spinbound.io.peaks.columns import from_rows
-from spinbound.io.peaks.headings import nucleus_of_axis
 from spinbound.io.peaks.listed import Axis, PeakList
 from spinbound.io.text import Row, Sheet, is_comment, is_number, reseparated
 

@@ -14,9 +14,9 @@ import numpy as np
 from spinbound._checks import Floats
 from spinbound._optional import require
 from spinbound._version import __version__
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.peaks.appearance import Appearance
 from spinbound.io.peaks.assignments import Atom, atoms_of
-from spinbound.io.peaks.headings import nucleus_of
 from spinbound.io.spectrum import axis_labels
 
 SUFFIXES = {".list": "sparky", ".tab": "nmrpipe", ".nef": "nef"}
@@ -34,9 +34,12 @@ def _shown_ppm(peaks: Appearance) -> Floats:
 
 
 def sparky_list(peaks: Appearance) -> str:
-    """w1, w2, ... are the axes of the UCSF file. A label that is no assignment goes in the Note."""
+    """w1, w2, ... are the axes of the UCSF file. A label that is no assignment goes in the Note.
+
+    The columns are in Sparky's order, and "Height" is one word, as other readers need.
+    """
     numbers = range(1, len(peaks.axes) + 1)
-    headings = [*(f"w{n}" for n in numbers), "Fit Height", "Volume"]
+    headings = [*(f"w{n}" for n in numbers), "Volume", "Height"]
     headings += [f"lw{n} (hz)" for n in numbers]
     lines = [f"{'Assignment':>20}" + "".join(f" {h:>12}" for h in headings) + "  Note", ""]
     for k, ppm in enumerate(_shown_ppm(peaks)):
@@ -45,7 +48,7 @@ def sparky_list(peaks: Appearance) -> str:
             group = "" if atom is None or atom[:2] == previous else atom.residue + atom.number
             parts.append("?" if atom is None else group + atom.name)
             previous = atom and atom[:2]
-        cells = [*(f"{x:.5f}" for x in ppm), f"{peaks.height[k]:.5e}", f"{peaks.volume[k]:.5e}"]
+        cells = [*(f"{x:.5f}" for x in ppm), f"{peaks.volume[k]:.5e}", f"{peaks.height[k]:.5e}"]
         cells += [f"{width:.3f}" for width in peaks.width[k]]
         note = " ".join(peaks.labels[k].split()) if peaks.labels and not any(atoms) else ""
         row = f"{'-'.join(parts):>20}" + "".join(f" {cell:>12}" for cell in cells)

@@ -10,8 +10,8 @@ import re
 
 from spinbound._checks import plural
 from spinbound._files import PathLike
+from spinbound.io.nuclei import nucleus_of_axis
 from spinbound.io.peaks.columns import from_reduced, unless_zero
-from spinbound.io.peaks.headings import nucleus_of_axis
 from spinbound.io.peaks.listed import PeakList
 from spinbound.io.text import Row, Sheet, is_number, reseparated
 

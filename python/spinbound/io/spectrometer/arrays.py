@@ -10,16 +10,9 @@ import numpy as np
 
 from spinbound._checks import Complexes, plural
 from spinbound.acquisition.grid import even_step
-from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed
-from spinbound.io.text import Numbers, key, number_sheet, read_numbers
+from spinbound.io.spectrometer.recording import STATES, Axis, Recording, processed_error
+from spinbound.io.text import SECONDS, Numbers, key, number_sheet, read_numbers
 
-_PREFIXES = {1.0: [""], 1e-3: ["m", "milli"], 1e-6: ["u", "μ", "micro"], 1e-9: ["n", "nano"]}
-_SECONDS = {
-    prefix + word: factor
-    for factor, prefixes in _PREFIXES.items()
-    for prefix in prefixes
-    for word in ("s", "sec", "secs", "second", "seconds")
-}
 _RANKS = {"re": 1, "real": 1, "im": 2, "imag": 2, "imaginary": 2}
 _SPECTRAL = {"ppm", "hz", "khz", "mhz", "frequency", "freq"}
 _POLAR = {"magnitude", "mag", "abs", "phase"}
@@ -36,7 +29,7 @@ def read_columns(path: Path, text: str) -> Recording:
         _refuse_empty_column(path, text, table)
     headings = [set(heading.split()) for heading in table.header] or [set()] * columns
     if spectral := headings[0] & _SPECTRAL:
-        raise processed(path, f"its first column is in {spectral.pop()}")
+        raise processed_error(path, f"its first column is in {spectral.pop()}")
     timed = headings[0] & {"t", "time"} and columns == 2
     if columns not in (2, 3) or timed or any(heading & _POLAR for heading in headings):
         raise ValueError(
@@ -84,8 +77,8 @@ def read_npy(path: Path, hypercomplex: bool | None) -> Recording:
     array = load_npy(path)
     if array.ndim > 1 and hypercomplex is None:
         raise ValueError(
-            f"{path}: the array has shape {array.shape}: give hypercomplex, to say whether its "
-            "indirect dimensions hold cos and sin rows"
+            f"{path}: the array has shape {array.shape}: give hypercomplex (--quadrature), to "
+            "say whether its indirect dimensions hold cos and sin rows"
         )
     if hypercomplex and any(rows % 2 for rows in array.shape[:-1]):
         raise ValueError(f"{path}: the shape {array.shape} cannot hold pairs of cos and sin rows")
@@ -128,11 +121,11 @@ def _set_times(recording: Recording, table: Numbers, heading: set[str]) -> None:
             f"{recording.source}, line {table.lines[falling[0] + 1]}: the first of three columns "
             "must hold rising times"
         )
-    units = heading & _SECONDS.keys()
+    units = heading & SECONDS.keys()
     step = even_step(column, _ROUNDING)
     if not units and step is not None and math.isclose(step, 1) and column[0] in (0, 1):
         return  # point numbers
-    unit = _SECONDS[min(units)] if units else 1.0
+    unit = SECONDS[min(units)] if units else 1.0
     if not units:
         recording.notes.append("the first column is taken as times in seconds")
         axis.start_dwells = float(column[0]) / step if step else 0.0

@@ -16,11 +16,11 @@ from spinbound._limits import check_array
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.acquisition.windows import ppm_scale
+from spinbound.io.nuclei import in_vivo_carrier
 from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.digits import rounding_errors
 from spinbound.io.spectrometer.lcmodel import read_lcmodel_basis, read_raw
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
-from spinbound.io.spectrometer.recording import in_vivo_carrier
 from spinbound.io.spectrometer.resample import Resampled, Sampled, resample
 from spinbound.models.basis import Basis
 

@@ -53,7 +53,10 @@ def read_bruker(folder: Path, ignore_lists: bool) -> Recording:
     if not ignore_lists and (increments is None or len(axes) > 1):
         mark_series(folder, axes)
     if axes and (folder / "vclist").is_file() and not any(axis.pseudo for axis in axes):
-        notes.append("vclist is not applied: if it counts each increment's scans, give it as scans")
+        notes.append(
+            "the vclist is not applied: if it counts each increment's scans, give it as scans "
+            "(--stored-scans)"
+        )
     scans = acqus.positive("NS")
     source = data if data.is_file() else acqus.path
     recording = Recording("Bruker", source, [*axes, direct], None, scans, increments, notes=notes)

@@ -7,9 +7,10 @@ import math
 import re
 
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.bruker_lists import first_list
 from spinbound.io.spectrometer.parameters import Records
-from spinbound.io.spectrometer.recording import ECHO_ANTIECHO, STATES, Axis, nucleus_name
+from spinbound.io.spectrometer.recording import ECHO_ANTIECHO, STATES, Axis
 
 _MODES = {1: "QF", 2: "QSEC", 3: "TPPI", 4: "States", 5: "States-TPPI", 6: "echo-antiecho"}
 _QUADRATURE = {"QF": None, "States": STATES, "States-TPPI": STATES, "echo-antiecho": ECHO_ANTIECHO}
@@ -100,7 +101,7 @@ def _set_ppm_scale(axis: Axis, own: Records, processing: Records | None) -> None
     offset = abs(calibrated / basic - 1) * 1e6
     axis.mhz = calibrated if abs(calibrated / carrier - 1) * 1e6 < _MOST_CALIBRATION else basic
     axis.carrier_ppm = (carrier / axis.mhz - 1) * 1e6
-    axis.nucleus = nucleus_name(own.text("NUC1"))
+    axis.nucleus = nucleus_of(own.text("NUC1"))
     if calibrated and axis.mhz != calibrated:
         text = f"{{F}}: SF, {calibrated:.9g} MHz, is of another nucleus or magnet, so 0 ppm is BF1"
         axis.doubt(text, "carrier_ppm")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from spinbound._checks import listing
 from spinbound.io.exports import is_export
+from spinbound.io.peaks.formats import is_peak_list
 from spinbound.io.spectrometer import jmrui
 from spinbound.io.spectrometer.archives import DESCRIBING
 from spinbound.io.spectrometer.arrays import read_columns, read_npy
@@ -19,7 +20,7 @@ from spinbound.io.spectrometer.nifti import read_nifti
 from spinbound.io.spectrometer.options import Options
 from spinbound.io.spectrometer.parameters import read_program_text
 from spinbound.io.spectrometer.pipe import PLANE_NUMBER, float_type, read_pipe, read_planes
-from spinbound.io.spectrometer.recording import Recording, processed
+from spinbound.io.spectrometer.recording import Recording, processed_error
 from spinbound.io.spectrometer.spinsolve import read_spinsolve
 from spinbound.io.spectrometer.tecmag import read_tecmag
 from spinbound.io.spectrometer.varian import read_varian
@@ -42,7 +43,7 @@ def open_recording(path: Path, options: Options) -> Recording:
     if path.is_dir():
         return _open_folder(path, options)
     if _BRUKER_SPECTRUM.fullmatch(path.name):
-        raise processed(path, "it belongs to Bruker's pdata")
+        raise processed_error(path, "it belongs to Bruker's pdata")
     with path.open("rb") as file:
         first = file.read(START)
     if float_type(first):
@@ -75,12 +76,20 @@ def open_recording(path: Path, options: Options) -> Recording:
         return read_raw(path, text)
     if jmrui.MARK.search(text[:10_000]):
         return jmrui.read_jmrui(path, text, options.separate)
+    is_export(path, text, "data")  # refuses every table of ours, by its name
     if text.lstrip().startswith("{"):
-        is_export(path, text, "data")
         raise ValueError(
             f"{path}: this is JSON, but read takes {_FORMATS}; for a basis set use read_basis"
         )
-    return read_columns(path, text)
+    try:
+        return read_columns(path, text)
+    except ValueError:
+        if not is_peak_list(path, text):
+            raise
+    raise ValueError(
+        f"{path}: this is a peak list, not data: give it to read_peaks, as --model of "
+        "`spinbound fit`, or with --template to `spinbound crlb`"
+    )
 
 
 def _open_folder(folder: Path, options: Options) -> Recording:
@@ -91,7 +100,7 @@ def _open_folder(folder: Path, options: Options) -> Recording:
     if (folder / "acqu.par").is_file():
         return read_spinsolve(folder)
     if (folder / "procs").is_file() or folder.name == "pdata":
-        raise processed(folder, "it is Bruker's pdata")
+        raise processed_error(folder, "it is Bruker's pdata")
     entries = sorted(folder.iterdir())
     for name in ("acqp", "header.xml"):
         if (folder / name).is_file():

@@ -11,10 +11,11 @@ import numpy as np
 from spinbound._checks import Complexes, Floats
 from spinbound._filters import local_filter
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.bruker import scaling_exponent
 from spinbound.io.spectrometer.bruker_axes import direct_axis, filter_delay
 from spinbound.io.spectrometer.parameters import Parameters, Records
-from spinbound.io.spectrometer.recording import Axis, Recording, nucleus_name, processed
+from spinbound.io.spectrometer.recording import Axis, Recording, processed_error
 
 _REPEATS = "STUVWXYZs"  # the leading digits 1 to 9 of a DUP count
 
@@ -39,7 +40,7 @@ def read_jcamp(path: Path, text: str) -> Recording:
         if span <= 0 or points < 2:
             raise time.error("LAST", "the times must rise over at least two points")
         axis = Axis(points, _dwell(records, span / (points - 1), points), start)
-        axis.nucleus = nucleus_name(records.text(".OBSERVE NUCLEUS"))
+        axis.nucleus = nucleus_of(records.text(".OBSERVE NUCLEUS"))
         if ".OBSERVE FREQUENCY" in records:
             _set_ppm_scale(axis, records)
         if "SEQUENTIAL" in records.text(".ACQUISITION MODE").upper():
@@ -112,7 +113,7 @@ def _fid_block(path: Path, text: str) -> Records:
     kinds = [value.upper() for name, value in whole.records if name == "DATATYPE"]
     if "NMR FID" not in kinds:
         if any("SPECTRUM" in kind for kind in kinds):
-            raise processed(path, f"its DATA TYPE is {kinds[-1]}")
+            raise processed_error(path, f"its DATA TYPE is {kinds[-1]}")
         if any("FID" in kind for kind in kinds):
             raise ValueError(f"{path}: JCAMP-DX of several dimensions is not supported")
         raise ValueError(f"{path}: it has no block whose DATA TYPE is NMR FID")

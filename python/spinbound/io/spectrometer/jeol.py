@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters
-from spinbound.io.spectrometer.recording import Axis, Recording, check_size, nucleus_name, processed
+from spinbound.io.spectrometer.recording import Axis, Recording, check_size, processed_error
 
 _HEADER = 1360  # bytes
 _TEXTS = (slice(48, 172), slice(408, 1064))  # titles and names, in the spectrometer's code page
@@ -42,7 +43,7 @@ def read_jeol(path: Path) -> Recording:
     kinds = [kind for kind in header["data_axis_type"] if kind]
     prefix, _, unit = header["units"][0]
     if unit != "second":
-        raise processed(path, f"its axis is in {unit}")
+        raise processed_error(path, f"its axis is in {unit}")
     if kinds not in (["complex"], ["complex", "real"]) or prefix not in _PREFIXES:
         raise ValueError(
             f"{path}: its axes are {' and '.join(kinds)}, and of JEOL data only a complex FID or a "
@@ -134,4 +135,4 @@ def _nucleus(domain: str) -> str | None:
     found = re.fullmatch(r"([a-z]+)(\d+)", domain.lower())
     if found and found[1] in _ELEMENTS:
         return found[2] + _ELEMENTS[found[1]]
-    return _HYDROGEN.get(domain.lower()) or nucleus_name(domain)
+    return _HYDROGEN.get(domain.lower()) or nucleus_of(domain)

@@ -8,16 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from spinbound.io.nuclei import in_vivo_carrier, nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters
 from spinbound.io.spectrometer.recording import (
     UNCOUNTED,
     Axis,
     Recording,
-    counted,
-    in_vivo_carrier,
-    nucleus_name,
-    numbered,
-    processed,
+    index_axis,
+    processed_error,
+    untimed_series,
 )
 from spinbound.io.text import is_comment, number_sheet
 
@@ -42,7 +41,7 @@ def read_jmrui(path: Path, text: str, transients: bool = False) -> Recording:
         raise ValueError(f"{path}: it has no row of numbers, so it is truncated")
     head = text[: first_row.start()]
     if re.search(r"(?im)^\W*fft ?\(real", head):
-        raise processed(path, "it begins with jMRUI's FFT columns")
+        raise processed_error(path, "it begins with jMRUI's FFT columns")
     fields = Parameters(path, {name: v.replace(",", ".") for name, v in _FIELD.findall(head)})
     body = re.sub(r'(?im)^[ \t",;]*Signal\b.*$', "", text[len(head) :])
     sheet = number_sheet(path, "\n" * head.count("\n") + body)
@@ -62,7 +61,7 @@ def read_jmrui(path: Path, text: str, transients: bool = False) -> Recording:
     if (frequency := fields.number("TransmitterFrequency", 0)) > 0:
         direct.mhz = frequency * 1e-6 if frequency > 1e5 else frequency  # some programs write MHz
         _set_nucleus(direct, direct.mhz, fields)
-    series = counted if transients else numbered
+    series = index_axis if transients else untimed_series
     axes = [series(count, "jMRUI's signals"), direct] if count > 1 else [direct]
     return Recording("jMRUI", path, axes, (values @ [1, 1j]).reshape(count, points), notes=notes)
 
@@ -79,7 +78,7 @@ def _set_nucleus(axis: Axis, mhz: float, fields: Parameters) -> None:
     try:
         axis.nucleus = _CODES.get(round(float(stated)))
     except (OverflowError, ValueError):
-        axis.nucleus = nucleus_name(stated)
+        axis.nucleus = nucleus_of(stated)
     if axis.nucleus is None:
         try:
             tesla = fields.number("MagneticField", 0)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spinbound._checks import Complexes
+from spinbound.io.nuclei import in_vivo_carrier
 from spinbound.io.spectrometer.digits import rounding_errors
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
-from spinbound.io.spectrometer.recording import UNCOUNTED, Axis, Recording, in_vivo_carrier
+from spinbound.io.spectrometer.recording import UNCOUNTED, Axis, Recording
 from spinbound.io.spectrometer.resample import Sampled
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
@@ -44,7 +45,10 @@ def read_raw(path: Path, text: str) -> Recording:
     else:
         control, settings = _find_control(path)
     if any(section.name in ("BASIS1", "BASIS") for section in sections):
-        raise ValueError(f"{path}: this is a basis set, not a measurement: use read_basis")
+        raise ValueError(
+            f"{path}: this is a basis set, not a measurement: use read_basis, or give it as "
+            "--basis of `spinbound quantify`"
+        )
     if sections[-1].name != "NMID":
         raise ValueError(f"{path}: it does not end with $NMID and data, as a .RAW file does")
     if sum(section.name == "NMID" for section in sections) > 1:

@@ -12,20 +12,15 @@ import numpy as np
 
 from spinbound._checks import Complexes, Floats
 from spinbound._optional import require
+from spinbound.io.nuclei import in_vivo_carrier, nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters
-from spinbound.io.spectrometer.recording import (
-    UNCOUNTED,
-    Axis,
-    Recording,
-    counted,
-    in_vivo_carrier,
-    nucleus_name,
-)
+from spinbound.io.spectrometer.recording import UNCOUNTED, Axis, Recording, index_axis
 
 _MRS_EXTENSION = 44
 _DEFAULT_TAGS = {5: "DIM_COIL", 6: "DIM_DYN", 7: "DIM_INDIRECT_0"}
 _SECONDS = {0: 1.0, 8: 1.0, 16: 1e-3, 24: 1e-6}  # by the time bits of xyzt_units
 _SPLIT = "combine or split them first, as FSL-MRS, spant or Osprey can"
+_COILS = "`spinbound quantify` combines coils, and read keeps them apart with separate=True"
 _MOST_DEFLATION = 1032  # no gzip stream expands by more
 
 
@@ -40,7 +35,7 @@ def read_nifti(path: Path, separate: bool = False) -> Recording:
         raise ValueError(f"{path}: pixdim[4] is {dwell:g} in its units, which is no dwell time")
     direct = Axis(len(values), dwell * unit, fields.number("AcquisitionStartTime", 0))
     direct.mhz = fields.positive("SpectrometerFrequency")
-    direct.nucleus = nucleus_name(fields.text("ResonantNucleus"))
+    direct.nucleus = nucleus_of(fields.text("ResonantNucleus"))
 
     notes = []
     if fields.number("RxOffset", 0):
@@ -75,7 +70,7 @@ def read_nifti(path: Path, separate: bool = False) -> Recording:
         else:
             raise ValueError(
                 f"{path}: dimension {k} is {tag} with {size} entries, which is not supported: "
-                + ("quantify combines them, from separate=True" if tag == "DIM_COIL" else _SPLIT)
+                + (_COILS if tag == "DIM_COIL" else _SPLIT)
             )
     if scans == 1:
         notes.append(UNCOUNTED)
@@ -105,7 +100,7 @@ def _separated(
     fids = np.moveaxis(fids, coils, range(-1 - len(coils), -1)).reshape(-1, count, fids.shape[-1])
     if (filled := fids.any(axis=(1, 2))).any():
         fids = fids[filled]
-    axes = [counted(len(fids), "transients"), counted(count, "coils")]
+    axes = [index_axis(len(fids), "transients"), index_axis(count, "coils")]
     return axes[: 2 if count > 1 else int(len(fids) > 1)], fids.reshape(-1, fids.shape[-1])
 
 

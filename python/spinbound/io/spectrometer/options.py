@@ -73,8 +73,7 @@ def apply(options: Options, recording: Recording) -> list[bool]:
         recording.shorten(count("keep", options.keep))
     if options.scans is not None:
         _set_scans(recording, options.scans)
-    _set_alternation(recording, options.alternate)
-    _set_constant_time(recording, options.constant_time)
+    _set_indirect_flags(recording, options)
     reverse = _flags(recording, "reverse", None if options.reverse is False else options.reverse)
     return [bool(flag) for flag in reverse]
 
@@ -161,31 +160,24 @@ def _set_time_zero(recording: Recording, options: Options) -> None:
         direct.times = None if direct.times is None else direct.times + dead_time
 
 
-def _set_alternation(recording: Recording, given: Flags) -> None:
-    paired = [axis.quadrature is not None for axis in recording.axes]
-    if isinstance(given, bool | np.bool_):
-        if given and not any(paired):
-            raise ValueError(f"{recording.source}: alternate needs a hypercomplex dimension")
-        given = [given if has_pairs else None for has_pairs in paired]
-    for r, flag in enumerate(_flags(recording, "alternate", given)):
-        if flag and not paired[r]:
-            raise ValueError(f"alternate is for hypercomplex dimensions, and F{r + 1} is not one")
-        if flag is not None:
-            recording.axes[r].alternating = flag
-
-
-def _set_constant_time(recording: Recording, given: Flags) -> None:
-    evolves = [*(not axis.pseudo for axis in recording.axes[:-1]), False]
-    if isinstance(given, bool | np.bool_):
-        if given and not any(evolves):
-            raise ValueError(f"{recording.source}: constant_time needs an indirect evolution time")
-        given = [bool(given) and flag for flag in evolves]
-    for r, flag in enumerate(_flags(recording, "constant_time", given)):
-        if flag and not evolves[r]:
-            raise ValueError(
-                f"constant_time is for indirect evolution times, and F{r + 1} is not one"
-            )
-        recording.axes[r].constant_time = bool(flag)
+def _set_indirect_flags(recording: Recording, options: Options) -> None:
+    axes = recording.axes
+    paired = [axis.quadrature is not None for axis in axes]
+    evolves = [*(not axis.pseudo for axis in axes[:-1]), False]
+    for name, attribute, able, kind in (
+        ("alternate", "alternating", paired, "a hypercomplex dimension"),
+        ("constant_time", "constant_time", evolves, "an indirect evolution time"),
+    ):
+        given = getattr(options, name)
+        if isinstance(given, bool | np.bool_):  # for all dimensions that can have it
+            if given and not any(able):
+                raise ValueError(f"{recording.source}: {name} needs {kind}")
+            given = [given if can else None for can in able]
+        for r, flag in enumerate(_flags(recording, name, given)):
+            if flag and not able[r]:
+                raise ValueError(f"{name} is for {kind}, and F{r + 1} is not one")
+            if flag is not None:
+                setattr(axes[r], attribute, bool(flag))
 
 
 def _set_scans(recording: Recording, scans: ArrayLike) -> None:
@@ -194,14 +186,15 @@ def _set_scans(recording: Recording, scans: ArrayLike) -> None:
     refuse("scans", counts, counts <= 0, "it must be positive")
     if counts.ndim:
         sizes = recording.loop_sizes()
-        if not sizes or recording.fids is None:
+        if not sizes:
             raise ValueError(
                 f"{recording.source}: it has no series of FIDs: give one number as scans"
             )
         first = recording.loops.index(Loop(0))
         reason = f"the first schedule of {recording.source} has {plural(sizes[first], 'point')}"
         counts = spread("scans", counts, (sizes[first],), reason)
-        counts = counts[np.unravel_index(np.arange(len(recording.fids)), sizes)[first]]
+        stored = recording.planned if recording.fids is None else len(recording.fids)
+        counts = counts[np.unravel_index(np.arange(stored), sizes)[first]]
     counts = counts * recording.averaged
     if recording.fids is not None:
         recording.fids = recording.fids * np.reshape(recording.scans / counts, (-1, 1))

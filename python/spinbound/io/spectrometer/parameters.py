@@ -12,7 +12,7 @@ import numpy as np
 from spinbound._checks import Ints, SpinboundWarning, plural
 from spinbound._filters import local_filter
 from spinbound.io.schedule_lists import list_points
-from spinbound.io.text import read_numbers, read_text
+from spinbound.io.text import read_text
 
 
 class Parameters:
@@ -102,17 +102,13 @@ def read_program_text(path: Path) -> str:
 
 def read_increments(path: Path, ndim: int) -> Ints:
     """Read the spectrometer's list of 0-based increments, with its columns put in array order."""
-    values, lines, header = read_numbers(path, "an increment")
-    if header and (headed := list_points(path, ndim).increments) is not None:
-        values = headed[:, ::-1].astype(np.float64)
-    if values.shape[1] != ndim:
+    listed = list_points(path, ndim)
+    if listed.increments is None:
+        raise ValueError(f"{path}: it lists no increments")
+    if (columns := listed.increments.shape[1]) != ndim:
         raise ValueError(
-            f"{path}: it has {plural(values.shape[1], 'column')}, but the experiment has "
+            f"{path}: it has {plural(columns, 'column')}, but the experiment has "
             f"{plural(ndim, 'indirect dimension')}"
         )
-    bad = ((values < 0) | (values > 2**31) | (values != np.rint(values))).any(axis=1)
-    if bad.any():
-        raise ValueError(
-            f"{path}, line {lines[np.argmax(bad)]}: increments must be whole numbers from 0"
-        )
-    return values[:, ::-1].astype(np.int64)
+    listed.warn()
+    return np.ascontiguousarray(listed.increments - (listed.base or 0))

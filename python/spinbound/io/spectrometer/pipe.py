@@ -11,6 +11,7 @@ import numpy as np
 
 from spinbound._checks import plural
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of, nucleus_of_axis
 from spinbound.io.spectrometer.parameters import Parameters
 from spinbound.io.spectrometer.recording import (
     STATES,
@@ -18,8 +19,7 @@ from spinbound.io.spectrometer.recording import (
     Axis,
     Recording,
     check_size,
-    nucleus_name,
-    processed,
+    processed_error,
 )
 
 PLANE_NUMBER = re.compile(r"%(0\d)?d")
@@ -84,9 +84,9 @@ def read_pipe(paths: list[Path], pattern: Path | None = None) -> Recording:
             ("ZF", "zero-filled"),
         ):
             if header.number(f"FDF{code}{flag}", 0):
-                raise processed(path, f"a dimension is {sign}")
+                raise processed_error(path, f"a dimension is {sign}")
     if codes[0] != 2 or header.number("FDTRANSPOSED"):
-        raise processed(path, "it is transposed")
+        raise processed_error(path, "it is transposed")
     whole = ndim <= 2 or header.number("FDPIPEFLAG")
     if not whole and pattern is None:
         raise ValueError(
@@ -180,5 +180,6 @@ def _axis(header: Parameters, code: int, size: str, ndim: int) -> Axis:
     axis.dwell = 1 / header.positive(name + "SW")
     axis.mhz = header.positive(name + "OBS")
     axis.carrier_ppm = header.number(name + "CAR")
-    axis.nucleus = nucleus_name(header.text(name + "LABEL"))
+    label = header.text(name + "LABEL")
+    axis.nucleus = nucleus_of(label) or nucleus_of_axis(label)
     return axis

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,8 +25,6 @@ ECHO_ANTIECHO = frozen(np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
 _SETTLING_POINTS = 2
 
 UNCOUNTED = "the file does not count scans, so each FID stands for one"
-
-_PROTEIN_LABELS = {"H": "1H", "HN": "1H", "N": "15N", "C": "13C", "CO": "13C", "CA": "13C"}
 
 
 class Doubt(NamedTuple):
@@ -189,14 +186,14 @@ class Recording:
         self.notes.append("dropped the first point, which this spectrometer stores at half height")
 
 
-def counted(size: int, what: str) -> Axis:
+def index_axis(size: int, what: str) -> Axis:
     """FIDs that differ in no time, such as transients."""
     return Axis(size, times=np.arange(min(size, MAX_POINTS), dtype=np.float64), pseudo=what)
 
 
-def numbered(size: int, what: str) -> Axis:
+def untimed_series(size: int, what: str) -> Axis:
     """A series of FIDs of which a file says nothing but their order."""
-    axis = counted(size, what)
+    axis = index_axis(size, what)
     axis.doubt(
         f"{{F}} is a series of {size} FIDs ({what}) whose times are not known, so they are "
         "numbered from 0 and a decay along it is per FID, not per second: give delays",
@@ -217,21 +214,6 @@ def nested(indirect: list[Axis], *, together: bool) -> list[Loop]:
     return loops
 
 
-def nucleus_name(label: str) -> str | None:
-    """Spell "H1", "^1H", "129XE" or "HN" as mass number and symbol; None if it is no nucleus."""
-    text = label.strip("^<> ").upper()
-    if found := re.fullmatch(r"(\d+)([A-Z]{1,2})", text):
-        return found[1] + found[2].capitalize()
-    if found := re.fullmatch(r"([A-Z]{1,2})(\d+)", text):
-        return None if found[1] in "XYZ" else found[2] + found[1].capitalize()
-    return _PROTEIN_LABELS.get(text)
-
-
-def in_vivo_carrier(nucleus: str | None) -> float:
-    """The shift at 0 Hz that MRS files take for granted: water for hydrogen, else zero."""
-    return 4.65 if nucleus in ("1H", "2H") else 0.0
-
-
 def check_size(path: Path, expected: int, reason: str) -> None:
     """Refuse a file that is not `expected` bytes long; `reason` says what they would hold."""
     size = path.stat().st_size
@@ -243,7 +225,7 @@ def check_size(path: Path, expected: int, reason: str) -> None:
         )
 
 
-def processed(path: Path, sign: str) -> ValueError:
+def processed_error(path: Path, sign: str) -> ValueError:
     """The error for a file that does not hold the signal as it was measured."""
     return ValueError(
         f"{path}: this is a processed spectrum ({sign}); give the raw time-domain data"

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from spinbound._checks import Complexes, plural
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters, read_program_text
-from spinbound.io.spectrometer.recording import Axis, Recording, check_size, nucleus_name, processed
+from spinbound.io.spectrometer.recording import Axis, Recording, check_size, processed_error
 
 _DATA = ("data.1d", "fid.1d", "data.2d")
 _HEADER = struct.Struct("<12s5I")  # owner, format and version; the type; four sizes
@@ -20,7 +21,7 @@ _COMPLEX, _WITH_AXIS = 501, 504  # the types of complex values: alone, or after 
 def read_spinsolve(folder: Path, data: Path | None = None) -> Recording:
     """Read the experiment in the folder that holds acqu.par; by default its usual data file."""
     if data is not None and data.name.lower().startswith("spectrum"):
-        raise processed(data, "Spinsolve names it so")
+        raise processed_error(data, "Spinsolve names it so")
     if not (listed := folder / "acqu.par").is_file():
         raise ValueError(f"{listed}: the file is missing, and Spinsolve's data need it")
     pairs = re.findall(r"(?m)^\s*(\w+)\s*=(.*)$", read_program_text(listed))
@@ -36,7 +37,7 @@ def read_spinsolve(folder: Path, data: Path | None = None) -> Recording:
 
     width = 1e3 * fields.positive("bandwidth")
     direct = Axis(points, 1 / width, mhz=fields.positive("b1Freq"))
-    direct.nucleus = nucleus_name(fields.text("rxChannel") or fields.text("nucleus"))
+    direct.nucleus = nucleus_of(fields.text("rxChannel") or fields.text("nucleus"))
     if "lowestFrequency" in fields:
         offset = fields.number("lowestFrequency") + width / 2  # Hz from 0 ppm
         direct.mhz = fields.positive("b1Freq") - offset * 1e-6

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters
-from spinbound.io.spectrometer.recording import Axis, Recording, nucleus_name, numbered, processed
+from spinbound.io.spectrometer.recording import Axis, Recording, processed_error, untimed_series
 
 
 def read_tecmag(path: Path) -> Recording:
@@ -20,13 +21,13 @@ def read_tecmag(path: Path) -> Recording:
     except (AssertionError, IndexError, KeyError, OverflowError, ValueError):
         raise ValueError(f"{path}: it is truncated, damaged or not a Tecmag file") from None
     if header["fft_flag"].any():
-        raise processed(path, "its header says so")
+        raise processed_error(path, "its header says so")
     names = ("dwell", "ob_freq", "ref_freq", "scans", "actual_scans", "acq_points")
     fields = Parameters(path, {name: str(np.ravel(header[name])[0]) for name in names})
     points, *records = stored.shape
 
     direct = Axis(points, fields.positive("dwell"))
-    direct.nucleus = nucleus_name(header["nuclei"][0].partition(b"\0")[0].decode("latin-1"))
+    direct.nucleus = nucleus_of(header["nuclei"][0].partition(b"\0")[0].decode("latin-1"))
     if carrier := fields.number("ob_freq"):
         offset = 0.0 - fields.number("ref_freq")  # Hz from 0 ppm
         direct.mhz = fields.positive("ob_freq") - offset * 1e-6
@@ -47,7 +48,7 @@ def read_tecmag(path: Path) -> Recording:
             warn=True,
         )
 
-    series = [numbered(size, "TNMR's records") for size in records[::-1] if size > 1]
+    series = [untimed_series(size, "TNMR's records") for size in records[::-1] if size > 1]
     recording = Recording("Tecmag", path, [*series, direct])
     # actual_scans counts those of the last record, which may have been stopped.
     done = fields.number("actual_scans")

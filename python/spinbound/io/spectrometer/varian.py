@@ -10,15 +10,9 @@ import numpy as np
 
 from spinbound._checks import Complexes, plural
 from spinbound._optional import require
+from spinbound.io.nuclei import nucleus_of
 from spinbound.io.spectrometer.parameters import Parameters, read_increments
-from spinbound.io.spectrometer.recording import (
-    Axis,
-    Loop,
-    Recording,
-    check_size,
-    nucleus_name,
-    processed,
-)
+from spinbound.io.spectrometer.recording import Axis, Loop, Recording, check_size, processed_error
 
 _SUFFIXES = {1: "", 2: "2", 3: "3"}  # of ni and phase, in each indirect dimension
 _CHANNELS = {"sfrq": "tn", "dfrq": "dn", "dfrq2": "dn2", "dfrq3": "dn3"}
@@ -133,7 +127,7 @@ def _set_ppm_scale(axis: Axis, procpar: Parameters, suffix: str, channel: str) -
     )
     axis.mhz = procpar.positive(channel) - centre * 1e-6
     axis.carrier_ppm = centre / axis.mhz
-    axis.nucleus = nucleus_name(procpar.text(_CHANNELS[channel]))
+    axis.nucleus = nucleus_of(procpar.text(_CHANNELS[channel]))
 
 
 def _note_shifts(axis: Axis, procpar: Parameters, suffix: str) -> None:
@@ -212,7 +206,7 @@ def _read_fids(recording: Recording) -> None:
         except struct.error:
             check_size(path, _FILE_HEADER, "the fields of a Varian header")
     if header["S_SPEC"]:
-        raise processed(path, "its header says so")
+        raise processed_error(path, "its header says so")
     blocks, values = header["nblocks"], header["np"]
     if values != 2 * recording.axes[-1].size or not 0 < blocks <= recording.planned:
         raise ValueError(
