@@ -293,3 +293,13 @@ def test_a_missing_package_names_the_extra(tmp_path, monkeypatch):
     assert_holds(sb.read(write_bruker(tmp_path)), peaks(1))
     with pytest.raises(ImportError, match=r"spinbound\[io\]"):
         sb.read(write_jcamp(tmp_path / "a.jdx"))
+
+
+@pytest.mark.parametrize(
+    "header", ["time,imag,real\nms,a.u.,a.u.", "t (ms),imag,real\n-,-,-", "t,imag,real\n[ms],,"]
+)
+def test_a_row_of_units_belongs_to_the_header(tmp_path, header):
+    (path := tmp_path / "fid.csv").write_text(f"{header}\n0,1,2\n0.5,3,4\n1,5,6\n")
+    measured = sb.read(path)
+    assert measured.acquisition.schedules[0].dwell == pytest.approx([5e-4])
+    assert measured.data.tolist() == [2 + 1j, 4 + 3j, 6 + 5j]

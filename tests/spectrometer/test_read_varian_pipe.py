@@ -206,3 +206,11 @@ def test_pipe_cut_files_are_refused(tmp_path, keep):
 def test_pipe_labels_name_their_nuclei(tmp_path, label, nucleus):
     path = write_pipe(tmp_path / "test.fid", FDF2LABEL=label)
     assert sb.read(path).acquisition.nuclei == (nucleus,)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "gbk", "utf-16"])
+def test_varian_sample_names_may_be_in_any_encoding(tmp_path, encoding):
+    write_varian(tmp_path, plane(), PLANE | {"samplename": "Müller 25°C"})
+    before, procpar = sb.read(tmp_path), tmp_path / "procpar"
+    procpar.write_text(procpar.read_text() + "\n \n", encoding)
+    assert repr(sb.read(tmp_path)) == repr(before)

@@ -38,6 +38,7 @@ SECONDS = {
     for prefix in prefixes
     for word in ("s", "sec", "secs", "second", "seconds")
 }
+_UNITS = {*SECONDS, "", "a u", "au", "arb", "counts", "v", "mv", "hz", "khz", "mhz", "ppm"}
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -298,7 +299,12 @@ def read_numbers(path: PathLike, what: str = "a number") -> Numbers:
     # A spreadsheet may add empty columns.
     places = sorted({place for row in body for place, cell in enumerate(row.cells) if cell})
     values = np.array([[sheet.number(row, place, what) for place in places] for row in body])
-    header = _header(rows[first - 1], places) if first else []
+    above = rows[:first]
+    units = above.pop() if first > 1 and _holds_units(above[-1]) else Row(0, [])
+    header = _header(above[-1], places) if above else []
+    if units.line:
+        pairs = zip(header or [""] * len(places), map(units.cell, places), strict=True)
+        header = [key(f"{heading} {unit}") for heading, unit in pairs]
     return Numbers(values, [row.line for row in body], header)
 
 
@@ -324,6 +330,11 @@ def starts_data(cells: Sequence[str]) -> bool:
     if re.fullmatch(r"[-+.,;\s]*[0-9][-+.,;\s0-9eE]*", " ".join(filled)):
         return True
     return 2 * sum(numeric) > len(filled) or (numeric[0] and len(filled) == 2)
+
+
+def _holds_units(row: Row) -> bool:
+    """Whether a row only gives the units of the headings above it, as in Origin's exports."""
+    return not is_comment(row.cells) and all(key(cell) in _UNITS for cell in row.cells)
 
 
 def _header(row: Row, places: list[int]) -> list[str]:

@@ -107,7 +107,7 @@ def _refuse_empty_column(path: Path, text: str, table: Numbers) -> None:
 
 def _in_order(table: Numbers) -> Numbers:
     """Put the columns headed real and imaginary last, in that order."""
-    ranks = [max(_RANKS.get(word, 0) for word in heading.split()) for heading in table.header]
+    ranks = [max(_RANKS.get(word, 0) for word in heading.split(" ")) for heading in table.header]
     if 1 not in ranks or 2 not in ranks:
         return table
     order = sorted(range(len(ranks)), key=ranks.__getitem__)

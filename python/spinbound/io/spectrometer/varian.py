@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from spinbound._checks import Complexes, plural
 from spinbound._optional import require
 from spinbound.io.nuclei import nucleus_of
-from spinbound.io.spectrometer.parameters import Parameters, read_increments
+from spinbound.io.spectrometer.parameters import Parameters, read_increments, read_program_text
 from spinbound.io.spectrometer.recording import Axis, Loop, Recording, check_size, processed_error
 
 _SUFFIXES = {1: "", 2: "2", 3: "3"}  # of ni and phase, in each indirect dimension
@@ -84,10 +85,11 @@ def read_varian(folder: Path) -> Recording:
 def _read_procpar(path: Path) -> tuple[Parameters, dict[str, str]]:
     """The values of the parameters, and their subtypes."""
     nmrglue = require("nmrglue", "reading Varian data")
-    if not path.stat().st_size:
-        raise ValueError(f"{path}: the file is empty")
+    lines = filter(str.strip, read_program_text(path).split("\n"))
     try:
-        entries = nmrglue.varian.read_procpar(str(path))
+        with tempfile.TemporaryDirectory() as folder:  # nmrglue takes only UTF-8, and no blank line
+            (copy := Path(folder, "procpar")).write_text("\n".join(lines) + "\n", "utf-8")
+            entries = nmrglue.varian.read_procpar(str(copy))
     except (IndexError, ValueError):
         raise ValueError(f"{path}: it is truncated, or not a Varian parameter file") from None
     values = {
