@@ -32,6 +32,11 @@ def test_noise_is_not_aligned(voxel):
         sb.align(voxel.noise(0, 32), voxel.acq)
 
 
+def test_a_region_outside_the_spectrum_is_not_blamed_on_noise(voxel):
+    with pytest.raises(ValueError, match="no point from 20 to 30 ppm"):
+        sb.align([voxel.clean] * 2, voxel.acq, region=(30, 20))
+
+
 def test_tissue_water():
     """The first two are the values that the 2016 fitting challenge states."""
     times = {"te": 0.03, "water_t2": [0.11, 0.08, 1.0]}

@@ -1,4 +1,4 @@
-"""The signals that a basis lacks, on the scale of its metabolites, and what a brain suggests.
+"""The signals that a basis lacks, on the scale of its metabolites, and priors for a brain.
 
 Positions, widths and expected ratios follow LCModel's defaults (Provencher, source of version 6.3).
 Lip16 and Lip23, the methylenes next to a fatty acid's carboxyl group, let lipids differ from them.
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinbound._checks import Complexes, Floats
 from spinbound.acquisition.acquisition import Acquisition
@@ -22,6 +23,7 @@ from spinbound.fitting.solver.marquardt import Effort
 from spinbound.models.basis import Basis
 from spinbound.models.peaks import Peaks
 from spinbound.models.signal import signal
+from spinbound.mrs.axis import frequencies, hz_per_ppm, times_of
 from spinbound.mrs.names import CREATINE, METHYLENE, among, is_lipid, is_macromolecule, usual
 from spinbound.spectra.observation import Observation
 
@@ -62,7 +64,7 @@ _SINGLETS = {"Cr": 3.027, "PCr": 3.029, "NAA": 2.008}  # ppm of a methyl group
 
 
 class Scale(NamedTuple):
-    """What a basis's methyl singlet says of it."""
+    """A basis's scale, referencing and own lineshape, as measured on a methyl singlet."""
 
     proton: float  # the signal of one proton at time zero
     offset: float = 0.0  # Hz by which its lines lie above their usual shifts
@@ -71,7 +73,7 @@ class Scale(NamedTuple):
     gaussian: float = 0.0
 
 
-class Extra(NamedTuple):
+class Simulated(NamedTuple):
     """A simulated signal. A follower's amplitude is only its excess over the expected ratio."""
 
     label: str
@@ -107,8 +109,8 @@ def without_reference(basis: Basis, acquisition: Acquisition) -> Complexes:
 
 def _singlet(fid: Complexes, acquisition: Acquisition, ppm: float) -> tuple[Peaks, Band] | None:
     """Fit the line near `ppm`, if there is one, through a band that leaves the others out."""
-    t, height = acquisition.schedules[0].times[:, 0], float(np.abs(fid).max())
-    hz = np.fft.fftfreq(4 * len(t), t[1] - t[0])
+    t, hz = times_of(acquisition), frequencies(acquisition, 4 * len(fid))
+    height = float(np.abs(fid).max())
     # With the start faded out, other lines have no tails here.
     window = (1 - np.exp(-50 * t)) ** 2 * np.exp(-10 * t)
     spectrum = np.fft.fft(fid * window, len(hz)) * (np.abs(acquisition.ppm(hz) - ppm) < 0.15)
@@ -126,30 +128,30 @@ def _singlet(fid: Complexes, acquisition: Acquisition, ppm: float) -> tuple[Peak
 
 def simulated(
     labels: Sequence[str], acquisition: Acquisition, scale: Scale, region: Floats
-) -> list[Extra]:
+) -> list[Simulated]:
     """The macromolecules unless the basis has some, and likewise the lipids."""
-    t, extras = acquisition.schedules[0].times[:, 0], []
+    t, extras = times_of(acquisition), []
     for (leaders, followers), kind in zip(
         _FAMILIES.items(), (is_macromolecule, is_lipid), strict=True
     ):
         if any(map(kind, labels)):
             continue
-        own = {name: _lines(_LINES[name], t, acquisition, scale) for name in (*leaders, *followers)}
+        own = {name: _lines(_LINES[name], acquisition, scale) for name in (*leaders, *followers)}
         if _LINES[leaders[0]][0][0] < region[0]:  # with its leader unseen, each stands alone
             seen = [name for name in followers if region[0] < _LINES[name][0][0] < region[1]]
-            extras += [Extra(name, own[name]) for name in seen]
+            extras += [Simulated(name, own[name]) for name in seen]
             continue
         rest = sum(ratio * own[name] for name, (ratio, _) in followers.items())
-        extras += [Extra(name, own[name] + rest) for name in leaders]
-        extras += [Extra(name, own[name], leaders, *ratio) for name, ratio in followers.items()]
+        extras += [Simulated(name, own[name] + rest) for name in leaders]
+        extras += [Simulated(name, own[name], leaders, *ratio) for name, ratio in followers.items()]
     if among(CREATINE, labels) and METHYLENE not in labels and region[0] < 3 < region[1]:
-        line = _lines([(3.92, 0.0, -2.0)], t, acquisition, scale)
-        extras.append(Extra(METHYLENE, line * np.exp(-scale.decay * t - scale.gaussian * t**2)))
+        line = _lines([(3.92, 0.0, -2.0)], acquisition, scale)
+        extras.append(Simulated(METHYLENE, line * np.exp(-scale.decay * t - scale.gaussian * t**2)))
     return extras
 
 
 def expected_amounts(labels: Sequence[str], amplitude: Floats) -> list[tuple[int, float, float]]:
-    """The place, mean and standard deviation of each prior that a brain suggests, given a fit."""
+    """The place, mean and standard deviation of each prior for a brain, given a fit."""
     places = {usual(label): k for k, label in enumerate(labels)}
     main = sum(_MAIN[name] * amplitude[k] for name, k in places.items() if name in _MAIN)
     priors = [(places[n], x * main, x * main) for n, x in _WEAK.items() if n in places and main]
@@ -160,16 +162,17 @@ def expected_amounts(labels: Sequence[str], amplitude: Floats) -> list[tuple[int
     return priors
 
 
+def gaussian_rate(width: ArrayLike) -> Floats:
+    """The `gaussian`, in 1/s², of a line whose full width at half height is `width` Hz."""
+    return np.square(np.multiply(np.pi, width), dtype=np.float64) / (4 * math.log(2))
+
+
 def _lines(
-    rows: list[tuple[float, float, float]], t: Floats, acquisition: Acquisition, scale: Scale
+    rows: list[tuple[float, float, float]], acquisition: Acquisition, scale: Scale
 ) -> Complexes:
     ppm, width, protons = np.transpose(rows)
-    rate = (np.pi * width * hz_per_ppm(acquisition)) ** 2 / (4 * math.log(2))
+    t, rate = times_of(acquisition), gaussian_rate(width * hz_per_ppm(acquisition))
     turns = np.outer(t, acquisition.hz(ppm) + scale.offset)
     lines = np.exp(1j * scale.phase + 2j * np.pi * turns - np.outer(t**2, rate))
     lines[np.abs(lines) < 1e-30] = 0  # products of subnormal numbers are very slow
     return np.asarray(scale.proton * lines @ protons)
-
-
-def hz_per_ppm(acquisition: Acquisition) -> float:
-    return float(acquisition.hz(1.0) - acquisition.hz(0.0))

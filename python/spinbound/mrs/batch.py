@@ -22,7 +22,7 @@ from spinbound.acquisition.measurement import Measurement
 from spinbound.io.spectrometer.basis import read_basis
 from spinbound.io.spectrometer.reader import read
 from spinbound.models.basis import Basis
-from spinbound.mrs.model import direct_axis
+from spinbound.mrs.axis import direct_axis, hz_per_ppm, times_of
 from spinbound.mrs.quantify import quantified, quantify
 from spinbound.mrs.result import COLUMNS, Concentrations, Quantification
 from spinbound.report.table import Cell, Column, Table, Tabular
@@ -122,7 +122,7 @@ def quantify_files(
         raise FileNotFoundError(f"{basis}: there is no such file or folder")
     levels = _each("water_mM", defaults["water_mM"] if water_mM is None else water_mM, len(names))
     tasks = [
-        (name, basis, own, dict(reading or {}), options | {"water_mM": level}, executor is not None)
+        (executor is not None, name, basis, own, dict(reading or {}), options | {"water_mM": level})
         for name, own, level in zip(names, _each("water", water, len(names)), levels, strict=True)
     ]
     outcomes = {}
@@ -148,7 +148,7 @@ def quantify_file(
     """Read and quantify one file, without the warning."""
     measured = _measured(path, reading)
     direct, keywords = direct_axis(measured.acquisition), _options(options)
-    times = direct.schedules[0].times[:, 0]
+    times = times_of(direct)
     if water is not None:
         reference = _measured(water, reading)
         own = reference.acquisition.schedules[-1].times[:, -1]
@@ -156,7 +156,7 @@ def quantify_file(
             raise ValueError(f"{water}: its points are not at the times of those of {path}")
         keywords["water"] = np.asarray(reference.data)[..., : len(times)]
     if not isinstance(basis, Basis):
-        mhz, carrier = direct.hz(1.0) - direct.hz(0.0), direct.ppm(0.0)
+        mhz, carrier = hz_per_ppm(direct), direct.ppm(0.0)
         axis = len(times), float(times[1] - times[0]), float(times[0])
         scale = float(f"{mhz:.{_FIELD_DIGITS}g}"), float(carrier), direct.nuclei[0]
         source = Path(basis).resolve()
@@ -166,10 +166,10 @@ def quantify_file(
     return quantified(np.asarray(measured.data), measured.acquisition, basis, **keywords)
 
 
-def _attempt(*task: Any) -> Concentrations | str:
+def _attempt(in_worker: bool, *arguments: Any) -> Concentrations | str:
     try:
-        with serial_core(task[-1]):  # the executor has the cores
-            return quantify_file(*task[:-1])._numbers()
+        with serial_core(in_worker):  # the executor has the cores
+            return quantify_file(*arguments)._numbers()
     except Exception as error:  # whatever is wrong with this file, the others are still wanted
         expected = isinstance(error, ImportError | OSError | TypeError | ValueError)
         return str(error) if expected else f"{type(error).__name__}: {error}"

@@ -13,32 +13,33 @@ import numpy as np
 from spinbound._checks import Floats, Ints
 from spinbound.fitting.solver.objective import Objective
 from spinbound.models.baseline import TREND
-from spinbound.mrs.model import Freedom, Signals
-from spinbound.mrs.tissue import RIPPLES
+from spinbound.mrs.model import PriorWidths
+from spinbound.mrs.signals import Signals
+from spinbound.mrs.tissue import SHAPE_TERMS
 
-# The decades of each of `Freedom`'s widths, from one that holds to one that leaves free.
+# The decades of each of `PriorWidths`'s widths, from one that holds to one that leaves free.
 _DECADES = ((-2.5, 1), (-2.5, 1), (-2.5, 0.5), (-3.5, 0), (-2, -0.5), (0, 1), (0, 2), (0, 1))
 _GRID = [10 ** np.arange(low, high + 0.1, 0.5) for low, high in _DECADES]
-# A prior ∝ width^-this. The last two widths loosen conventions: the Lorentzian broadening is freed
-# only on strong evidence, and the weak metabolites never. The errors count the looser ones in full.
-_RELUCTANCE = (0, 0, 0, 0, 0, 0, 3, 1e3)
-# No real baseline is drawn from our prior, so its evidence is too sure of itself. For the errors,
-# a choice keeps its say until its evidence is this many times as far behind, in the logarithm.
-_TEMPER = 4.0
+# Each width has a prior ∝ width^-this. The last two loosen LCModel's: the Lorentzian broadening is
+# freed only on strong evidence, and the weak metabolites never. The errors count all widths alike.
+_PRIOR_POWER = (0, 0, 0, 0, 0, 0, 3, 1e3)
+# No real baseline is drawn from our prior, so its evidence is overconfident. For the errors, the
+# choices are weighted by their evidence to the power of one over this.
+_TEMPERATURE = 4.0
 _ROUNDING = 1e-11  # of the diagonal, so that it can be factored; see `Choice.undetermined`
 
 
 class Choice(NamedTuple):
     """The priors for the next fit, and how far the amplitudes may be from those of this one."""
 
-    freedom: Freedom
+    priors: PriorWidths
     covariance: Floats
     undetermined: Floats  # a variance of each amplitude that only `_ROUNDING` keeps finite
     variance: float  # of the residual, over that which the fit assumed; the rest is for this
 
 
 def choose(
-    objective: Objective, theta: Floats, signals: Signals, present: Freedom, least: float
+    objective: Objective, theta: Floats, signals: Signals, present: PriorWidths, least: float
 ) -> Choice:
     """Weigh the choices of one width at a time, from a fit at `theta` with `present` priors.
 
@@ -51,12 +52,12 @@ def choose(
             trials = linear.scan(widths, axis, _GRID[axis])
             excess = (trials.cost - trials.cost.min()) / 2
             logs = np.log(_GRID[axis])
-            odds = excess + _RELUCTANCE[axis] * logs
+            odds = excess + _PRIOR_POWER[axis] * logs
             widths[axis] = np.exp(np.average(logs, 0, np.exp(odds.min() - odds)))
             if last:
-                weights = np.exp(-excess / _TEMPER)
+                weights = np.exp(-excess / _TEMPERATURE)
                 share = signals.macromolecule_share(linear.amplitudes)
-                if Freedom._fields[axis] == "wings" and share > 0.1:
+                if PriorWidths._fields[axis] == "lorentzian" and share > 0.1:
                     # What the simulated ones miss lies under the singlets and looks like their
                     # wings, so the evidence says nothing, and both ends are as likely.
                     weights = np.isin(logs, logs[[0, -1]]) * 1.0
@@ -66,7 +67,7 @@ def choose(
     best = linear.solve(widths)
     offset = best.amplitudes - linear.amplitudes
     covariance = sum(parts, np.outer(offset, offset))
-    if signals.conventional:
+    if signals.lcmodel_priors:
         # As Provencher (1993) does, take the stiffest baseline that the data allow: here the one
         # whose fit lies on the edge of the best one's joint 95% confidence region.
         from scipy.special import chdtri
@@ -74,7 +75,7 @@ def choose(
         grid = widths[0] * np.logspace(0, -1.5, 10)
         rise = np.maximum.accumulate(linear.scan(widths, 0, grid).misfit - best.misfit)
         widths[0] = np.exp(np.interp(chdtri(linear.used, 0.05), rise, np.log(grid)))
-    return Choice(Freedom(*widths.tolist()), covariance, linear.undetermined, linear.variance)
+    return Choice(PriorWidths(*widths.tolist()), covariance, linear.undetermined, linear.variance)
 
 
 class _Trial(NamedTuple):
@@ -90,7 +91,12 @@ class _Linearised:
     """The linear problem around a fit, in the parameters whose priors vary and the amplitudes."""
 
     def __init__(
-        self, objective: Objective, theta: Floats, signals: Signals, present: Freedom, least: float
+        self,
+        objective: Objective,
+        theta: Floats,
+        signals: Signals,
+        present: PriorWidths,
+        least: float,
     ) -> None:
         problem = objective.problem
         fisher, weight = problem.kernel.fisher(theta), problem.prior_weight
@@ -105,19 +111,19 @@ class _Linearised:
             return np.concatenate([np.empty(0, int), *places])
 
         amplitudes = free("amplitude")
-        baseline, extra = free("baseline.amplitude"), signals.conventional
+        baseline = free("baseline.amplitude")
         members = [
             np.delete(baseline, TREND),
             baseline[TREND],
             amplitudes[signals.lipid & ~signals.follower],
             free("stray.amplitude"),
-            np.append(free(*RIPPLES), amplitudes[signals.methylene]),
+            np.append(free(*SHAPE_TERMS), amplitudes[signals.methylene]),
             amplitudes[signals.lipid & signals.follower],
-            free("decay")[: int(extra)],
+            free("decay")[: int(signals.lcmodel_priors)],
             amplitudes[signals.metabolite & (weight[amplitudes] > 0)],
         ]
         self.axes = [axis for axis, each in enumerate(members) if len(each)]
-        # With the amplitudes last, the corner of a Cholesky factor is that of their own problem.
+        # With the amplitudes last, the trailing block of a Cholesky factor is that of their own problem.
         last = np.append(amplitudes[signals.follower], amplitudes[~signals.follower])
         kept = np.append(np.setdiff1d(np.concatenate(members), last), last)
         rest = np.setdiff1d(np.arange(problem.size), kept)
@@ -160,7 +166,7 @@ class _Linearised:
         inverse = (lapack.dtrtri(root[-n:, -n:], lower=1)[0] * self._scale)[:, self._order]
         held = np.append(z[:-p], root[-p:, -p:].T @ amounts)
         x = lapack.dtrtrs(root, held, lower=1, trans=1)[0]
-        occam = 2 * np.log(root.diagonal()).sum() - np.log(weight[weight > 0]).sum()
+        complexity = 2 * np.log(root.diagonal()).sum() - np.log(weight[weight > 0]).sum()
         least = left**2 - z @ z + weight @ self._mean**2
         misfit = least - (weight * x**2) @ self._members[0]
-        return _Trial(least + occam, misfit, held[-n:] @ inverse, inverse.T @ inverse)
+        return _Trial(least + complexity, misfit, held[-n:] @ inverse, inverse.T @ inverse)

@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, Floats, complexes, reals
-from spinbound.acquisition.acquisition import Acquisition, check_one
-from spinbound.mrs.background import hz_per_ppm
-from spinbound.mrs.model import direct_axis
+from spinbound._checks import Complexes, Floats, complexes, interval
+from spinbound.acquisition.acquisition import Acquisition
+from spinbound.mrs.axis import direct_axis, frequencies, hz_per_ppm, is_proton, times_of
 
-_LINES = (1.8, 4.0)  # ppm: protons' steady signals, between the lipids and the water
+_REGION = (1.8, 4.0)  # ppm: protons' steady signals, between the lipids and the water
 _REACH = 0.3  # ppm by which a transient may have drifted
 # A match of fewer standard errors is often one of noise, and aligning noise makes false signal.
-_CLEAR = 6.0
+_LEAST_MATCH = 6.0
 
 
 class Aligned(NamedTuple):
@@ -50,8 +49,8 @@ def combine_coils(
     values = _with_coils("data", data, None)
     coils = values.shape[-2]
     strong = values if reference is None else _with_coils("reference", reference, coils)
-    quiet = None if noise is None else _with_coils("noise", noise, coils)
-    return np.asarray(coil_weights(values, strong, quiet) @ values)
+    samples = None if noise is None else _with_coils("noise", noise, coils)
+    return np.asarray(coil_weights(values, strong, samples) @ values)
 
 
 def coil_weights(
@@ -59,13 +58,13 @@ def coil_weights(
 ) -> Complexes:
     """Whiten, and take the first singular vector (Rodgers and Robson 2010)."""
     coils = data.shape[-2]
-    quiet = _quiet(data) if noise is None else np.hstack(_rows(noise))
-    if quiet.shape[1] < 2 * coils:
+    samples = _noise_samples(data) if noise is None else np.hstack(_rows(noise))
+    if samples.shape[1] < 2 * coils:
         raise ValueError(
-            f"{quiet.shape[1]} samples of noise are too few for the covariance of {coils} coils: "
+            f"{samples.shape[1]} samples of noise are too few for the covariance of {coils} coils: "
             "give a longer noise"
         )
-    variances, axes = np.linalg.eigh(quiet @ quiet.conj().T)
+    variances, axes = np.linalg.eigh(samples @ samples.conj().T)
     if variances[0] < 1e-9 * variances[-1]:  # a dead or repeated coil, or no noise at all
         variances = variances + (1e-6 * variances[-1] or 1.0)
     white = (axes / np.sqrt(variances)).conj().T
@@ -91,13 +90,10 @@ def align(data: ArrayLike, acquisition: Acquisition, *, region: ArrayLike | None
     >>> print(sb.align(transients, acq).data.shape)
     (2, 512)
     """
-    check_one(acquisition)
     direct, values = direct_axis(acquisition), complexes("data", data)
     if values.ndim != 2 or values.shape[1:] != direct.shape or len(values) < 2:
         raise ValueError(f"data has shape {values.shape}: give (transients, {direct.shape[0]})")
-    ends = None if region is None else np.sort(reals("region", region), axis=None)
-    if ends is not None and len(ends) != 2:
-        raise ValueError(f"region is {region!r:.60}: give (low, high) in ppm")
+    ends = None if region is None else interval("region", region, "ppm")
     if (found := aligned(values, direct, ends)) is None:
         raise ValueError("the transients are too noisy to align: average them in blocks first")
     return found
@@ -107,18 +103,23 @@ def aligned(
     data: Complexes, acquisition: Acquisition, ends: Floats | None = None
 ) -> Aligned | None:
     """Spectral registration (Near and others 2015); None if the matches are not clear of noise."""
-    t, mhz = acquisition.schedules[0].times[:, 0], hz_per_ppm(acquisition)
+    t, mhz = times_of(acquisition), hz_per_ppm(acquisition)
     if ends is None:
-        ends = np.array(_LINES if acquisition.nuclei[0] in (None, "1H") else (-np.inf, np.inf))
-    ppm = acquisition.ppm(np.fft.fftfreq(len(t), t[1] - t[0]))
+        ends = np.array(_REGION if is_proton(acquisition) else (-np.inf, np.inf))
+    ppm = acquisition.ppm(frequencies(acquisition))
     inside = (ppm >= ends[0]) & (ppm <= ends[1])
+    if not inside.any():
+        raise ValueError(
+            f"the spectrum, {ppm.min():.3g} to {ppm.max():.3g} ppm, has no point from {ends[0]:g} "
+            f"to {ends[1]:g} ppm to align by: check region and the ppm scale"
+        )
     fade = (1 - np.exp(-100 * t)) * np.exp(-4 * t)  # against the water's tails, and late noise
-    faded, hz = data * fade, np.fft.fftfreq(4 * len(t), t[1] - t[0])
-    # Their mean may have cancelled, so the first guide is their leading singular vector.
+    faded, hz = data * fade, frequencies(acquisition, 4 * len(t))
+    # Their mean may have cancelled, so the first reference is their leading singular vector.
     spectra = np.fft.fft(faded) * inside
-    guides = np.linalg.eigh(spectra @ spectra.conj().T)[1][:, -1:].conj().T @ spectra
+    references = np.linalg.eigh(spectra @ spectra.conj().T)[1][:, -1:].conj().T @ spectra
     for _ in range(3):
-        lines = np.fft.ifft(guides)
+        lines = np.fft.ifft(references)
         products = faded * lines.conj()
         shift = hz[(np.abs(np.fft.fft(products, len(hz))) * (np.abs(hz) <= _REACH * mhz)).argmax(1)]
         for _ in range(3):  # Newton's steps on |match|²
@@ -129,10 +130,10 @@ def aligned(
         undo = np.exp(-2j * np.pi * np.outer(shift, t))
         match = (products * undo).sum(axis=1)
         spectra = np.fft.fft(faded * undo * np.exp(-1j * np.angle(match))[:, None]) * inside
-        guides = spectra.sum(axis=0) - spectra
+        references = spectra.sum(axis=0) - spectra
     late = data[:, 3 * len(t) // 4 :]
     error = np.std(late - late.mean(axis=0)) * np.linalg.norm(lines * fade, axis=1) / np.sqrt(2)
-    if not np.median(np.abs(match) - _CLEAR * error) > 0:
+    if not np.median(np.abs(match) - _LEAST_MATCH * error) > 0:
         return None
     shift -= np.median(shift)
     phase = np.angle(match * (match.sum().conj() or 1.0))
@@ -140,7 +141,7 @@ def aligned(
     return Aligned(data * undo, shift, phase)
 
 
-def _quiet(data: Complexes) -> Complexes:
+def _noise_samples(data: Complexes) -> Complexes:
     """``(coils, samples)`` of noise: the spectra of the FIDs' second halves, less their lines."""
     late = data[..., data.shape[-1] // 2 :]
     spectra = np.hstack(_rows(np.fft.fft(late * np.hanning(late.shape[-1]))))

@@ -15,16 +15,22 @@ from spinbound.models.problem import bind
 from spinbound.models.signal import signal, whiten
 from spinbound.models.sum import Sum
 from spinbound.mrs.choice import Choice, choose
-from spinbound.mrs.model import WATER_BAND, Freedom, Signals
+from spinbound.mrs.model import PriorWidths, build_model
 from spinbound.mrs.search import Start, search
-from spinbound.mrs.tissue import RIPPLES, Lineshape, Tissue
-from spinbound.mrs.water import residual_water
-from spinbound.spectra.floor import clipped_mean, noise_floor, tapered_power
+from spinbound.mrs.signals import WATER_BAND, Signals
+from spinbound.mrs.tissue import SHAPE_TERMS, Lineshape, Tissue
+from spinbound.mrs.water import noise_of, residual_water
+from spinbound.spectra.floor import clipped_mean, tapered_power
 from spinbound.spectra.observation import Observation
 
 _EFFORTS = (*(Effort(3, tolerance=1.0) for _ in range(3)), Effort(30, tolerance=0.1))
-_ABSORBED = ("shift", "phase", "phase_slope", *RIPPLES)  # after each round, by data or basis
-_FINEST = 1e-4  # of the signal: no basis is truer, so data without noise are taken to have this
+_ABSORBED = (
+    "shift",
+    "phase",
+    "phase_slope",
+    *SHAPE_TERMS,
+)  # by data or basis, each round
+_LEAST_NOISE = 1e-4  # of the signal: no basis is more exact, so this is the least noise assumed
 
 
 class Alignment(NamedTuple):
@@ -52,7 +58,7 @@ class Fitted(NamedTuple):
     noise: float  # the same where there is no signal
     converged: bool
     start: Start
-    dry: bool  # whether residual water was removed
+    water_removed: bool
 
 
 def estimate(fid: Complexes, eddy: Floats, signals: Signals, known: float | None) -> Fitted:
@@ -64,49 +70,52 @@ def estimate(fid: Complexes, eddy: Floats, signals: Signals, known: float | None
         raise ValueError(
             "the data show none of the basis's signals: check dwell, mhz and carrier_ppm"
         )
-    water = _water(fid, eddy, start, signals)
+    water = _tall_water(fid, eddy, start, signals)
     fid = (fid if water is None else fid - water) * turn
-    noise = known or math.sqrt(noise_floor(whiten(fid, signals.acquisition)[None]).variance)
-    if (points := _lasting(start, signals)) < len(fid):
+    noise = known or noise_of(whiten(fid, signals.acquisition))
+    if (points := _useful_points(start, signals)) < len(fid):
         fid, signals = fid[:points], signals.shortened(points)
     band = Band(len(fid), signals.bins, np.empty((0, len(signals.bins)), np.complex128))
 
     # The shift and the phases are taken out of the data. So the region and the baseline keep their
     # places among the lines, and what is only linear in the model becomes exact.
-    alignment, freedom = Alignment(start.shift, start.phase, 0.0), Freedom()
-    lineshape, sigma = Lineshape(1 / (start.decay + 5)), max(noise, 1e-3 * level)
-    model = signals.model(start.amplitude, lineshape, level, freedom, decay=start.decay)
+    alignment, priors = Alignment(start.shift, start.phase, 0.0), PriorWidths()
+    lineshape, sigma = Lineshape.around(start.decay), max(noise, 1e-3 * level)
+    model = build_model(signals, start.amplitude, lineshape, level, priors, decay=start.decay)
     for effort in _EFFORTS:
         acquisition, data = signals.acquisition.replace(sigma=sigma), alignment.undone(fid, signals)
         seen = Observation(whiten(data, acquisition), acquisition).through(band)
         objective = Objective(bind(model, acquisition), [seen])
         solution = minimise(objective, objective.at(model._values), effort)
         model = model._evolve(solution.point.theta)
-        least = max(known or 0.0, _FINEST * level)
-        choice = choose(objective, model._values, signals, freedom, (least / sigma) ** 2)
+        least = max(known or 0.0, _LEAST_NOISE * level)
+        choice = choose(objective, model._values, signals, priors, (least / sigma) ** 2)
         sigma *= math.sqrt(choice.variance)
         moved = model.shift[0], model.phase, model.phase_slope
         alignment = Alignment(*np.add(alignment, moved).tolist())
         if effort is not _EFFORTS[-1]:
-            freedom = choice.freedom
+            priors = choice.priors
             lineshape = cast(Tissue, model.model)._changed_lineshape()
             values = model.replace(dict.fromkeys(_ABSORBED, 0.0))._values
-            model = signals.model(model.amplitude, lineshape, level, freedom)._evolve(values)
-    noise = max(known or _noise(data - signal(model, acquisition), signals), _FINEST * level)
+            model = build_model(signals, model.amplitude, lineshape, level, priors)._evolve(values)
+    noise = max(
+        known or _noise_near_region(data - signal(model, acquisition), signals),
+        _LEAST_NOISE * level,
+    )
     converged = solution.status in ("converged", "exact")
     return Fitted(
         model, signals, data, alignment, choice, sigma, noise, converged, start, water is not None
     )
 
 
-def _noise(residual: Complexes, signals: Signals) -> float:
+def _noise_near_region(residual: Complexes, signals: Signals) -> float:
     """The noise in and around the region. Misfit sits in few bins and early, and so stays out."""
     near = np.abs(signals.hz - signals.pivot) < 1.5 * np.ptp(signals.region)
     power = tapered_power(whiten(residual, signals.acquisition)[None])
     return math.sqrt(clipped_mean(power[:, near]).variance)
 
 
-def _lasting(start: Start, signals: Signals) -> int:
+def _useful_points(start: Start, signals: Signals) -> int:
     """The points after which the lines are below e⁻⁸ of their height. The rest only cost time."""
     from scipy.fft import next_fast_len
 
@@ -115,7 +124,7 @@ def _lasting(start: Start, signals: Signals) -> int:
     return int(next_fast_len(math.ceil(seconds / (t[1] - t[0]))))
 
 
-def _water(fid: Complexes, eddy: Floats, start: Start, signals: Signals) -> Complexes | None:
+def _tall_water(fid: Complexes, eddy: Floats, start: Start, signals: Signals) -> Complexes | None:
     """The residual water, if it is too tall for the baseline to take its tails."""
     if not signals.beside_water:
         return None

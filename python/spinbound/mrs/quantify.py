@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, SpinboundWarning, complexes, plural, positive
+from spinbound._checks import Complexes, Floats, SpinboundWarning, complexes, plural, positive
 from spinbound._threads import one_pool, serial_core
-from spinbound.acquisition.acquisition import Acquisition, check_one
+from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.basis import Basis
+from spinbound.mrs.axis import direct_axis
 from spinbound.mrs.combine import aligned, coil_weights
 from spinbound.mrs.estimate import estimate
-from spinbound.mrs.model import Signals, direct_axis
 from spinbound.mrs.result import Quantification, Scaling
+from spinbound.mrs.signals import Signals
 from spinbound.mrs.water import WATER_MM, eddy_phase, water_amplitude
 from spinbound.spectra.observation import observe
 
@@ -76,8 +77,7 @@ def quantify(
     >>> print(round(sb.quantify(fid, acq, basis).ratio["NAA"], 1))
     1.5
     """
-    keywords = dict(locals())
-    result = quantified(**keywords)
+    result = quantified(**locals())
     if result.doubts:
         warnings.warn(". Also, ".join(result.doubts), SpinboundWarning, stacklevel=2)
     return result
@@ -87,7 +87,6 @@ def quantified(
     data: ArrayLike, acquisition: Acquisition, basis: Basis, **options: Any
 ) -> Quantification:
     """As `quantify`, with all its keywords, but without the warning."""
-    check_one(acquisition)
     direct, water_mm = direct_axis(acquisition), positive("water_mM", options["water_mM"])
     _check_counted(acquisition)
     fids, notes = _transients("data", data, direct), []
@@ -104,7 +103,7 @@ def quantified(
             weights = coil_weights(fids, fids if waters is None else waters)
             notes.append(f"combined {len(weights)} coils with their noise covariance")
         fid, remarks = _mean(weights @ fids, direct, options["align"], None)
-        observe(fid, direct)
+        observe(fid, direct)  # for its checks
         phase, scaling = np.zeros(len(fid)), Scaling()
         if waters is not None:
             whole = np.array([-np.inf, np.inf])
@@ -151,7 +150,7 @@ def _transients(name: str, given: ArrayLike, direct: Acquisition) -> Complexes:
 
 
 def _mean(
-    fids: Complexes, direct: Acquisition, align: bool, ends: Any
+    fids: Complexes, direct: Acquisition, align: bool, ends: Floats | None
 ) -> tuple[Complexes, list[str]]:
     if len(fids) == 1:
         return fids[0], []

@@ -12,25 +12,16 @@ from spinbound._checks import Complexes, Floats, frozen, listing
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.models.signal import signal
 from spinbound.models.sum import Sum
+from spinbound.mrs.axis import absorption
 from spinbound.mrs.background import Scale
+from spinbound.mrs.doubts import cautions_of, doubts_of
 from spinbound.mrs.estimate import Fitted
-from spinbound.mrs.model import Signals
 from spinbound.mrs.names import CREATINE, among, usual, usual_sums
-from spinbound.mrs.search import REACH
+from spinbound.mrs.signals import Signals
 from spinbound.mrs.tissue import Tissue
 from spinbound.report.parameters import ERROR_WORDS
 from spinbound.report.table import Cell, Column, Table, Tabular
 
-_FAR_ABOVE = 2.0  # the residual over the noise
-_TRUE_TO = 0.015  # of the tallest line: a smaller residual is what any basis leaves of strong data
-_DISTINCT = 25.0  # χ² by which the best shift must beat any other
-_WIDEST = 0.15  # ppm; beyond it creatine and choline merge
-# Real macromolecules are more than the simulated ones, and the metabolites take up the rest. With
-# those of the 2016 fitting challenge, singlets came out too high by up to the simulated ones' share
-# of the signal. So that share counts as two errors of the scale.
-_NOTED_SHARE = 0.05
-_STRONG_SHARE = 0.2  # from which they were mostly over 10% too high
-_MOST_MM = 200.0  # of any metabolite: ten times the most that a brain has
 COLUMNS = (
     Column("metabolite"),
     Column("concentration", error="std"),
@@ -98,9 +89,9 @@ class Concentrations(Tabular):
     def __init__(self, found: Fitted, scaling: Scaling, notes: Sequence[str]) -> None:
         signals = found.signals
         tissue = cast(Tissue, found.model.model)
-        guessed = signals.macromolecule_share(tissue.amplitude) if signals.conventional else 0.0
+        share = signals.macromolecule_share(tissue.amplitude) if signals.lcmodel_priors else 0.0
         amounts = signals.amounts * scaling.factor
-        self._error = math.hypot(scaling.error, guessed / 2)
+        self._error = math.hypot(scaling.error, share / 2)  # see doubts.py
         self._values = amounts @ found.model.amplitude
         self._covariance = amounts @ found.choice.covariance @ amounts.T
         self._undetermined = found.choice.undetermined * scaling.factor**2
@@ -108,7 +99,7 @@ class Concentrations(Tabular):
         own = [n for n, flag in zip(self._labels, signals.metabolite, strict=True) if flag]
         self._rows = [*own, *usual_sums(own), *(n for n in self._labels if n not in own)]
         fid = signal(tissue._only(signals.metabolite), signals.acquisition)
-        height = np.fft.fft(np.append(fid[0] / 2, fid[1:]), 8 * len(fid)).real.max()
+        height = absorption(fid, 8).max()
         self._facts = {
             "linewidth": _linewidth(tissue, signals),
             "snr": float(height / math.sqrt(len(fid)) / found.noise),
@@ -117,14 +108,13 @@ class Concentrations(Tabular):
             "phase_slope": found.alignment.slope,
             "misfit": found.sigma / found.noise,
         }
-        self._notes = [*notes, *(["removed residual water"] if found.dry else [])]
-        if signals.conventional:
+        self._notes = [*notes, *(["removed residual water"] if found.water_removed else [])]
+        if signals.lcmodel_priors:
             self._notes.append(
                 "the basis has no macromolecules: simulated them, with a brain's priors"
             )
-        self._doubts = list(self._checks(found, signals, guessed))
-        if guessed > _NOTED_SHARE and _excess(guessed) not in self._doubts:
-            self._notes.append(_excess(guessed))
+        self._doubts = list(doubts_of(self, found, share))
+        self._cautions = cautions_of(self, share)
 
     linewidth = _fact("linewidth")
     snr = _fact("snr")
@@ -143,7 +133,7 @@ class Concentrations(Tabular):
 
     @property
     def notes(self) -> list[str]:
-        return [*self._notes, *self._doubts]
+        return [*self._notes, *self._cautions, *self._doubts]
 
     @property
     def doubts(self) -> list[str]:
@@ -236,29 +226,6 @@ class Concentrations(Tabular):
             math.inf if variance > weights**2 @ self._undetermined else math.sqrt(max(variance, 0))
         )
 
-    def _checks(self, found: Fitted, signals: Signals, guessed: float) -> Iterator[str]:
-        if self.misfit > max(_FAR_ABOVE, _TRUE_TO * self.snr):
-            yield (
-                f"the residual is {self.misfit:.2g} times the noise, so the errors mean little: "
-                "look for an artefact, a missing signal, a mirrored spectrum or the wrong basis"
-            )
-        if found.start.lead < _DISTINCT * found.sigma**2 / 4:
-            yield "another shift fits nearly as well, so the lines may be taken for the wrong ones"
-        if signals.protons and signals.scale is None and among(CREATINE, self._labels):
-            yield "the basis's creatine has no line at 3.03 ppm: is the basis mirrored?"
-        if abs(self.shift) > REACH:
-            yield f"the shift is beyond the {REACH:g} ppm that are searched: check carrier_ppm"
-        if signals.protons and self.linewidth > _WIDEST * signals.mhz:
-            yield f"the lines are {self.linewidth / signals.mhz:.2g} ppm wide, and merge"
-        if self._unit and self._values[signals.metabolite].max(initial=0.0) > _MOST_MM:
-            yield f"a metabolite exceeds {_MOST_MM:g} mM: is water unsuppressed, at the same gain?"
-        if self._unit and guessed > _STRONG_SHARE:
-            yield _excess(guessed)
-        if not found.converged:
-            yield "the fit had not converged"
-        if lost := [name for name in self._labels if math.isinf(self.std[name])]:
-            yield f"the data cannot determine {listing(lost)}: leave out what the basis has twice"
-
 
 class Quantification(Concentrations):
     """What `quantify` returns: `Concentrations`, with the spectrum and its fitted model."""
@@ -299,18 +266,10 @@ class Quantification(Concentrations):
         return numbers
 
 
-def _excess(share: float) -> str:
-    return (
-        f"real macromolecules exceed the simulated ones, so concentrations may be {share:.0%} too "
-        "high, and Glu+Gln and its ratio by more. The errors allow for it; a basis with measured "
-        "macromolecules avoids it"
-    )
-
-
 def _linewidth(tissue: Tissue, signals: Signals) -> float:
     """Of the basis's own singlet under the fitted lineshape."""
     t, own = signals.times - signals.times[0], signals.scale or Scale(1.0)
     decay, gaussian = own.decay + tissue.decay[0], own.gaussian + tissue.gaussian[0]
     fid = tissue._changed_lineshape().factor(t) * np.exp(-(decay + gaussian * t) * t)
-    line = np.fft.fft(np.append(fid[0] / 2, fid[1:]), 64 * len(t)).real
+    line = absorption(fid, 64)
     return float(np.count_nonzero(line > line.max() / 2) / (len(line) * t[1]))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spinbound._checks import Complexes, Floats
-from spinbound.mrs.model import Signals
+from spinbound.mrs.axis import frequencies
+from spinbound.mrs.signals import Signals
 
 REACH = 0.4  # ppm to either side
 _WATER = 4.65  # ppm
@@ -25,7 +26,7 @@ class Start(NamedTuple):
     decay: float
     amplitude: Floats
     explained: float  # the fall in the sum of squares
-    lead: float  # by how much that beats the best shift that is clearly another
+    margin: float  # by how much that beats the best shift that is clearly another
 
 
 def search(fid: Complexes, signals: Signals) -> Start:
@@ -42,13 +43,13 @@ def search(fid: Complexes, signals: Signals) -> Start:
 
     # Once more from between the grid's points, so that where the data lie on it leaves no trace.
     lines = best.amplitude @ signals.values * np.exp(-best.decay * t) * fade
-    lines = np.fft.ifft(np.fft.fft(lines) * np.isin(np.arange(len(t)), signals.bins))
+    lines = signals.within_region(lines)
     near = best.shift + np.linspace(-_STEP, _STEP, 65) * mhz
     match = np.exp(-2j * np.pi * np.outer(near, t)) @ (fid * fade * lines.conj())
     shift = float(near[np.abs(match).argmax()])
     again = _matches(fid * np.exp(-2j * np.pi * shift * t), signals, fade, 0.0)
-    lead = best.explained - max(others, default=0.0)
-    return max(again, key=lambda start: start.explained)._replace(shift=shift, lead=lead)
+    margin = best.explained - max(others, default=0.0)
+    return max(again, key=lambda start: start.explained)._replace(shift=shift, margin=margin)
 
 
 def _matches(fid: Complexes, signals: Signals, fade: Floats, most: float) -> list[Start]:
@@ -57,7 +58,7 @@ def _matches(fid: Complexes, signals: Signals, fade: Floats, most: float) -> lis
 
     t, mhz = signals.times, signals.mhz
     size = next_fast_len(max(len(t), round(1 / (_STEP * mhz * (t[1] - t[0])))))
-    hz = np.fft.fftfreq(size, t[1] - t[0])
+    hz = frequencies(signals.acquisition, size)
     spectrum = _without_water(fft(fid * fade, size, norm="ortho"), hz, signals)
     bins = np.flatnonzero((hz >= signals.region[0]) & (hz <= signals.region[1]))
     reach = round(most * mhz / hz[1])

@@ -15,17 +15,22 @@ from spinbound.models.components import ABSENT, Components, Kind, Term
 from spinbound.models.layout import Group
 from spinbound.models.metabolites import Metabolites
 
-ORDERS = np.array([1, 2, 3])  # of the ripples
-RIPPLES = ("lineshape.damping", "lineshape.turn")
+ORDERS = np.array([1, 2, 3])  # of the lineshape's terms
+SHAPE_TERMS = ("lineshape.damping", "lineshape.turn")
 
 
 class Lineshape(NamedTuple):
-    """How all lines differ from Voigt lines: by the factor ``exp(Σ coefficient·ripple(t))``."""
+    """How all lines differ from Voigt lines: by the factor ``exp(Σ coefficient·term(t))``."""
 
     lifetime: float  # about that of a singlet, in seconds
     coefficients: Floats = frozen(np.zeros(2 * len(ORDERS)))
 
-    def ripples(self, times: Floats) -> Complexes:
+    @classmethod
+    def around(cls, decay: float) -> Lineshape:
+        """No change yet, for lines that tissue broadens by `decay`; a basis adds about 5/s."""
+        return cls(1 / (decay + 5))
+
+    def terms(self, times: Floats) -> Complexes:
         """Dampings and then turns of the phase, which level off as the signal fades.
 
         Like a line's cumulants after its width, the first start as t⁴. Eddy currents act sooner.
@@ -34,7 +39,7 @@ class Lineshape(NamedTuple):
         return np.vstack([-(waves**4), 1j * waves**2])
 
     def factor(self, times: Floats) -> Complexes:
-        return np.asarray(np.exp(self.coefficients @ self.ripples(times)))
+        return np.asarray(np.exp(self.coefficients @ self.terms(times)))
 
 
 class Tissue(Metabolites):
@@ -60,25 +65,25 @@ class Tissue(Metabolites):
         self._basis, self._lineshape = frozen(self._basis * lineshape.factor(times)), lineshape
         totals = np.atleast_2d(self.amplitude @ self._basis)[:, None]
         slopes = np.fft.ifft(1j * ppm * np.fft.fft(totals))
-        self._derivatives = np.hstack([slopes, totals * lineshape.ripples(times)])
+        self._derivatives = np.hstack([slopes, totals * lineshape.terms(times)])
         self._strongest = int((self.amplitude * np.linalg.norm(bases[0].signals, axis=1)).argmax())
         knowledge = self._knowledge
         for name in ("own_shift", "own_decay"):
             knowledge = knowledge.extended(Group.declared(name, (len(self),), self.labels))
         knowledge = knowledge.extended(Group.declared("phase_slope", (), None))
-        for name in RIPPLES:
+        for name in SHAPE_TERMS:
             knowledge = knowledge.extended(Group.declared(name, ORDERS.shape, None))
         self._values = frozen(np.pad(self._values, (0, knowledge.layout.size - len(self._values))))
         self._knowledge = knowledge
 
     def _changed_lineshape(self) -> Lineshape:
         """The lineshape with the present changes in it."""
-        changes = np.concatenate([self.parameters[name] for name in RIPPLES])
+        changes = np.concatenate([self.parameters[name] for name in SHAPE_TERMS])
         return self._lineshape._replace(coefficients=self._lineshape.coefficients + changes)
 
     def _only(self, flags: Bools) -> Self:
         """The flagged signals alone."""
-        zeros = dict.fromkeys(("phase_slope", *RIPPLES), 0.0)
+        zeros = dict.fromkeys(("phase_slope", *SHAPE_TERMS), 0.0)
         return self.replace(zeros, amplitude=self.amplitude * flags)
 
     def _components_in(self, acquisition: Acquisition) -> Components:
@@ -94,6 +99,6 @@ class Tissue(Metabolites):
         terms += [replace(term, source=term.source[rows]) for term in plain.terms]
         basis = {s: signals[rows] for s, signals in plain.basis.items()}
         basis[direct][count:] = self._derivatives.reshape(-1, points)
-        places = np.concatenate([*map(self._indices, ("phase_slope", *RIPPLES))], axis=None)
+        places = np.concatenate([*map(self._indices, ("phase_slope", *SHAPE_TERMS))], axis=None)
         amplitude = np.append(plain.amplitude, np.tile(places, bases))
         return Components(amplitude, plain.phase[rows], terms, basis)

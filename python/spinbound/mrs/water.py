@@ -14,7 +14,12 @@ WATER_MM = 35880.0  # in white matter; LCModel's default
 _PURE = 1e6 / 18.015  # mM at 1 g/ml
 _SKIPPED = 2  # points that a receiver's filter or a program may have altered
 _LAGS, _LINES = 192, 30  # of HSVD's matrix, and the lines that it finds
-_CLEAR = 10.0  # times the noise: the phase is then good to 0.1 rad
+_LEAST_SNR = 10.0  # times the noise: the phase is then good to 0.1 rad
+
+
+def noise_of(fid: Complexes) -> float:
+    """Return the standard deviation of the noise between an FID's lines."""
+    return math.sqrt(noise_floor(fid[None]).variance)
 
 
 def water_amplitude(water: Complexes, times: Floats) -> tuple[float, float]:
@@ -23,10 +28,9 @@ def water_amplitude(water: Complexes, times: Floats) -> tuple[float, float]:
     The logarithm of the magnitude is extrapolated by a parabola, from its fall by the first third.
     """
     size = np.abs(water[_SKIPPED:])
-    noise = math.sqrt(noise_floor(water[None]).variance)
-    if not size[:8].min() > _CLEAR * noise:
+    if not size[:8].min() > _LEAST_SNR * noise_of(water):
         raise ValueError(
-            f"water starts at less than {_CLEAR:g} times its noise: give the FID without water "
+            f"water starts at less than {_LEAST_SNR:g} times its noise: give the FID without water "
             "suppression"
         )
     count = max(int(np.append(size < size[:8].mean() * 2 / 3, True).argmax()), 8)
@@ -40,8 +44,8 @@ def eddy_phase(water: Complexes) -> Floats:
 
     Where the water has faded into its noise, the last phase that it showed is kept.
     """
-    noise, size = math.sqrt(noise_floor(water[None]).variance), np.abs(water)
-    end = int(np.append(size[_SKIPPED:] <= _CLEAR * noise, True).argmax()) + _SKIPPED
+    noise, size = noise_of(water), np.abs(water)
+    end = int(np.append(size[_SKIPPED:] <= _LEAST_SNR * noise, True).argmax()) + _SKIPPED
     points = np.arange(end)
     phase = np.unwrap(np.angle(water[:end]))
     phase -= np.polyval(np.polyfit(points, phase, 1, w=size[:end]), points)
