@@ -80,6 +80,15 @@ def test_a_series_of_echoes_is_stacked():
     np.testing.assert_allclose(np.divide(heights[1:], heights[:-1]), np.exp(-0.5))
 
 
+def test_a_series_shows_the_plane_that_has_signal():
+    """In a saturation recovery the first plane is empty."""
+    planes = [sb.Schedule([0, 2.0], pseudo=True), sb.uniform(8, 1e-3), sb.uniform(16, 1e-3)]
+    recovery = sb.Peaks([1, -1], [[0, 100, 200]] * 2, [[0, 30, 30], [1, 30, 30]])
+    figure = sb.plot.spectrum(sb.signal(recovery, sb.Acquisition(planes)), sb.Acquisition(planes))
+    assert "the plane at F1 = 2 s" in figure.get_suptitle()
+    assert figure.axes[0].collections
+
+
 def test_correlation():
     bound = sb.crlb(PEAKS, ACQ)
     axes = sb.plot.correlation(bound, "amplitude", "decay").axes[0]
@@ -128,6 +137,9 @@ def test_what_cannot_be_drawn_is_named():
         sb.plot.spectrum(np.ones(3), ACQ)
     with pytest.raises(ValueError, match="no selected parameter is free"):
         sb.plot.correlation(sb.crlb(PEAKS.fix("phase"), ACQ), "phase")
+    for name in set(sb.plot.__all__) - {"spectrum"}:
+        with pytest.raises(TypeError, match=r"as from .*, not a Peaks"):
+            getattr(sb.plot, name)(PEAKS)
 
 
 @pytest.mark.parametrize("last", [0.03, 0.1, 0.6, 2, 2000])

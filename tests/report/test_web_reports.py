@@ -90,6 +90,21 @@ def test_contours_and_slices_lie_on_the_peaks(fit, path):
             assert rest == pytest.approx(y, abs=2e-3 * y.max())
 
 
+def test_the_errors_of_widths_are_in_hz_as_in_the_table(fit, path):
+    figures = Report(path, fit).part("figures", "ul")
+    shown = re.search(r"± ([\d.]+) Hz</b> width F1", figures)[1]
+    assert float(shown) == pytest.approx(np.median(fit.std["decay"][:, 0]) / np.pi, rel=0.05)
+
+
+def test_a_long_sweep_over_decades_keeps_its_small_values(path):
+    grid = sb.crlb_map(ONE, LINE, {"sigma": (sigmas := np.geomspace(1e-4, 1e4, 120))})
+    chart = Report(path, grid).charts[0]
+    x, y = trace(chart, "")
+    assert chart["layout"]["xaxis"]["type"] == "log"
+    assert x == pytest.approx(sigmas)
+    assert y / y[0] == pytest.approx(sigmas / sigmas[0])
+
+
 def test_a_wrong_fit_leads_with_its_doubts(path):
     data = sb.simulate(sb.Peaks(5.0, 100.0, 10.0, coupling=[[30.0]]), LINE, seed=1)
     report = Report(path, sb.fit(sb.Peaks(5.0, 100.0, 10.0), LINE, data))
@@ -117,11 +132,12 @@ def test_a_metabolite_shows_its_own_line(path):
     acq = sb.Acquisition(sb.uniform(512, 1e-3), sigma=0.5, mhz=127.8, carrier_ppm=4.65)
     lines = {"NAA": [(3, 0, acq.hz(2.008))], "Cr": [(3, 0, acq.hz(3.027))]}
     basis = sb.Basis.from_lines(lines, acq)
-    fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
+    fid = sb.simulate(sb.in_vivo(basis, acq, {"NAA": 12, "Cr": 8, "MM09": 2}, 5), acq, seed=1)
     report = Report(path, sb.quantify(fid, acq, basis))
     x, y = trace(report.details["Cr"][0], "Cr")
     assert x[y.argmax()] == pytest.approx(3.027, abs=0.01)
     assert "no water reference" in report.answer
+    assert "too high" in report.doubts
 
 
 def test_a_plan_shows_its_points_and_its_warning(path):
@@ -288,6 +304,11 @@ def test_in_a_browser_a_fit_zooms_sorts_and_shows_slices(fit, visit):
     page.mouse.up()
     high, low = plot.evaluate("(plot) => plot.layout.xaxis.range")
     assert 8.4 < low < PPM[0, 1] < high < 8.6
+
+    far = {"xaxis.range": [99, 0], "yaxis.range": [9e3, 0]}  # where the labels would overlap
+    plot.evaluate("(plot, ranges) => Plotly.relayout(plot, ranges).then(() => {})", far)
+    page.locator("#charts .textpoint").nth(1).wait_for(state="detached")
+    assert page.locator("#charts .textpoint").all_text_contents() == MARKUP[:1]
 
 
 def test_in_a_browser_the_names_of_schedules_stay_text(visit):

@@ -123,7 +123,7 @@ class _Linearised:
             amplitudes[signals.metabolite & (weight[amplitudes] > 0)],
         ]
         self.axes = [axis for axis, each in enumerate(members) if len(each)]
-        # With the amplitudes last, the trailing block of a Cholesky factor is that of their own problem.
+        # With the amplitudes last, the last block of a Cholesky factor is their own problem's.
         last = np.append(amplitudes[signals.follower], amplitudes[~signals.follower])
         kept = np.append(np.setdiff1d(np.concatenate(members), last), last)
         rest = np.setdiff1d(np.arange(problem.size), kept)

@@ -56,11 +56,8 @@ def doubts_of(q: Concentrations, found: Fitted, share: float) -> Iterator[str]:
 
 def cautions_of(q: Concentrations, share: float) -> list[str]:
     """What is worth a note, and no warning."""
-    return (
-        [_overestimate(share)]
-        if share > _NOTED_SHARE and _overestimate(share) not in q.doubts
-        else []
-    )
+    sentence = _overestimate(share)
+    return [sentence] if share > _NOTED_SHARE and sentence not in q.doubts else []
 
 
 def _overestimate(share: float) -> str:

@@ -14,6 +14,7 @@ from spinbound.plot.canvas import (
     MOST_IN_LEGEND,
     by_kind,
     captions,
+    check_kind,
     check_panels,
     chosen,
     literal,
@@ -37,6 +38,7 @@ def correlation(result: Bound, *selectors: str) -> Figure:
     >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
     >>> figure = sb.plot.correlation(sb.crlb(peak, acq))
     """
+    check_kind(result, Bound, "crlb or fit")
     model = result.model
     order = {name: place for place, name in enumerate(model._layout.names)}
     places = np.array([order[name] for name in result.names], np.int64)
@@ -78,6 +80,7 @@ def bound_map(grid: BoundMap, *selectors: str) -> Figure:
     >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
     >>> figure = sb.plot.bound_map(sb.crlb_map(peak, acq, {"decay": [10, 20, 40]}))
     """
+    check_kind(grid, BoundMap, "crlb_map")
     if len(grid.shape) > 2:
         raise ValueError(f"a picture shows one or two sweeps, and this map has {len(grid.shape)}")
     places = chosen(grid.model, selectors, grid._std[(0,) * len(grid.shape)])
@@ -89,12 +92,12 @@ def bound_map(grid: BoundMap, *selectors: str) -> Figure:
 def _curves(grid: BoundMap, std: dict[int, Any]) -> Figure:
     kinds = by_kind(grid.model, np.array(list(std)))
     figure, all_axes = panels(len(kinds))
-    x, name, scale = _axis(grid._sweeps[0])
+    x, name, scale = sweep_axis(grid._sweeps[0])
     order = np.argsort(x)
     for axes, (kind, members) in zip(all_axes, kinds.items(), strict=True):
         marker = "." if len(x) <= 30 else ""
         lines = [axes.plot(x[order], std[place][order], marker=marker)[0] for place, _ in members]
-        axes.set(xlabel=name, ylabel=f"std of {kind}", xscale=scale)
+        axes.set(xlabel=literal(name), ylabel=f"std of {kind}", xscale=scale)
         if any(std[place].count() for place, _ in members):
             axes.set_yscale("log")
         else:
@@ -108,11 +111,11 @@ def _curves(grid: BoundMap, std: dict[int, Any]) -> Figure:
 def _images(grid: BoundMap, std: dict[int, Any]) -> Figure:
     check_panels(len(std))
     figure, all_axes = panels(len(std))
-    (x, x_name, x_scale), (y, y_name, y_scale) = map(_axis, grid._sweeps)
+    (x, x_name, x_scale), (y, y_name, y_scale) = map(sweep_axis, grid._sweeps)
     across, up = np.argsort(x), np.argsort(y)
     spelled = captions(grid.model)
     for axes, (place, values) in zip(all_axes, std.items(), strict=True):
-        axes.set(xlabel=x_name, ylabel=y_name, xscale=x_scale, yscale=y_scale)
+        axes.set(xlabel=literal(x_name), ylabel=literal(y_name), xscale=x_scale, yscale=y_scale)
         axes.set_facecolor(_UNDETERMINED)
         axes.set_title(spelled[place] + (" (grey: inf)" if values.mask.any() else ""), fontsize=10)
         if not values.count():
@@ -134,16 +137,16 @@ def _images(grid: BoundMap, std: dict[int, Any]) -> Figure:
     return figure
 
 
-def _axis(sweep: Sweep) -> tuple[Floats, str, str]:
+def sweep_axis(sweep: Sweep) -> tuple[Floats, str, str]:
     """A sweep's positions, caption and scale, which is logarithmic if its steps are."""
     values = sweep.values
     if values.ndim > 1:
-        return np.arange(len(values), dtype=np.float64), literal(f"{sweep.key}, index"), "linear"
+        return np.arange(len(values), dtype=np.float64), f"{sweep.key}, index", "linear"
     even = values.min() <= 0 or len(values) < 3
     if not even:
         even = _unevenness(np.sort(values)) <= _unevenness(np.log(np.sort(values)))
     name = f"{sweep.key} ({sweep.unit})" if sweep.unit else sweep.key
-    return values, literal(name), "linear" if even else "log"
+    return values, name, "linear" if even else "log"
 
 
 def _unevenness(values: Floats) -> float:

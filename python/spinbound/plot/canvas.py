@@ -84,6 +84,12 @@ def by_kind(model: Model, places: Ints) -> dict[str, list[tuple[int, str]]]:
     return kinds
 
 
+def check_kind(result: object, kind: type, source: str) -> None:
+    """Refuse what a picture cannot show. `source` says where the right thing comes from."""
+    if not isinstance(result, kind):
+        raise TypeError(f"give a {kind.__name__}, as from {source}, not a {type(result).__name__}")
+
+
 def check_panels(number: int) -> None:
     """Refuse more panels than can be read."""
     if number > _MOST_PANELS:

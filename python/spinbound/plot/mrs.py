@@ -8,13 +8,15 @@ import numpy as np
 
 from spinbound._checks import Bools, Complexes, Floats
 from spinbound.models.signal import signal
+from spinbound.mrs.axis import absorption
 from spinbound.mrs.result import Quantification
 from spinbound.mrs.tissue import Tissue
-from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL, literal, subplots
+from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL, check_kind, literal, subplots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BACKGROUND = "baseline, macromolecules and lipids"
 _MOST_TRACES = 12
 
 
@@ -31,11 +33,8 @@ class Traces(NamedTuple):
 
 def traces(result: Quantification) -> Traces:
     """Return the curves that pictures and reports show."""
-    signals, acquisition, tissue = (
-        result._signals,
-        result.acquisition,
-        cast(Tissue, result.model.model),
-    )
+    signals, acquisition = result._signals, result.acquisition
+    tissue = cast(Tissue, result.model.model)
     bins = signals.bins[np.argsort(signals.hz[signals.bins])]
     hz = np.linspace(signals.hz[bins[0]], signals.hz[bins[-1]], 2 * len(bins) - 1)
     ppm = acquisition.ppm(hz - (signals.scale.offset if signals.scale else 0.0))
@@ -45,19 +44,16 @@ def traces(result: Quantification) -> Traces:
         return np.asarray(np.fft.fft(fid, 2 * len(fid))[places].real)
 
     def part(flags: Bools) -> Floats:
-        fid = signal(tissue._only(flags), acquisition)
-        return curve(fid) - float(fid[0].real) / 2
+        return np.asarray(absorption(signal(tissue._only(flags), acquisition), 2)[places])
 
+    whole, lines = signal(result.model, acquisition), signal(tissue, acquisition)
     # What lies outside the region leaks between its points, so the residual is cut to it first.
-    rest = np.fft.fft(result.residual) * np.isin(np.arange(len(signals.hz)), bins)
-    residual, whole = curve(np.fft.ifft(rest)), curve(signal(result.model, acquisition))
-    own = {
-        n: part(np.array(signals.labels) == n) for n in np.array(signals.labels)[signals.metabolite]
-    }
-    below = curve(signal(result.model, acquisition) - signal(tissue, acquisition))
-    below += signal(tissue, acquisition)[0].real / 2  # which `part` takes off
-    broad = None if signals.metabolite.all() else below + part(~signals.metabolite)
-    return Traces(ppm, whole, residual, below, broad, own)
+    residual = curve(signals.within_region(result.residual))
+    labels = np.array(signals.labels)
+    own = {name: part(labels == name) for name in labels[signals.metabolite]}
+    baseline = curve(whole) - absorption(lines, 2)[places]
+    broad = None if signals.metabolite.all() else baseline + part(~signals.metabolite)
+    return Traces(ppm, curve(whole), residual, baseline, broad, own)
 
 
 def quantification(result: Quantification) -> Figure:
@@ -70,8 +66,7 @@ def quantification(result: Quantification) -> Figure:
     >>> fid = sb.simulate(sb.in_vivo(basis, acq, [12, 8], linewidth=5), acq, seed=1)
     >>> figure = sb.plot.quantification(sb.quantify(fid, acq, basis))
     """
-    if not isinstance(result, Quantification):
-        raise TypeError(f"result must be what quantify returns, not a {type(result).__name__}")
+    check_kind(result, Quantification, "quantify")
     ppm, whole, residual, below, broad, own = traces(result)
     figure, (top, main, parts) = subplots(3, 1, (9, 8.5), sharex=True, height_ratios=[1, 4, 4])
     top.plot(ppm, residual, color=RESIDUAL, linewidth=0.6)
@@ -84,7 +79,7 @@ def quantification(result: Quantification) -> Figure:
     main.plot(ppm, whole + residual, color=DATA, linewidth=0.7, label="data")
     main.plot(ppm, whole, color=MODEL, linewidth=0.9, label="fit")
     if broad is not None:
-        main.plot(ppm, broad, color=NEGATIVE, linewidth=0.9, label="with macromolecules and lipids")
+        main.plot(ppm, broad, color=NEGATIVE, linewidth=0.9, label=BACKGROUND)
     main.plot(ppm, below, color="grey", linewidth=0.9, linestyle="--", label="baseline")
     main.legend(loc="upper right", fontsize=8)
     main.set_ylabel("real part")

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spinbound._checks import Floats
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.problem import as_acquisitions
 from spinbound.planning.compare import Comparison
-from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
+from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, check_kind, literal, subplots
 from spinbound.spectra.point_spread import point_spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Range = tuple[float, float] | None
 
 
 def schedule(schedule: Schedule) -> Figure:
@@ -25,8 +28,7 @@ def schedule(schedule: Schedule) -> Figure:
     --------
     >>> figure = sb.plot.schedule(sb.poisson_gap(32, 128, 1e-3, seed=1))
     """
-    if not isinstance(schedule, Schedule):
-        raise TypeError(f"give a Schedule, such as plan.schedule, not {schedule!r:.60}")
+    check_kind(schedule, Schedule, "plan.schedule")
     return _draw({"": schedule})
 
 
@@ -39,6 +41,7 @@ def comparison(result: Comparison) -> Figure:
     >>> acq = sb.Acquisition([sb.uniform(32, 2e-3), sb.uniform(64, 1e-3)], sigma=0.1)
     >>> figure = sb.plot.comparison(sb.compare(peak, acq, 8, "decay[:,0]", max_sidelobe=1))
     """
+    check_kind(result, Comparison, "compare")
     schedules = {}
     for name, acquisition in result.acquisitions.items():
         caption = f"{name}: gain {result.gain[name]:.2f}"
@@ -46,15 +49,27 @@ def comparison(result: Comparison) -> Figure:
     return _draw(schedules)
 
 
+def point_axes(schedule: Schedule, on_grid: bool = True) -> tuple[Floats, list[str], list[Range]]:
+    """Return the points' places, and each axis's caption and range: the whole of any grid."""
+    places, names, ranges = schedule.times.copy(), [], []
+    for r, pseudo in enumerate(schedule.pseudo):
+        unit, ends = "delay (s)" if pseudo else "time (s)", None
+        if on_grid and schedule.increments is not None and schedule.grid and not pseudo:
+            places[:, r], size = schedule.increments[:, r], schedule.grid[r]
+            unit, ends = "increment", (-0.02 * size - 0.5, 1.02 * size - 0.5)
+        names.append(f"F{r + 1} {unit}")
+        ranges.append(ends)
+    return places, names, ranges
+
+
 def _draw(schedules: dict[str, Schedule]) -> Figure:
     first = next(iter(schedules.values()))
     columns = 1 if all(first.pseudo) else 2
     height = (3.2 if first.ndim > 1 else 1.4) * len(schedules) + (2 if len(schedules) == 1 else 0.8)
     figure, axes = subplots(len(schedules), columns, (5 * columns + 1, height), sharex="col")
+    on_grid = all(each.grid for each in schedules.values())
     for row, (name, each) in zip(axes.reshape(-1, columns), schedules.items(), strict=True):
-        _points(
-            figure, row[0], each[each.scans > 0], on_grid=all(s.grid for s in schedules.values())
-        )
+        _points(figure, row[0], each[each.scans > 0], on_grid)
         row[0].set_title(literal(name), fontsize=10, loc="left")
         if columns == 2:
             _point_spread(figure, row[1], each)
@@ -64,9 +79,7 @@ def _draw(schedules: dict[str, Schedule]) -> Figure:
 
 
 def _points(figure: Figure, axes: Any, schedule: Schedule, on_grid: bool) -> None:
-    increments = schedule.increments if on_grid and not any(schedule.pseudo) else None
-    places = schedule.times if increments is None else increments
-    unit = "time (s)" if increments is None else "increment"
+    places, names, ranges = point_axes(schedule, on_grid)
     if schedule.ndim == 1:
         axes.vlines(places[:, 0], 0, schedule.scans, color=RESIDUAL, linewidth=0.8)
         axes.plot(places[:, 0], schedule.scans, ".", color=RESIDUAL, markersize=4)
@@ -78,11 +91,11 @@ def _points(figure: Figure, axes: Any, schedule: Schedule, on_grid: bool) -> Non
         dots = axes.scatter(places[:, 0], places[:, 1], c=colour, s=8, linewidths=0)
         if varied:
             figure.colorbar(dots, ax=axes, label="scans")
-        axes.set_ylabel(f"F2 {unit}")
-    axes.set_xlabel(f"F1 {unit}")
-    if increments is not None and schedule.grid is not None:
-        for set_limits, size in zip((axes.set_xlim, axes.set_ylim), schedule.grid, strict=False):
-            set_limits(-0.02 * size - 0.5, 1.02 * size - 0.5)
+        axes.set_ylabel(names[1])
+    axes.set_xlabel(names[0])
+    for set_limits, ends in zip((axes.set_xlim, axes.set_ylim), ranges, strict=False):
+        if ends:
+            set_limits(*ends)
 
 
 def _point_spread(figure: Figure, axes: Any, schedule: Schedule) -> None:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spinbound._checks import listing
-from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, literal, subplots
+from spinbound._checks import Floats, listing
+from spinbound.plot.canvas import DATA, MODEL, RESIDUAL, check_kind, literal, subplots
 from spinbound.series.result import Series
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 400
 _OFF_RESONANCE = 1e4  # Hz. A CEST run's reference plane lies beyond, and would squash the profile
-_VARIABLES = {"diffusion": "gradient", "free": "value"}
 
 
 def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
@@ -31,6 +30,7 @@ def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
     >>> data = sb.simulate(sb.Peaks(1, [[0, 120]], [[8, 20]]), acq, seed=1)
     >>> figure = sb.plot.curves(sb.fit_series(None, acq, data))
     """
+    check_kind(series, Series, "fit_series")
     names = series.labels if labels is None else [labels] if isinstance(labels, str) else labels
     if unknown := [name for name in names if name not in series.labels]:
         raise ValueError(f"there is no peak {listing(unknown)}: there are {listing(series.labels)}")
@@ -73,7 +73,7 @@ def curves(series: Series, labels: Sequence[str] | None = None) -> Figure:
         below.plot(x, misses[k], ".", color=RESIDUAL)
         below.set_xlim(top.get_xlim())
         below.tick_params(labelsize=7)
-    figure.supxlabel(_VARIABLES.get(series.law, "delay (s)"), size=10)
+    figure.supxlabel(variable_of(series), size=10)
     name = "relative intensity" + ("" if free else "\nand residual/error")
     figure.supylabel(name, size=10, x=0.1 / width)
     return figure
@@ -89,11 +89,10 @@ def rates(series: Series) -> Figure:
     >>> data = sb.simulate(sb.Peaks(1, [[0, 120]], [[8, 20]]), acq, seed=1)
     >>> figure = sb.plot.rates(sb.fit_series(None, acq, data))
     """
+    check_kind(series, Series, "fit_series")
     if series.law == "free":
         raise ValueError('a series with the law "free" has no rates: draw its curves')
-    numbers = [found[0] for label in series.labels if (found := re.search(r"\d+", label))]
-    numbered = len(numbers) == len(series.labels)
-    places = np.array(numbers, float) if numbered else np.arange(len(series.labels)) + 1.0
+    places, caption = sequence_axis(series)
     figure, (axes,) = subplots(1, 1, (8.0, 3.4))
     fitted = np.isfinite(series.rate)
     for shown, colour, label in (
@@ -105,6 +104,19 @@ def rates(series: Series) -> Figure:
             axes.errorbar(*values, fmt="o", markersize=4, color=colour, label=label)
     if series.deviates.any():
         axes.legend()
-    axes.set_xlabel("residue or peak" if numbered else "peak")
+    axes.set_xlabel(caption)
     axes.set_ylabel(f"rate ({series._law.unit})")
     return figure
+
+
+def variable_of(series: Series) -> str:
+    """Return the caption of what differs between the planes."""
+    return {"diffusion": "gradient", "free": "value"}.get(series.law, "delay (s)")
+
+
+def sequence_axis(series: Series) -> tuple[Floats, str]:
+    """Return each peak's place, by the first number in its label if all have one, and a caption."""
+    numbers = [found[0] for label in series.labels if (found := re.search(r"\d+", label))]
+    if len(numbers) == len(series.labels):
+        return np.array(numbers, np.float64), "residue or peak"
+    return np.arange(1, len(series.labels) + 1, dtype=np.float64), "peak"

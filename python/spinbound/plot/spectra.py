@@ -37,8 +37,8 @@ def spectrum(
     """Return a figure of a `Fit`, or of data and any model, processed as by `write_spectrum`.
 
     One dimension gives curves, two give contours, and three give their projections. A series shows
-    a few of its curves, or its first plane. Peaks are marked, and named where there is room. The
-    axes span `region`, in Hz as for `relax`; by default a fit's own, or else the model's peaks.
+    a few of its curves, or its strongest plane. Peaks are marked, and named where there is room.
+    The axes span `region`, in Hz as for `relax`; by default a fit's own, or else the peaks.
 
     Examples
     --------
@@ -60,9 +60,29 @@ def draw(spectra: Spectra, region: Region | None) -> Figure:
     return _contours(spectra)
 
 
-def _layers(spectra: Spectra) -> dict[str, Floats]:
+def layers_of(spectra: Spectra) -> dict[str, Floats]:
+    """Return the data's spectrum, and those of any model and its residual."""
     layers = {"data": spectra.data, "model": spectra.model, "residual": spectra.residual}
     return {name: values for name, values in layers.items() if values is not None}
+
+
+def strongest_plane(spectra: Spectra) -> tuple[tuple[Any, ...], list[str]]:
+    """Return the index of a series' plane with the most signal, and words that say which it is."""
+    spectral = tuple(r for r, axis in enumerate(spectra.axes) if not axis.series)
+    power = np.sum((spectra.data * spectra.fitted) ** 2, spectral, keepdims=True)
+    pairs = list(zip(spectra.axes, np.unravel_index(power.argmax(), power.shape), strict=True))
+    words = [f"the plane at {a.name} = {a.values[i]:.4g} s" for a, i in pairs if a.series]
+    return tuple(i if axis.series else slice(None) for axis, i in pairs), words
+
+
+def remarks_on(spectra: Spectra) -> list[str]:
+    """Return words that say how the spectra were made."""
+    words = ["magnitude" if spectra.phasing is None else "absorption"]
+    if spectra.sampled < 1:
+        words.append(f"reconstructed from {spectra.sampled:.0%} of the grid")
+    if spectra.doubted:
+        words[-1] += f" without {plural(len(spectra.doubted), 'doubtful line')}"
+    return words
 
 
 def _trimmed(spectra: Spectra, region: Region | None) -> Spectra:
@@ -83,7 +103,7 @@ def _trimmed(spectra: Spectra, region: Region | None) -> Spectra:
                 cut = slice(max(int(places.min() - margin), 0), int(places.max() + margin) + 2)
         axes.append(axis._replace(hz=axis.hz[cut]))
         cuts.append(cut)
-    layers: dict[str, Any] = {name: each[tuple(cuts)] for name, each in _layers(spectra).items()}
+    layers: dict[str, Any] = {name: each[tuple(cuts)] for name, each in layers_of(spectra).items()}
     labels = [label for label, kept in zip(spectra.labels, shown, strict=True) if kept]
     layers |= {"peaks": spectra.peaks[shown], "labels": labels, "fitted": spectra.fitted[cuts[-1]]}
     return spectra._replace(axes=axes, **layers)
@@ -109,11 +129,7 @@ def _shade(axes: Any, x: Floats, fitted: Bools) -> None:
 
 def _finish(figure: Figure, spectra: Spectra, words: list[str], named: list[Any]) -> Figure:
     """Name the peaks, which needs the layout done, and say how the spectra were made."""
-    if spectra.sampled < 1:
-        words.insert(1, f"reconstructed from {spectra.sampled:.0%} of the grid")
-    if spectra.doubted:
-        words.insert(2, f"without {plural(len(spectra.doubted), 'doubtful line')}")
-    title = figure.suptitle("; ".join(words), fontsize=9)
+    title = figure.suptitle("; ".join([*remarks_on(spectra), *words]), fontsize=9)
     if spectra.labels:
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         if crowded := min(name_marks(*each) for each in named):
@@ -126,7 +142,7 @@ def _curves(spectra: Spectra) -> Figure:
     delays = np.sum(np.meshgrid(*(each.hz for each in series), 0, indexing="ij"), axis=0).ravel()
     shown = np.unique(np.linspace(0, len(delays) - 1, _MOST_TRACES).round().astype(int))
     shown, x = np.argsort(delays, kind="stable")[shown], axis.values
-    curves = np.array([each.reshape(-1, len(x))[shown] for each in _layers(spectra).values()])
+    curves = np.array([each.reshape(-1, len(x))[shown] for each in layers_of(spectra).values()])
     # A series is stacked, with its shortest delay at the bottom.
     spans = np.ptp(curves[..., spectra.fitted].reshape(len(curves), -1), axis=1)
     steps = np.array([0.25 * spans[0]] * 2 + [spans[-1]])[: len(curves)]
@@ -149,7 +165,7 @@ def _curves(spectra: Spectra) -> Figure:
         named.append((axes[0], marks, names, RESIDUAL, True))
     for each in axes:
         _shade(each, x, spectra.fitted)
-    words = ["magnitude" if spectra.phasing is None else "absorption"]
+    words = []
     if len(delays) > 1:
         words.append(f"{len(shown)} of {len(delays)} FIDs, the shortest delay lowest")
     axes[0].set_ylabel("height")
@@ -159,8 +175,8 @@ def _curves(spectra: Spectra) -> Figure:
 
 def _contours(spectra: Spectra) -> Figure:
     spectral = [r for r, axis in enumerate(spectra.axes) if not axis.series]
-    first = tuple(axis.hz.argmin() if axis.series else slice(None) for axis in spectra.axes)
-    layers = {name: each[first] * spectra.fitted for name, each in _layers(spectra).items()}
+    shown, words = strongest_plane(spectra)
+    layers = {name: each[shown] * spectra.fitted for name, each in layers_of(spectra).items()}
     views = [(r, spectral[-1]) for r in spectral[-2::-1]]
     views += [(spectral[0], spectral[1])] if len(spectral) == 3 else []
     levels = _levels(layers.get("model", layers["data"]), spectra.noise, len(spectral) > 2)
@@ -189,9 +205,8 @@ def _contours(spectra: Spectra) -> Figure:
             axes.set(title=name, xlabel=literal(spectra.axes[across].caption))
             axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         row[0].set_ylabel(literal(spectra.axes[up].caption))
-    words = ["magnitude" if spectra.phasing is None else "absorption, green below zero"]
+    words += ["green below zero"] * (spectra.phasing is not None)
     words += ["projections of the tallest points"] * (len(spectral) > 2)
-    words += [f"at {a.hz.min():.4g} s in {a.name}" for a in spectra.axes if a.series]
     words += ["the same contours in each panel"] * (not alone)
     return _finish(figure, spectra, words, named)
 

@@ -8,7 +8,16 @@ import numpy as np
 
 from spinbound._checks import Floats
 from spinbound.montecarlo.study import MonteCarlo
-from spinbound.plot.canvas import DATA, MODEL, MOST_IN_LEGEND, by_kind, chosen, panels, plain_ticks
+from spinbound.plot.canvas import (
+    DATA,
+    MODEL,
+    MOST_IN_LEGEND,
+    by_kind,
+    check_kind,
+    chosen,
+    panels,
+    plain_ticks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +33,7 @@ def monte_carlo(result: MonteCarlo, *selectors: str) -> Figure:
     >>> peak, acq = sb.Peaks(1, 120, 20), sb.Acquisition(sb.uniform(256, 1e-3), sigma=0.1)
     >>> figure = sb.plot.monte_carlo(sb.monte_carlo(peak, acq, runs=50, seed=1))
     """
+    check_kind(result, MonteCarlo, "monte_carlo")
     bound, error = np.sqrt(result._bound), np.sqrt(result._mse)
     usable = np.where(np.isnan(error).all(axis=0), 0.0, bound[0])
     kinds = by_kind(result.model, chosen(result.model, selectors, usable))

@@ -9,7 +9,7 @@ import textwrap
 import unicodedata
 from typing import TYPE_CHECKING, NamedTuple
 
-from spinbound.report.rounding import significant, to_error
+from spinbound.report.rounding import percent, significant, to_error
 
 if TYPE_CHECKING:
     from spinbound.report.table import Cell, Column, Table
@@ -155,7 +155,7 @@ def _text(cell: Cell, column: Column, error: Cell) -> str:
     if cell in column.words:
         return column.words[cell]
     if column.style == "percent" and math.isfinite(cell):
-        return significant(100 * cell, column.digits) + "%"
+        return percent(cell, column.digits)
     if isinstance(cell, int):
         return str(cell)
     if column.style == "error":

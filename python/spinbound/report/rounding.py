@@ -29,6 +29,16 @@ def to_error(value: float, error: float) -> str:
     return _to_place(value, place)
 
 
+def plus_minus(value: float, error: float) -> str:
+    """Spell a value with its error, as in "12.30 ± 0.45"."""
+    return f"{to_error(value, error)} ± {significant(error, 2)}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """Spell a fraction as a percentage."""
+    return f"{significant(100 * share, digits)}%"
+
+
 def _power(value: float, digits: int) -> int:
     """The power of ten of the first digit, after rounding: 0.0996 to two digits has -1."""
     return int(f"{value:.{digits - 1}e}".partition("e")[2])

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinbound._checks import Floats
+
 Trace = dict[str, Any]
 
 _TEXT_KEYS = ("text", "name", "ticktext", "hovertext")  # where Plotly reads its own markup
-_RESOLUTION = 1e-5  # of an array's range: finer than any zoom needs, and short to spell
 
 
 class Chart(NamedTuple):
@@ -66,13 +67,15 @@ def image(x: ArrayLike, y: ArrayLike, z: ArrayLike, **more: Any) -> Trace:
 
 
 def jsonable(value: Any, is_text: bool = False) -> Any:
-    """Return lists and dicts only, with text escaped, arrays rounded, and null for NaN or inf."""
+    """Return lists and dicts only, with text escaped, and null for NaN or inf."""
     if isinstance(value, Chart):
         return jsonable(value._asdict())
     if isinstance(value, Mapping):
         return {key: jsonable(each, key in _TEXT_KEYS) for key, each in value.items()}
     if isinstance(value, np.ndarray):
-        return _rounded(value) if value.dtype.kind == "f" else jsonable(value.tolist(), is_text)
+        if value.dtype.kind == "f":
+            return np.where(np.isfinite(value), value, np.array(None)).tolist()
+        return jsonable(value.tolist(), is_text)
     if isinstance(value, list | tuple):
         return [jsonable(each, is_text) for each in value]
     if isinstance(value, str):
@@ -81,9 +84,11 @@ def jsonable(value: Any, is_text: bool = False) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _rounded(array: Any) -> Any:
-    finite = np.isfinite(array)
-    values = np.where(finite, array, 0).astype(np.float64)
-    if array.size > 100 and finite.any() and (span := np.ptp(values[finite])):
-        values = values.round(-math.floor(math.log10(span * _RESOLUTION)))
-    return np.where(finite, values, np.array(None)).tolist()
+def rounded(values: Floats, digits: int = 6) -> Floats:
+    """Keep so many digits of an array's range, for a small file. It suits only a linear axis."""
+    span = np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
+    return (
+        values.astype(np.float64).round(digits - 1 - math.floor(math.log10(span)))
+        if span
+        else values
+    )

@@ -12,9 +12,10 @@ from spinbound.models.problem import as_acquisitions
 from spinbound.planning.compare import Comparison
 from spinbound.planning.plan import Plan, concerns
 from spinbound.plot.canvas import DATA, MODEL, RESIDUAL
+from spinbound.plot.schedules import point_axes
 from spinbound.series.plan import SeriesPlan
 from spinbound.spectra.point_spread import PointSpread, point_spread
-from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, image, line
+from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, image, line, rounded
 from spinbound.webpage.fits import of_bound
 from spinbound.webpage.page import Details, Page
 
@@ -50,10 +51,10 @@ def of_comparison(result: Comparison) -> Page:
     """Each schedule's gain, and on a click its points."""
     gain, sidelobe = result.gain, result.sidelobe
     names = list(gain)
-    designed, usual = names[-1], max(names[:4], key=lambda name: gain[name])
+    designed, usual = names[-1], max(names[1:4], key=lambda name: gain[name])
     answer = (
         f"The {designed} schedule gains {gain[designed]:.2f} in variance over uniform sampling. "
-        f"The best of the usual ones is {usual}, with {gain[usual]:.2f}."
+        f"The best of the usual sparse ones is {usual}, with {gain[usual]:.2f}."
     )
     page = Page(answer, [result.table()], concerns(result.plan))
     page.doubts += _no_gain(gain[designed], "even sampling")
@@ -93,13 +94,9 @@ def of_series_plan(plan: SeriesPlan) -> Page:
 
 def schedule_charts(schedule: Schedule) -> list[Chart]:
     """Where the scans go and, where the signal oscillates, what that does to a line."""
-    axes, names = list(schedule.times.T), []
-    for r, pseudo in enumerate(schedule.pseudo):
-        if on_grid := schedule.increments is not None and not pseudo:
-            axes[r] = np.asarray(schedule.increments)[:, r]
-        names.append(
-            f"F{r + 1} {'delay (s)' if pseudo else 'increment' if on_grid else 'time (s)'}"
-        )
+    places, names, ranges = point_axes(schedule)
+    axes = places.T
+    across, *others = (axis(n, range=ends) for n, ends in zip(names, ranges, strict=True))
     if schedule.ndim == 1:
         stems = np.outer(schedule.scans, [0, 1, np.nan]).ravel()
         traces = [line("", np.repeat(axes[0], 3), stems, RESIDUAL, hoverinfo="skip")]
@@ -107,20 +104,20 @@ def schedule_charts(schedule: Schedule) -> list[Chart]:
         up = axis("scans", rangemode="tozero")
     else:
         scans = [f"{x:g} scans" for x in schedule.scans]
-        traces, up = [dots("", axes[0], axes[1], RESIDUAL, hovertext=scans)], axis(names[1])
+        traces, up = [dots("", axes[0], axes[1], RESIDUAL, hovertext=scans)], others[0]
         if np.ptp(schedule.scans):
             traces[0]["marker"] |= {"color": schedule.scans, "colorscale": "Viridis"}
             traces[0]["marker"]["colorbar"] = {"title": {"text": "scans"}, "thickness": 12}
     height = 220 if schedule.ndim == 1 else 360
-    charts = [chart("The points to measure", traces, names[0], up, height, showlegend=False)]
+    charts = [chart("The points to measure", traces, across, up, height, showlegend=False)]
     return charts if all(schedule.pseudo) else [*charts, point_spread_chart(point_spread(schedule))]
 
 
 def point_spread_chart(function: PointSpread) -> Chart:
     """A curve, or a picture of the first two dimensions that keeps each pixel's largest value."""
-    caption = f"The point spread: its largest sidelobe is {function.sidelobe:.2f}"
+    caption = f"Point spread, sidelobe {function.sidelobe:.2f}"
     if len(offsets := list(function.frequency)) == 1:
-        curve = line("", offsets[0], function.magnitude, DATA)
+        curve = line("", rounded(offsets[0]), rounded(function.magnitude), DATA)
         return chart(caption, [curve], "offset (Hz)", "", 220)
     plane = function.magnitude.max(axis=tuple(range(2, len(offsets))))
     for r in range(2):

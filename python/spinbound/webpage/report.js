@@ -58,15 +58,28 @@ function addSlider(figure, plot, chart) {
   });
 }
 
-function showLabelsIfFew(plot) {
+// Labels the peaks in view if they are few, and passes over a label that would cover another.
+function showLabels(plot) {
   const place = plot.data.findIndex((trace) => trace.textposition && trace.customdata);
   if (place < 0) return;
-  const { x, y, mode } = plot.data[place];
-  const within = (value, [a, b]) => (value - a) * (value - b) <= 0;
-  const { xaxis, yaxis } = plot.layout;
-  const count = x.filter((_, i) => within(x[i], xaxis.range) && within(y[i], yaxis.range)).length;
-  const wanted = count <= MOST_LABELS ? "markers+text" : "markers";
-  if (wanted !== mode) Plotly.restyle(plot, { mode: wanted }, [place]);
+  const { x, y, hovertext, text } = plot.data[place];
+  const { xaxis, yaxis, height, margin } = plot.layout;
+  const share = (value, [a, b]) => (value - a) / (b - a);
+  const shown = hovertext.map((label, i) => ({ i, label, u: share(x[i], xaxis.range), v: share(y[i], yaxis.range) }))
+    .filter(({ u, v }) => Math.min(u, v) >= 0 && Math.max(u, v) <= 1);
+  const letter = 7 / (plot.clientWidth - margin.l - margin.r), line = 11 / (height - margin.t - margin.b);
+  const wanted = hovertext.map(() => ""), placed = [];
+  for (const own of shown.length <= MOST_LABELS ? shown : []) {
+    const covers = (other) => Math.abs(own.v - other.v) < line
+      && own.u < other.u + letter * other.label.length && other.u < own.u + letter * own.label.length;
+    if (!placed.some(covers)) {
+      placed.push(own);
+      wanted[own.i] = own.label;
+    }
+  }
+  if (wanted.some((label, i) => label !== (text?.[i] ?? ""))) {
+    Plotly.restyle(plot, { mode: "markers+text", text: [wanted] }, [place]);
+  }
 }
 
 async function draw(chart, parent) {
@@ -82,6 +95,7 @@ async function draw(chart, parent) {
     ...own,
     xaxis: { ...AXIS, ...own.xaxis },
     yaxis: { ...AXIS, ...own.yaxis },
+    ...(own.yaxis2 && { yaxis2: { ...AXIS, ...own.yaxis2 } }),
   };
   const traces = chart.traces.map((t) => ({ ...t, ...(t.meta && fromLevel(t, own.meta.first)) }));
   if (own.meta) addSlider(figure, plot, chart);
@@ -89,8 +103,8 @@ async function draw(chart, parent) {
     responsive: true, displaylogo: false, modeBarButtons: BUTTONS, typesetMath: false,
     doubleClick: "reset", showTips: false,
   });
-  showLabelsIfFew(plot);
-  plot.on("plotly_relayout", () => showLabelsIfFew(plot));
+  showLabels(plot);
+  plot.on("plotly_relayout", () => showLabels(plot));
   return plot;
 }
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from spinbound._checks import Floats, Ints
 from spinbound._optional import require
-from spinbound.fitting.display.spectra import Spectra
+from spinbound.fitting.display.spectra import Spectra, spectra_of
 from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL
+from spinbound.plot.spectra import layers_of, remarks_on, strongest_plane
 from spinbound.spectra.processing import SpectrumAxis
-from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, line
-from spinbound.webpage.page import Details
+from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, line, rounded
+from spinbound.webpage.page import Details, Page
 
 _STEP = 1.5  # from one contour to the next
 _LEVELS = 20
@@ -30,6 +31,15 @@ _STYLES += [("residual", "residual", sign, RESIDUAL) for sign in (1, -1)]
 _MODEL_STYLES = [("model", "model", sign, MODEL) for sign in (1, -1)]
 
 
+def spectra_or_note(page: Page, subject: Callable[[], tuple[Any, ...]]) -> Spectra | None:
+    """Return `spectra_of` the subject's arguments, or else say on the page why there are none."""
+    try:
+        return spectra_of(*subject())
+    except ValueError as error:
+        page.notes.append(f"no spectrum is drawn: {error}")
+        return None
+
+
 class SpectrumView:
     """Spectra of data, model and residual. Of a series it shows the strongest plane.
 
@@ -43,11 +53,9 @@ class SpectrumView:
             peaks = {f"{prefix}{k}": (label, k) for k, label in enumerate(spectra.labels)}
         self._keys, self._labels = list(peaks), [label for label, _ in peaks.values()]
         kept = [r for r, each in enumerate(spectra.axes) if not each.series]
-        power = np.sum(spectra.data**2, tuple(kept))
-        strongest = iter(np.unravel_index(power.argmax(), power.shape))
-        plane = tuple(next(strongest) if each.series else slice(None) for each in spectra.axes)
-        layers = {"data": spectra.data, "model": spectra.model, "residual": spectra.residual}
-        self._layers = {name: v[plane] for name, v in layers.items() if v is not None}
+        plane, which = strongest_plane(spectra)
+        self._layers = {name: values[plane] for name, values in layers_of(spectra).items()}
+        self._remarks = [*remarks_on(spectra), *which]
         self._axes, self._fitted = [spectra.axes[r] for r in kept], spectra.fitted
         self._hz = spectra.peaks[[row for _, row in peaks.values()]][:, kept]
         self._noise = spectra.noise
@@ -56,12 +64,6 @@ class SpectrumView:
         self._points: Ints = np.rint([each.points(hz) for each, hz in pairs]).astype(np.int64).T
         self._inside = ((self._points >= 0) & (self._points < self._layers["data"].shape)).all(1)
         self._heights = np.abs(self._layers["data"][tuple(self._points[self._inside].T)])
-        self._remarks = ["absorption" if spectra.phasing else "magnitude"]
-        if spectra.sampled < 1:
-            self._remarks.append(f"{spectra.sampled:.0%} sampled, and reconstructed")
-        for each, place in zip(spectra.axes, plane, strict=True):
-            if each.series:
-                self._remarks.append(f"the plane at {each.name} = {each.values[place]:.4g} s")
 
     def charts(self, subject: str) -> list[Chart]:
         """Curves in one dimension, contours in two, and in more a projection on each pair."""
@@ -95,7 +97,7 @@ class SpectrumView:
         part = slice(max(centre - reach * step, centre % step), centre + reach * step + 1, step)
         x = own.values[part]
         traces = [
-            line(name, x.round(5), _short(row[part]), colour)
+            line(name, rounded(x, 4), rounded(row[part], 4), colour)
             for (name, row), colour in zip(rows.items(), (DATA, MODEL, RESIDUAL), strict=False)
         ]
         at = float(own.scaled(self._hz[k, r]))
@@ -106,7 +108,7 @@ class SpectrumView:
     def _curves(self, caption: str) -> Chart:
         own, data = self._axes[0], self._layers["data"]
         traces = [
-            line(name, own.values, np.where(self._fitted, values, np.nan), colour)
+            line(name, own.values, rounded(np.where(self._fitted, values, np.nan)), colour)
             for (name, values), colour in zip(
                 self._layers.items(), (DATA, MODEL, RESIDUAL), strict=False
             )
@@ -145,7 +147,9 @@ class SpectrumView:
             starts = np.cumsum([0, *map(len, own)])
             if starts[-1]:
                 points = np.concatenate(own)
-                trace = line(name, points[:, 0], points[:, 1], colour, hoverinfo="skip")
+                trace = line(
+                    name, rounded(points[:, 0]), rounded(points[:, 1]), colour, hoverinfo="skip"
+                )
                 trace |= {"legendgroup": name, "showlegend": name not in named}
                 trace |= {"visible": "legendonly" if name == "model" else True, "meta": starts}
                 trace["line"]["width"] = 0.8
@@ -171,11 +175,14 @@ class SpectrumView:
         return values[max(points.min() - margin, 0) : points.max() + margin + 1]
 
     def _marks(self, x: Floats, y: Floats) -> list[Trace]:
-        """The peaks, and a ring that the page moves to the chosen one."""
-        labels, keys = (_of(each, self._inside) for each in (self._labels, self._keys))
+        """The peaks. The page writes their labels where there is room."""
+        labels = list(itertools.compress(self._labels, self._inside))
+        keys = list(itertools.compress(self._keys, self._inside))
         if not keys:
             return []
-        marks = dots("peaks", x, y, MODEL, text=labels, customdata=keys, textposition="top right")
+        marks = dots(
+            "peaks", x, y, MODEL, hovertext=labels, customdata=keys, textposition="top right"
+        )
         marks["marker"] |= {"symbol": "x-thin", "line": {"color": MODEL, "width": 1.2}}
         return [marks | {"textfont": {"size": 10, "color": MODEL}}]
 
@@ -201,13 +208,3 @@ def _paths(
 
 def _axis(own: SpectrumAxis, shown: Floats) -> dict[str, Any]:
     return axis(own.caption, range=[shown[0], shown[-1]], autorange=False)
-
-
-def _short(values: Floats) -> Floats:
-    """Four digits of the largest."""
-    top = float(np.abs(values).max())
-    return values.astype(np.float64).round(3 - int(np.floor(np.log10(top)))) if top else values
-
-
-def _of(items: Sequence[str], flags: Any) -> list[str]:
-    return list(itertools.compress(items, flags))

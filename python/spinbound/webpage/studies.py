@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinbound._checks import Floats, listing, plural
+from spinbound._checks import listing, plural
 from spinbound.bounds.maps import BoundMap
 from spinbound.montecarlo.study import MonteCarlo
 from spinbound.mrs.batch import Cohort
+from spinbound.plot.bounds import sweep_axis
 from spinbound.plot.canvas import DATA, RESIDUAL
 from spinbound.report.table import Table, Tabular
 from spinbound.spectra.periodogram import Spectrum
 from spinbound.spectra.point_spread import PointSpread
-from spinbound.webpage.charts import axis, chart, dots, image, line
+from spinbound.webpage.charts import axis, chart, dots, image, line, rounded
 from spinbound.webpage.page import Page
 from spinbound.webpage.plans import point_spread_chart
 
@@ -29,32 +30,28 @@ def of_table(result: Tabular | Table) -> Page:
 
 def of_map(grid: BoundMap) -> Page:
     """The bounds that change most, over one or two sweeps."""
-    sweeps = {k: v if v.ndim == 1 else np.arange(0.0, len(v)) for k, v in grid.sweeps.items()}
     std, layout = grid._std.reshape(-1, grid._std.shape[-1]), grid.model._layout
-    page = Page(f"The bounds at {plural(len(std), 'point')} of {listing(sweeps)}.", [grid.table()])
+    answer = f"The bounds at {plural(len(std), 'point')} of {listing(grid.sweeps)}."
+    page = Page(answer, [grid.table()])
     if (lost := np.isinf(std)).any():
         names = listing(layout.describe(int(i)) for i in np.flatnonzero(lost.any(axis=0)))
         points = plural(int(lost.any(axis=1).sum()), "point")
         page.doubts.append(f"at {points} the data cannot determine some of {names}")
     free = np.flatnonzero((std > 0).all(axis=0) & ~lost.all(axis=0))
     change = np.where(lost, 0, std)[:, free].max(axis=0) / std[:, free].min(axis=0)
-    values = list(sweeps.values())
+    values, captions, scales = zip(*map(sweep_axis, grid._sweeps), strict=True)
     orders = [np.argsort(each) for each in values]
-    axes = [axis(key, type="log" if _geometric(own) else "linear") for key, own in sweeps.items()]
+    axes = [axis(caption, type=scale) for caption, scale in zip(captions, scales, strict=True)]
     for i in free[np.argsort(-change, kind="stable")][: _MOST_MAPS * (len(grid.shape) < 3)]:
         name, own = f"The bound of {layout.describe(int(i))}", grid._std[..., i]
         if own.ndim == 1:
             curve = line("", values[0][orders[0]], own[orders[0]], RESIDUAL, mode="lines+markers")
-            page.charts.append(chart(name, [curve], axes[0], axis("std", rangemode="tozero"), 240))
+            page.charts.append(chart(name, [curve], axes[0], axis("std", type="log"), 240))
         else:
             x, y = (order[:: -(-len(order) // _MOST_PIXELS)] for order in orders)
             picture = image(values[0][x], values[1][y], np.log10(own[np.ix_(x, y)].T).round(3))
             page.charts.append(chart(f"{name}, as log10", [picture], axes[0], axes[1], 360))
     return page
-
-
-def _geometric(values: Floats) -> bool:
-    return len(values) > 2 and values.min() > 0 and np.ptp(np.diff(np.log(values))) < 1e-6
 
 
 def of_monte_carlo(study: MonteCarlo) -> Page:
@@ -99,6 +96,6 @@ def of_spectrum(spectrum: Spectrum) -> Page:
     for r in spectral:
         hz, skyline = spectrum.frequency[r], power.max(tuple(set(range(power.ndim)) - {r}))
         starts = np.arange(0, len(hz), -(-len(hz) // _MOST_POINTS))
-        curve = line("", hz[starts], np.maximum.reduceat(skyline, starts), DATA)
+        curve = line("", rounded(hz[starts]), rounded(np.maximum.reduceat(skyline, starts)), DATA)
         page.charts.append(chart(f"The power along F{r + 1}", [curve], "Hz", "power"))
     return page

@@ -23,7 +23,7 @@ from spinbound.series.plan import SeriesPlan
 from spinbound.series.result import Series
 from spinbound.spectra.periodogram import Spectrum
 from spinbound.spectra.point_spread import PointSpread
-from spinbound.webpage import fits, plans, studies
+from spinbound.webpage import fits, mrs, plans, series, studies
 from spinbound.webpage.page import Page, as_html
 
 Result = Tabular | Table | Spectrum | PointSpread
@@ -33,8 +33,8 @@ SUFFIXES = (".html", ".htm")
 _KINDS: dict[type, tuple[str, Callable[[Any], Page]]] = {
     Fit: ("Fit", fits.of_fit),
     Bound: ("Cramér-Rao bounds", fits.of_bound),
-    Series: ("Series", fits.of_series),
-    Concentrations: ("Concentrations", fits.of_concentrations),
+    Series: ("Series", series.of_series),
+    Concentrations: ("Concentrations", mrs.of_concentrations),
     Plan: ("Plan", plans.of_plan),
     Comparison: ("Schedules compared", plans.of_comparison),
     SeriesPlan: ("Plan of a series", plans.of_series_plan),
