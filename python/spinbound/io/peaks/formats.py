@@ -44,7 +44,8 @@ def parse(path: PathLike) -> list[tuple[str, PeakList]]:
 
 def is_peak_list(path: PathLike, text: str) -> bool:
     """Whether a text has a peak format's signature, or a header with positions and labels."""
-    if any(signature.search(text) for signature in (_NEF, *(each for each, _ in _FORMATS[1:]))):
+    signatures = {_NEF, *dict(_FORMATS)} - {topspin.SIGNATURE}  # which fits any XML
+    if any(signature.search(text) for signature in signatures):
         return True
     rows = Sheet(path, "\n".join(text.split("\n", 50)[:50])).rows
     cells = () if (first := find_header(rows)) is None else rows[first].cells
