@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import pytest
 
 import spinbound as sb
 from spinbound.cli.main import main
+from spinbound.cli.workers import process_pool
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = [sys.executable, "-m", "spinbound"]
@@ -239,6 +241,12 @@ def test_fit_of_data_summed_over_a_vclist(run):
     assert "378 degrees of freedom" in run(f"fit sums.npy {options} -o peaks.csv").out
     assert column("peaks.csv", "amplitude") == pytest.approx([1], abs=0.01)
     assert column("peaks.csv", "sigma") == pytest.approx([0.01], rel=0.15)
+
+
+def test_a_workers_warning_is_one_line(capfd):
+    with process_pool(2) as pool:
+        pool.submit(warnings.warn, "look\nagain").result()
+    assert capfd.readouterr().err == "spinbound: warning: look again\n"
 
 
 def test_montecarlo_is_the_same_with_workers(run):

@@ -28,6 +28,7 @@ from spinbound.cli import (
     series,
     simulate,
 )
+from spinbound.cli.outputs import say
 
 _COMMANDS = {
     "crlb": crlb,
@@ -53,7 +54,7 @@ class _Parser(argparse.ArgumentParser):
         word = re.search(r"invalid \w+ value: '(.*)'", message)
         if word and os.path.exists(word[1]):  # noqa: PTH110 (Path.exists can raise)
             message += "; put files before an option that takes several values"
-        _say("error", f"{message} (see {self.prog} --help)")
+        say("error", f"{message} (see {self.prog} --help)")
         raise SystemExit(2)
 
 
@@ -67,17 +68,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        _say("stopped", "interrupted")
+        say("stopped", "interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except MemoryError:
-        _say("error", "out of memory: use fewer points or peaks")
+        say("error", "out of memory: use fewer points or peaks")
         return 1
     except (ImportError, OSError, OverflowError, TypeError, ValueError) as error:
-        _say("error", error)
+        say("error", error)
         return 1
     return 0
 
@@ -103,15 +104,10 @@ def _run(argv: Sequence[str]) -> None:
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         warned.append(str(message))
-        _say("warning", message)
+        say("warning", message)
 
     warnings.showwarning = show_warning
     try:
         _COMMANDS[arguments.command].run(arguments)
     finally:  # also after Ctrl-C, a closed pipe or a cohort's failed file
         reporting.finish(arguments, argv, warned)
-
-
-def _say(kind: str, message: object) -> None:
-    line = "".join(c if c.isprintable() else "?" for c in " ".join(str(message).split()))
-    print(f"spinbound: {kind}: {line}", file=sys.stderr)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -111,6 +112,12 @@ def show(arguments: Namespace, text: object, draw: Callable[[], Figure]) -> None
             save_picture(draw(), arguments.plot)
     finally:
         print(text)
+
+
+def say(kind: str, message: object) -> None:
+    """Print a warning or an error as one line, on standard error."""
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(str(message).split()))
+    print(f"spinbound: {kind}: {line}", file=sys.stderr)
 
 
 def save_table(table: Table, path: str) -> None:
