@@ -6,7 +6,6 @@ Time is counted in samples.
 import numpy as np
 
 import spinbound as sb
-import spinbound.plot
 
 peaks = sb.Peaks(
     amplitude=[0.75, 1.0],
@@ -19,5 +18,5 @@ sigmas = [0.001, 0.003, 0.01, 0.03, 0.1]
 study = sb.monte_carlo(peaks, acquisition, 100, seed=0, estimator="relax", sigma=sigmas)
 print("efficiency of the frequencies:", study.efficiency["frequency"].mean(axis=(1, 2)).round(2))
 
-figure = spinbound.plot.monte_carlo(study, "amplitude", "decay", "gaussian", "frequency")
+figure = sb.plot.monte_carlo(study, "amplitude", "decay", "gaussian", "frequency")
 figure.savefig("monte_carlo_voigt.png", dpi=120)

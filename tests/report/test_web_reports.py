@@ -234,6 +234,15 @@ def test_the_commands_that_no_tutorial_reports_on(line, answer, path, monkeypatc
     assert Report(path).answer.startswith(answer)
 
 
+def test_a_report_draws_only_what_the_command_chose(path, monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    common = ["joint.toml", "--only", "doped.phase", "--report", str(path)]
+    assert main(["map", *common, "--sweep", "doped.decay=5,50"]) == 0
+    assert [c["caption"] for c in Report(path).charts] == ["The bound of doped.phase[0]"]
+    assert main(["montecarlo", *common, "--runs", "3"]) == 0
+    assert len(Report(path).charts[0]["traces"][0]["x"]) == 1
+
+
 @pytest.fixture(scope="module")
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")

@@ -28,16 +28,19 @@ def of_table(result: Tabular | Table) -> Page:
     return Page(f"{table.title}.", [table])
 
 
-def of_map(grid: BoundMap) -> Page:
-    """The bounds that change most, over one or two sweeps."""
+def of_map(grid: BoundMap, table: Table | None = None) -> Page:
+    """The table's bounds that change most, over one or two sweeps."""
+    table = grid.table() if table is None else table
     std, layout = grid._std.reshape(-1, grid._std.shape[-1]), grid.model._layout
     answer = f"The bounds at {plural(len(std), 'point')} of {listing(grid.sweeps)}."
-    page = Page(answer, [grid.table()])
+    page = Page(answer, [table])
     if (lost := np.isinf(std)).any():
         names = listing(layout.describe(int(i)) for i in np.flatnonzero(lost.any(axis=0)))
         points = plural(int(lost.any(axis=1).sum()), "point")
         page.doubts.append(f"at {points} the data cannot determine some of {names}")
-    free = np.flatnonzero((std > 0).all(axis=0) & ~lost.all(axis=0))
+    shown = {column.name for column in table.columns if column.shown}
+    listed = np.array([f"std {name}" in shown for name in layout.names])
+    free = np.flatnonzero(listed & (std > 0).all(axis=0) & ~lost.all(axis=0))
     change = np.where(lost, 0, std)[:, free].max(axis=0) / std[:, free].min(axis=0)
     values, captions, scales = zip(*map(sweep_axis, grid._sweeps), strict=True)
     orders = [np.argsort(each) for each in values]
@@ -54,9 +57,9 @@ def of_map(grid: BoundMap) -> Page:
     return page
 
 
-def of_monte_carlo(study: MonteCarlo) -> Page:
-    """Each parameter's efficiency."""
-    table = study.table()
+def of_monte_carlo(study: MonteCarlo, table: Table | None = None) -> Page:
+    """The efficiency in each row of the table."""
+    table = study.table() if table is None else table
     low, efficiency, high = (
         np.array(table[f"efficiency{end}"], float) for end in ("_low", "", "_high")
     )
@@ -69,7 +72,7 @@ def of_monte_carlo(study: MonteCarlo) -> Page:
     points = dots("", np.arange(len(table)) + 1, efficiency, DATA, high - efficiency)
     points["error_y"]["arrayminus"], points["hovertext"] = efficiency - low, names
     caption, up = "Efficiencies, with 95% intervals", axis("efficiency", rangemode="tozero")
-    page.charts.append(chart(caption, [points], "parameter", up))
+    page.charts.append(chart(caption, [points], "row of the table", up))
     return page
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import shlex
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from spinbound._files import PathLike, write_whole
 from spinbound._optional import require
@@ -30,7 +29,7 @@ Result = Tabular | Table | Spectrum | PointSpread
 SUFFIXES = (".html", ".htm")
 
 # The first that matches serves, so a subclass comes before its base.
-_KINDS: dict[type, tuple[str, Callable[[Any], Page]]] = {
+_KINDS: dict[type, tuple[str, Callable[..., Page]]] = {
     Fit: ("Fit", fits.of_fit),
     Bound: ("Cramér-Rao bounds", fits.of_bound),
     Series: ("Series", series.of_series),
@@ -83,7 +82,7 @@ def write_pages(
     results: Iterable[Result],
     title: str | None,
     command: str,
-    tables: Iterable[Table] = (),
+    tables: Sequence[Table] = (),
     warnings: Iterable[str] = (),
 ) -> None:
     """Write results as one report. A command's own `tables` replace those of their kind."""
@@ -92,7 +91,7 @@ def write_pages(
     if Path(path).suffix.lower() not in SUFFIXES:
         raise ValueError(f"{path}: a report is a web page, so its name must end in .html")
     check_extra("a report")
-    (kind, page), *others = map(_page, results)
+    (kind, page), *others = (_page(result, tables) for result in results)
     for _, other in others:
         page.answer += f" {other.answer}"
         for part in ("tables", "doubts", "figures", "charts", "notes"):
@@ -109,10 +108,11 @@ def check_extra(purpose: str) -> None:
         require(module, purpose)
 
 
-def _page(result: Result) -> tuple[str, Page]:
+def _page(result: Result, tables: Sequence[Table]) -> tuple[str, Page]:
+    charted = tables if isinstance(result, BoundMap | MonteCarlo) else ()  # these draw their table
     for kind, (name, make) in _KINDS.items():
         if isinstance(result, kind):
-            return name, make(result)
+            return name, make(result, *charted)
     raise TypeError(
         f"result is a {type(result).__name__}: give what fit, relax, crlb, fit_series, quantify, "
         "design, compare or their like returned"
