@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -38,6 +39,11 @@ def is_text(node):
     return isinstance(node, ast.JoinedStr) or isinstance(getattr(node, "value", None), str)
 
 
+@cache
+def stored(function):
+    return list(stores(function))
+
+
 def sentences(node, function, seen):
     """The sentences that an expression can stand for, followed through names and calls."""
     if node is None or node in seen:
@@ -46,7 +52,7 @@ def sentences(node, function, seen):
     if is_text(node) and len(re.findall("[a-z]{2,}", spelled(node))) >= 4:
         yield spelled(node)
     elif isinstance(node, ast.Name):
-        for name, value in stores(function):
+        for name, value in stored(function):
             yield from sentences(value, function, seen) if name == node.id else ()
     elif isinstance(node, ast.Call):
         name = getattr(node.func, "attr", getattr(node.func, "id", ""))
@@ -72,7 +78,7 @@ def sentences(node, function, seen):
 def warnings():
     found = set()
     for function in FUNCTIONS:
-        starts = [value for name, value in stores(function) if WARNED.search(name)]
+        starts = [value for name, value in stored(function) if WARNED.search(name)]
         for call in (node for node in ast.walk(function) if isinstance(node, ast.Call)):
             if ast.unparse(call.func) == "warnings.warn" or any(
                 k.arg == "warn" for k in call.keywords

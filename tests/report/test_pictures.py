@@ -15,7 +15,9 @@ def _draw_and_close():
     yield
     try:
         for number in pyplot.get_fignums():
-            pyplot.figure(number).draw_without_rendering()
+            figure = pyplot.figure(number)
+            figure.set_layout_engine("none")  # which is slow; the tutorials' pictures run it
+            figure.draw_without_rendering()
     finally:
         pyplot.close("all")
 

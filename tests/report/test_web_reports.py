@@ -163,6 +163,7 @@ OTHERS = {
     "no noise": (1, lambda: sb.fit(ONE, LINE.replace(sigma=None), sb.signal(ONE, LINE))),
     "map": (4, lambda: sb.crlb_map(ONE, LINE, {"decay": [5, 20], "sigma": [1, 2, 3]})),
     "study": (1, lambda: sb.monte_carlo(ONE, LINE, 5, seed=1)),
+    "study on a limit": (1, lambda: sb.monte_carlo(ONE.limit("decay", 20), LINE, 2, seed=11)),
     "scans": (0, lambda: sb.scans_needed(ONE, LINE, "decay", 0.1)),
     "periodogram": (1, lambda: sb.periodogram(sb.signal(ONE, LINE), LINE)),
     "point spread": (1, lambda: sb.point_spread(CUBE.schedules[0])),

@@ -63,6 +63,7 @@ def of_monte_carlo(study: MonteCarlo, table: Table | None = None) -> Page:
     low, efficiency, high = (
         np.array(table[f"efficiency{end}"], float) for end in ("_low", "", "_high")
     )
+    efficiency[np.isinf(efficiency)] = np.nan  # every run ended on the truth, as on a limit
     known = efficiency[np.isfinite(efficiency)]
     reached = f"{np.median(known):.2f}, where 1 is the bound" if len(known) else "unknown"
     page = Page(f"Over {plural(study.runs, 'run')} the median efficiency is {reached}.", [table])
