@@ -45,6 +45,7 @@ from spinbound.picking.noise import estimate_noise
 from spinbound.picking.relax import relax
 from spinbound.planning.compare import Comparison, compare
 from spinbound.planning.design import design
+from spinbound.planning.forecast import Forecast, forecast
 from spinbound.planning.plan import Plan
 from spinbound.planning.scans_needed import Requirement, scans_needed
 from spinbound.series.fit import fit_series
@@ -66,6 +67,7 @@ __all__ = [
     "EchoTrain",
     "Experiment",
     "Fit",
+    "Forecast",
     "Joint",
     "Measurement",
     "Metabolites",
@@ -95,6 +97,7 @@ __all__ = [
     "exponential",
     "fit",
     "fit_series",
+    "forecast",
     "iaa",
     "in_vivo",
     "jacobian",

@@ -52,6 +52,7 @@ MAKERS = {
     sb.Spectrum: lambda: sb.periodogram(DATA, FID),
     sb.Plan: lambda: sb.design(LINE, FID, 16, "decay"),
     sb.Comparison: lambda: sb.compare(LINE, FID, 16, "decay"),
+    sb.Forecast: lambda: sb.forecast(LINE, FID, runs=1),
     sb.Requirement: lambda: sb.scans_needed(LINE, FID, "decay", 1.0),
     sb.Baseline: lambda: sb.Baseline((-100, 100), 50, 1.0),
     sb.Sum: lambda: sb.Sum(LINE, other=LINE),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spinbound._checks import Floats
 from spinbound.bounds.bound import Bound
 from spinbound.cli import inputs, outputs, planning, reporting
 from spinbound.io.experiment.grids import with_scans
@@ -16,6 +17,7 @@ from spinbound.io.peaks.formats import stored_column
 from spinbound.models.problem import as_acquisitions, bind
 from spinbound.planning.bruker_lists import write_lists
 from spinbound.planning.design import design
+from spinbound.planning.forecast import RUNS, Forecast, check_forecast, peak_rows, rehearsed
 from spinbound.planning.plan import Plan
 from spinbound.report.parameters import median_errors
 from spinbound.report.table import Column, Table
@@ -32,6 +34,14 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--lists", metavar="DIR", help="write the nuslist and vdlist of delays and increments"
     )
+    parser.add_argument(
+        "--forecast",
+        type=int,
+        nargs="?",
+        const=RUNS,
+        metavar="RUNS",
+        help=f"simulate and search the planned run {RUNS} times, for the errors to expect",
+    )
     reporting.add_report(parser)
 
 
@@ -39,8 +49,11 @@ def run(arguments: Namespace) -> None:
     outputs.check(arguments, suffixes=None)
     if arguments.precision and not arguments.target:
         raise ValueError("--precision needs --target, to say what it is of")
-    experiment = inputs.load(arguments, needs_noise=arguments.precision is not None)
-    problem = planning.problem(experiment, arguments)
+    forecasts = arguments.forecast is not None
+    experiment = inputs.load(arguments, needs_noise=forecasts or arguments.precision is not None)
+    problem, excess = planning.problem(experiment, arguments), _excess(arguments.experiment)
+    if forecasts:
+        check_forecast(experiment.model, problem["acquisition"], problem["target"])
     safe = arguments.hours is not None and not arguments.unsafe
     if arguments.recycle is not None:
         problem["acquisition"][0] = problem["acquisition"][0].replace(recycle=arguments.recycle)
@@ -53,7 +66,9 @@ def run(arguments: Namespace) -> None:
         grids = experiment._candidates or as_acquisitions(experiment.acquisition)[0]
         parts.append(write_lists(arguments.lists, plan.schedule, grids, arguments.count_time))
     if all(acquisition.sigma for acquisition in problem["acquisition"]):
-        parts.append(_expected(plan, experiment, problem, _excess(arguments.experiment)))
+        parts.append(_expected(plan, experiment, problem, float(np.median(excess))))
+    if forecasts:
+        parts.append(_forecast(plan, problem, excess, arguments).table())
     if arguments.precision:
         cycle = arguments.phase_cycle or 1
         parts.append(
@@ -91,7 +106,17 @@ def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any], exces
     return Table("Median std", ["parameter", "unit", *columns], rows, notes)
 
 
-def _excess(path: str) -> float:
-    """The median of a fitted peak table's errors over their bounds; 1 for any other file."""
+def _forecast(
+    plan: Plan, problem: dict[str, Any], excess: Floats, arguments: Namespace
+) -> Forecast:
+    model, planned = problem["model"], as_acquisitions(plan.acquisition)[0]
+    own = excess if len(excess) == len(model) else np.full(len(model), np.median(excess))
+    return rehearsed(
+        model, own[peak_rows(model)], planned, problem["target"], arguments.forecast, arguments.seed
+    )
+
+
+def _excess(path: str) -> Floats:
+    """Each peak's error over its bound in a fitted peak table; 1 for any other file."""
     table = None if is_experiment_file(path) else stored_column(path, "std_over_bound")
-    return float(np.median(table)) if table else 1.0
+    return np.array(table or [1.0])

@@ -37,9 +37,9 @@ def add_planning(parser: ArgumentParser, timed: bool = False) -> None:
             action="store_true",
             help="with --hours, keep no scans to test the law or to look for other peaks",
         )
-    group.add_argument("--max-scans", type=int, metavar="N", help="at one point, with --budget")
+    group.add_argument("--max-scans", type=int, metavar="N", help="at one point; not with --points")
     group.add_argument(
-        "--phase-cycle", type=int, metavar="N", help="scans come in multiples, with --budget"
+        "--phase-cycle", type=int, metavar="N", help="scans come in multiples; not with --points"
     )
     group.add_argument(
         "--target",

@@ -68,6 +68,7 @@ def _plan(
         )
     first = problem.scenarios[0]
     hidden = lost_lines(bind(first.model, outcome.acquisition), first.theta, outcome.free_variances)
+    remedy = "fit it from this model, or take more increments; a forecast shows what a search loses"
     return Plan(
         problem.candidates.schedule(scans),
         frozen(scans.astype(np.int64)),
@@ -81,7 +82,7 @@ def _plan(
         problem.summary,
         limit,
         outcome.dropped,
-        [f"{doubt}: fit it from this model, or take more increments" for doubt in hidden],
+        [f"{doubt}: {remedy}" for doubt in hidden],
     )
 
 
