@@ -208,3 +208,15 @@ def test_pictures_show_the_numbers(series):
     assert list(y) == pytest.approx(series.rate)
     assert [axes.get_title() for axes in sb.plot.curves(series, "A5N-H").axes] == ["A5N-H", ""]
     pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:the law")
+def test_the_tail_of_a_solvent_that_changes_shape_does_not_reach_the_rates():
+    delays, t = np.array([0.01, 0.1, 0.25, 0.5, 1, 2, 4, 8])[:, None], 1e-3 * np.arange(512)
+    water, solute = (1 - 2 * np.exp(-rate * delays) for rate in (1.0, 0.6))
+    data = 100 * water * np.exp((-12 - 4 * water + 2j * np.pi * (10 + 0.7 * water)) * t)
+    data = noisy(data + solute * np.exp((2j * np.pi * 150 - 8) * t), 1e-3)
+    acq = sb.Acquisition([sb.Schedule(delays[:, 0], pseudo=True), sb.uniform(512, 1e-3)])
+    series = sb.fit_series(sb.Peaks(1.0, 150.0, 8.0), acq, data, "recovery", lineshape="lorentzian")
+    assert series.rate == pytest.approx([0.6], rel=0.005)
+    assert series.table()["t1"] == pytest.approx([1 / 0.6], rel=0.005)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from spinbound import plot
-from spinbound._checks import Complexes, sentences
+from spinbound._checks import Complexes, count, positive, sentences
 from spinbound._filters import local_filter
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.measurement import data_of
@@ -16,6 +16,7 @@ from spinbound.cli import inputs, outputs, reading, reporting
 from spinbound.cli.described import described_data
 from spinbound.cli.options import flag
 from spinbound.cli.regions import limits_in_hz
+from spinbound.io.experiment.grids import with_scans
 from spinbound.io.experiment.reader import acquisitions_from
 from spinbound.io.peaks.reader import DefaultsWarning, read_peaks
 from spinbound.io.spectrometer.bruker_lists import read_list
@@ -44,6 +45,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--template", metavar="FILE", help="for plain arrays, the experiment file that they follow"
     )
+    parser.add_argument("--scans", type=int, metavar="N", help="of each FID, if not as stated")
     parser.add_argument("--sigma", type=float, help="of one scan; by default from the residual")
     parser.add_argument(
         "--region", type=float, nargs=2, metavar="PPM", help="of the direct dimension"
@@ -134,6 +136,8 @@ def run(arguments: Namespace) -> None:
         raise ValueError(f"--lists {arguments.lists} would overwrite the lists of these data")
     arguments.values = arguments.values and _values(arguments.values)
     data, acquisition, notes = _load(arguments)
+    if arguments.scans is not None:
+        acquisition = with_scans(acquisition, count("--scans", arguments.scans))
     if plans and arguments.recycle is None and acquisition.recycle is None:
         raise ValueError(f"{arguments.data} does not state the recycle delay: give --recycle")
     series = fit_series(

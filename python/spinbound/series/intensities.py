@@ -16,6 +16,8 @@ from spinbound.series.planes import Stack, factors
 
 # Of the jackknife. With fewer its errors are too rough to use, and more only take longer.
 _FEWEST_GROUPS, _MOST_GROUPS = 8, 64
+_MISFIT = 3.0  # the residual over the noise, above which noise is the lesser error
+_TAPER = 0.15  # of the usual line's lifetime; it adds up to a third to the variance from noise
 _SINGULAR = 1e-11  # an eigenvalue of the shapes' correlation matrix that is lost in rounding
 
 
@@ -36,11 +38,12 @@ class Weighting:
 
     acquisition: Acquisition
     band: Band | None
+    taper: Floats | float = 1.0  # of the FIDs
 
     def data(self, values: Complexes) -> Complexes:
         """From ``(..., *acquisition.shape)`` to ``(..., rows, bins)``."""
         own = self.acquisition
-        rows = whiten(values, own) * np.sqrt(scans_of_data(own))
+        rows = whiten(values, own) * (np.sqrt(scans_of_data(own)) * self.taper)
         rows = rows.reshape(*values.shape[: -len(own.shape)], -1, own.shape[-1])
         return self.band.apply(rows) if self.band else rows
 
@@ -49,7 +52,7 @@ class Weighting:
         own = self.acquisition
         rows, direct = factors(peaks, own)
         roots = np.broadcast_to(np.sqrt(scans_of_data(own)), own.shape).reshape(len(rows), -1)
-        along = roots.max(axis=0) / roots.max()
+        along = roots.max(axis=0) / roots.max() * self.taper
         direct = whiten(direct.T, own) * along
         return rows * roots.max(axis=1)[:, None], (
             self.band.apply(direct) if self.band else direct
@@ -72,8 +75,26 @@ def of_stack(stack: Stack, peaks: Peaks, band: Band | None, floor: float) -> Int
     A shape that is slightly wrong scales a peak's intensity alike in all planes, and no rate or
     ratio depends on that. So the jackknife's shifts count only across the peak's own profile.
     `floor` is the noise between the lines, which serves where even the residual has more.
+
+    A strong line whose shape changes from plane to plane, as water's does by radiation damping,
+    leaves a tail under all others. That is smooth, so it lies in the FID's first points. Where
+    misfit far exceeds the noise they are faded in, which is a baseline correction of each plane.
     """
-    weighting, roots = Weighting(stack.acquisition, band), np.sqrt(stack.scans)
+    own = stack.acquisition
+    found, misfit = _solved(stack, peaks, Weighting(own, band), own.sigma, floor)
+    if misfit < _MISFIT * found.sigma:
+        return found
+    times = own.schedules[-1].times[:, -1]
+    lifetime = 1 / max(float(np.median(peaks.decay[:, -1])), 1 / np.ptp(times))
+    taper = np.sqrt(-np.expm1(-(((times - times.min()) / (_TAPER * lifetime)) ** 2)))
+    return _solved(stack, peaks, Weighting(own, band, taper), found.sigma, floor)[0]
+
+
+def _solved(
+    stack: Stack, peaks: Peaks, weighting: Weighting, sigma: float | None, floor: float
+) -> tuple[Intensities, float]:
+    """The intensities under one weighting, and the rms of what they leave."""
+    band, roots = weighting.band, np.sqrt(stack.scans)
     data = weighting.data(stack.data) * roots[:, None, None]
     rows, direct = weighting.factors(peaks)
     overlap = direct.conj().T @ direct
@@ -84,14 +105,15 @@ def of_stack(stack: Stack, peaks: Peaks, band: Band | None, floor: float) -> Int
         plane -= (rows * own) @ direct.T
 
     free = 2 * len(rows) * (band.rank if band else len(direct)) - root.shape[1]
-    sigma = stack.acquisition.sigma or min(_noise(data, free), floor)
+    sigma = sigma or min(_noise(data, free), floor)
+    misfit = float(np.linalg.norm(data) / np.sqrt(len(data) * max(free, 1)))
     bound = np.outer(sigma * np.linalg.norm(root, axis=1), np.ones(len(roots)))
 
     shifts = left_out(data, rows, direct, root, points_of_rows(stack.acquisition))
     shifts, std = without_common_factor(shifts, values)
     std = np.maximum(bound, std)
     values[lost], bound[lost], std[lost] = np.nan, np.inf, np.inf
-    return Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma)
+    return Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma), misfit
 
 
 def left_out(

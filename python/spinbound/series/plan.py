@@ -175,7 +175,8 @@ def plan_series(
     # A search over all lines would take far longer. The others count in the errors below.
     peaks, candidates = _some(pilot.model, rows), _candidates(measured, delays, increments)
     scans = scans_of_data(measured)
-    cycle = max(round(scans[scans > 0].min()), 1) if phase_cycle is None else phase_cycle
+    fewest = max(round(scans[scans > 0].min()), 1)
+    cycle = fewest if phase_cycle is None else phase_cycle
     options: dict[str, Any] = {"phase_cycle": cycle, "max_scans": max_scans, "safe": safe}
     options |= {"seed": seed, "progress": progress}
 
@@ -211,9 +212,13 @@ def plan_series(
     def gain(acquisition: Acquisition) -> float:
         return float(np.median(usual / variances(acquisition) / acquisition.hours()))
 
-    notes = [f"Efficiency at least {math.floor(plan.efficiency * 1e3) / 1e3:.3f}."]
+    notes = [
+        f"The pilot counts as {measured.hours():.3g} hours, with {plural(fewest, 'scan')} for each "
+        f"FID and a recycle delay of {measured.recycle:g} s.",
+        f"Efficiency at least {math.floor(plan.efficiency * 1e3) / 1e3:.3f}.",
+    ]
     if plan.safety_cost is not None:
-        notes[0] += f" Safety costs {plan.safety_cost - 1:.0%} more variance."
+        notes[-1] += f" Safety costs {plan.safety_cost - 1:.0%} more variance."
     gains, remarks = _accordions(candidates, gain)
     doubts += concerns(replace(plan, sidelobe=None if safe else plan.sidelobe, _hidden=[]))
     hidden = lost_lines(

@@ -228,6 +228,12 @@ class Series(Tabular):
             ]
             flags = np.where(self._deviates, "deviates", np.array(None))
             cells += [self.rate, self.rate_std, self.rate_bound, self._scatter, flags]
+        if self.law == "recovery":
+            columns += [
+                Column("t1", "T1 (s)", "t1_std"),
+                Column("t1_std", "std", style="error", words=none),
+            ]
+            cells += [1 / self.rate, self.rate_std / np.nan_to_num(self.rate, nan=1.0) ** 2]
         for p in range(len(self._values)):
             shown, name = not has_law and p < 4, f"intensity_{p}"
             columns.append(Column(name, error=f"{name}_std", shown=shown))
