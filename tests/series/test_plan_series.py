@@ -77,6 +77,27 @@ def test_a_default_plan_is_safe_and_says_what_that_costs(pilot):
     assert safe.safety_cost == pytest.approx(bare.gain / safe.gain, rel=0.02)
 
 
+def test_the_law_is_tested_where_there_is_signal(pilot):
+    plan = sb.plan_series(pilot, 1, delays=[0, 0.07, 0.15, 0.25, 1, 2, 3])
+    assert np.unique(plan.acquisition.schedules[0].times[:, 0]).tolist() == [0, 0.07, 0.15, 0.25]
+
+
+def test_a_plain_plan_has_one_list_for_its_delays(tmp_path, pilot):
+    plan = sb.plan_series(pilot, 1, plain=True)
+    said, first = plan.to_bruker(tmp_path / "next" / "run"), plan.acquisition.schedules[0]
+    rows = np.loadtxt(tmp_path / "next" / "run" / "nuslist_plain", int)
+    delays = np.unique(first.times[:, 0])
+    scans = map(int, said.split(" and NS ")[1].split(" from")[0].split(","))
+    for delay, each in zip(delays, scans, strict=True):
+        own = first[first.times[:, 0] == delay]
+        taken = np.bincount(np.rint(own.times[:, 1] / 1e-3).astype(int), own.scans)
+        assert taken.tolist() == (each * np.bincount(rows)).tolist()
+    assert len(delays) >= 4
+    assert plan.gain > 1.4
+    capped = sb.plan_series(pilot, 0.3, plain=True, max_scans=2)
+    assert capped.acquisition.schedules[0].scans.max() == 2
+
+
 def test_a_plan_says_when_a_search_would_miss_its_lines():
     """Six lines nearly share a direct frequency, and a seventh is faint in a short run."""
     places = np.c_[np.linspace(-400, 400, 7), [50, 52, 49, 51, 48, 50, -300]]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -20,7 +19,7 @@ from spinbound.planning.design import design
 from spinbound.planning.forecast import RUNS, Forecast, check_forecast, peak_rows, rehearsed
 from spinbound.planning.plan import Plan
 from spinbound.report.parameters import median_errors
-from spinbound.report.table import Column, Table
+from spinbound.report.table import UNDETERMINED, Column, Table
 
 SUMMARY = "Find the schedule and scans that measure the targets best."
 _WORTH_SHOWING = 1.05  # a pilot's errors over its bounds
@@ -101,7 +100,7 @@ def _expected(plan: Plan, experiment: Experiment, problem: dict[str, Any], exces
         names.insert(1, "expected")
         medians.insert(1, {name: excess * std for name, std in medians[0].items()})
         notes.append(f"The pilot's errors were {excess:.2g} times its bounds, and so are expected.")
-    columns = [Column(name, style="error", words={math.inf: "undetermined"}) for name in names]
+    columns = [Column(name, style="error", words=UNDETERMINED) for name in names]
     rows = [(name, unit or None, *(m[name, unit] for m in medians)) for name, unit in medians[0]]
     return Table("Median std", ["parameter", "unit", *columns], rows, notes)
 

@@ -130,6 +130,9 @@ def run(arguments: Namespace) -> None:
     plans = arguments.hours is not None or arguments.precision is not None
     if not plans and (idle := [n for n in _PLANNING if getattr(arguments, n) is not None]):
         raise ValueError(f"{flag(idle[0])} is for a plan: give --hours or --precision")
+    for name in ("hours", "precision"):  # before the fit, which takes a while
+        if getattr(arguments, name) is not None:
+            positive(flag(name), getattr(arguments, name))
     if plans and law != "exponential":
         raise ValueError(f"plans are for the law exponential, and this is {law}")
     if arguments.lists and Path(arguments.lists).resolve() == Path(arguments.data).resolve():

@@ -43,13 +43,32 @@ def write_lists(
     order = np.lexsort([columns[r] for r in keys])
     rows = np.repeat(np.column_stack(columns[::-1])[order], scans[order] // each, axis=0)
     name, entries = _delay_list(delays, count_time)
-    Path(folder).mkdir(exist_ok=True)
-    write_whole(Path(folder) / "nuslist", "".join(" ".join(map(str, row)) + "\n" for row in rows))
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    _write_rows(Path(folder) / "nuslist", rows)
     write_whole(Path(folder) / name, "".join(f"{entry}\n" for entry in entries))
     return (
         f"Wrote nuslist and {name}. Set FnTYPE to non-uniform sampling, NS to {each}, NusPOINTS to "
         f"{len(rows)}, and TD to {', '.join(sizes)}. Column 1 of nuslist is F{schedule.ndim}."
+    ) + _write_plain(Path(folder), np.column_stack(columns), schedule.pseudo.index(True), scans)
+
+
+def _write_plain(folder: Path, points: Ints, r: int, scans: Ints) -> str:
+    """If all delays have the same increments, write those too, for a run of its own at each."""
+    increments, place = np.unique(np.delete(points, r, axis=1), axis=0, return_inverse=True)
+    table = np.zeros((points[:, r].max() + 1, len(increments)), np.int64)
+    np.add.at(table, (points[:, r], place.ravel()), scans)
+    each = np.gcd.reduce(table, axis=1)
+    if np.ptp(repeats := table // each[:, None], axis=0).any():
+        return ""
+    _write_rows(folder / "nuslist_plain", np.repeat(increments[:, ::-1], repeats[0], axis=0))
+    return (
+        f" Or run each delay on its own with nuslist_plain, which has {repeats[0].sum()} rows, and "
+        f"NS {', '.join(map(str, each))} from the shortest delay to the longest."
     )
+
+
+def _write_rows(path: Path, rows: Ints) -> None:
+    write_whole(path, "".join(" ".join(map(str, row)) + "\n" for row in rows))
 
 
 def _increments(times: Floats, source: Schedule, column: int) -> tuple[Ints, float, float]:

@@ -23,7 +23,7 @@ from spinbound.planning.optimiser.criterion import CriterionName
 from spinbound.planning.plan import Plan, best_plans, concerns
 from spinbound.planning.scenarios import scenarios
 from spinbound.planning.targets import Target
-from spinbound.report.table import Column, Table, Tabular
+from spinbound.report.table import UNDETERMINED, Column, Table, Tabular
 
 _POISSON_DRAWS = 11  # enough for a typical schedule; odd, so that the median is one of them
 
@@ -198,14 +198,13 @@ class Comparison(Tabular):
 
     def table(self) -> Table:
         """Return one row per schedule."""
-        lost = {math.inf: "undetermined"}
         columns = [
             Column("schedule"),
             Column("points"),
-            Column("variance", digits=3, words=lost),
+            Column("variance", digits=3, words=UNDETERMINED),
             Column("gain", digits=3),
-            Column("best", "best target", digits=3, words=lost),
-            Column("worst", "worst target", digits=3, words=lost),
+            Column("best", "best target", digits=3, words=UNDETERMINED),
+            Column("worst", "worst target", digits=3, words=UNDETERMINED),
             Column("sidelobe", digits=2),
         ]
         rows = [
@@ -227,8 +226,7 @@ class Comparison(Tabular):
         """Return each target's standard deviation with each schedule, for the first model."""
         bind(self._model, self._plan.acquisition).check_sigma()
         stds = [np.sqrt(row.variances) for row in self._rows.values()]
-        lost = {math.inf: "undetermined"}
-        columns = [Column(name, digits=3, words=lost) for name in self._rows]
+        columns = [Column(name, digits=3, words=UNDETERMINED) for name in self._rows]
         targets = self._targets
         units = [unit or None for unit in targets.units]
         return Table(

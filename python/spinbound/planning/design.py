@@ -18,7 +18,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, as_acquisitions
 from spinbound.planning.design_problem import DesignProblem, Limits
 from spinbound.planning.optimiser.criterion import CriterionName
-from spinbound.planning.optimiser.search import relaxed_value
+from spinbound.planning.optimiser.search import relaxed_design
 from spinbound.planning.plan import Plan, best_plans, concerns
 from spinbound.planning.safety import with_safety
 from spinbound.planning.scenarios import scenarios
@@ -120,8 +120,9 @@ def design(
     problem = DesignProblem(models, [first, *others], target, criterion, limits)
     unsafe = None
     if (hours is not None or dimensions is not None) if safe is None else safe:
-        unsafe = relaxed_value(problem.criterion, problem.allocations)
-        problem.allocations = with_safety(problem.allocations, problem.candidates.points, seed)
+        bare = relaxed_design(problem.criterion, problem.allocations)
+        points, unsafe = problem.candidates.points, bare.criterion.value
+        problem.allocations = with_safety(problem.allocations, points, bare.cycles, seed)
     plan = best_plans(problem, max_sidelobe, seed, progress, unsafe)[-1]
     timed = first.recycle is not None and not one_fid
     taken = with_first(first, plan.schedule).hours() if timed else None

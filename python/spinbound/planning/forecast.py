@@ -6,7 +6,6 @@ close ones, and their signal goes to the neighbours. No formula says which, so t
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,7 +24,7 @@ from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.models.signal import simulate
 from spinbound.picking.relax import MAX_PEAKS, Request, find_lines, kind_of_line
-from spinbound.report.table import Column, Table, Tabular
+from spinbound.report.table import UNDETERMINED, Column, Table, Tabular
 from spinbound.spectra.observation import observe
 
 _GROUPS = ("amplitude", "frequency", "decay", "gaussian")  # a search's phases may be half turns off
@@ -186,8 +185,9 @@ class Forecast(Tabular):
     def table(self) -> Table:
         """Return the three errors of each target."""
         headings = {"bound_std": "bound", "fit_std": "from the pilot", "relax_std": "from the list"}
-        none = {math.inf: "undetermined"}
-        errors = [Column(name, text, style="error", words=none) for name, text in headings.items()]
+        errors = [
+            Column(name, text, style="error", words=UNDETERMINED) for name, text in headings.items()
+        ]
         spoilt = np.array(self.names)[self.relax_std > _SPOILT * self.fit_std]
         notes = ["A fit from the pilot's model has all its lines; one from the list must search."]
         if len(spoilt):

@@ -16,30 +16,36 @@ from spinbound.planning.optimiser.allocations import Allocations
 
 # Shares of the budget. The optimum spends about a fifth at the shortest delay anyway.
 _SURVEY, _LAW = 0.2, 0.05
-_BETWEEN = (1 / 3, 2 / 3)  # where the law is tested, from the shortest delay to the longest
+_BETWEEN = (1 / 3, 2 / 3)  # where the law is tested, from the shortest delay to the longest used
 _SPREAD = 0.5  # the share of the increments that is enough to survey a spectrum
 _FEWEST = 0.6  # points that share the budget, over the increments that there are
 _EARLY = 1.3  # above 1, early increments are likelier, where the signal is
 
 
-def with_safety(allocations: Allocations, points: Schedule, seed: int) -> Allocations:
-    """Add a survey at the shortest delay, two delays in between, and a limit for one point."""
+def with_safety(allocations: Allocations, points: Schedule, bare: Floats, seed: int) -> Allocations:
+    """Add a survey at the shortest delay, two delays in between, and a limit for one point.
+
+    `bare` are the cycles of the optimum without them. Beyond its delays no signal may be left.
+    """
     rng, pseudo = np.random.default_rng(seed), np.array(points.pseudo)
     delay, evolution = (points.times[:, own].sum(axis=1) for own in (pseudo, ~pseudo))
     wanted: list[tuple[Bools, float]] = [(delay == delay.min(), _SURVEY * (~pseudo).any())]
-    inner = np.unique(delay)[1:-1]
-    for place in _BETWEEN if len(inner) else ():
-        nearest = inner[np.argmin(np.abs(inner - delay.min() - place * np.ptp(delay)))]
+    order = np.argsort(delay)
+    longest = delay[order][np.searchsorted(np.cumsum(bare[order]), (1 - _LAW) * bare.sum())]
+    others = np.setdiff1d(delay, [delay.min(), longest])
+    for place in _BETWEEN[: len(others)]:
+        nearest = others[np.argmin(np.abs(others - (1 - place) * delay.min() - place * longest))]
+        others = others[others != nearest]
         wanted.append((np.abs(delay - nearest) <= _window(delay, evolution), _LAW))
     low = allocations.low.copy()
     for among, share in wanted:
         more = np.maximum(low, _spread(allocations, among, evolution, share, rng))
         low = more if allocations.spare(more) >= 0 else low
-    high = allocations.high if pseudo.all() else _ceiling(allocations, low, points)
+    high = allocations.high if pseudo.all() else _most_cycles(allocations, low, points)
     return replace(allocations, low=low, high=high)
 
 
-def _ceiling(allocations: Allocations, low: Floats, points: Schedule) -> Floats:
+def _most_cycles(allocations: Allocations, low: Floats, points: Schedule) -> Floats:
     """A few heavy increments would have the sidelobes of those alone, whatever else is there."""
     pseudo = np.array(points.pseudo)
     fewest = _FEWEST * len(np.unique(points.times[:, ~pseudo], axis=0))

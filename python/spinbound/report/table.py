@@ -15,6 +15,7 @@ from spinbound.report import display, export
 Cell = str | float | int | bool | None
 
 _SHORT_ROWS = 40  # what repr and a notebook show
+UNDETERMINED = {float("inf"): "undetermined"}  # the `words` of a column of errors
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,9 @@ from spinbound.planning.bruker_lists import write_lists
 from spinbound.planning.design import design
 from spinbound.planning.findable import lost_lines
 from spinbound.planning.plan import Plan, concerns
-from spinbound.report.table import Column, Table, Tabular
-from spinbound.series.planes import in_dimensions, locate, pseudo_dimension
+from spinbound.report.table import UNDETERMINED, Column, Table, Tabular
+from spinbound.series.plain import plain_design
+from spinbound.series.planes import locate, pseudo_dimension
 from spinbound.series.result import Series
 
 _ATTEMPTS = 5  # at the hours for a precision; errors fall as their root, so two mostly do
@@ -63,7 +64,7 @@ class SeriesPlan(Tabular):
     accordion_gain
         The same for evenly sampled accordions, by their second run, each at its best κ.
     efficiency, safety_cost
-        As for a `Plan`.
+        As for a `Plan`. The efficiency of a plain plan is among those with its delays.
     """
 
     acquisition: Acquisition
@@ -101,14 +102,13 @@ class SeriesPlan(Tabular):
             f"Gain {self.gain:.2f} in variance over the pilot's layout at equal hours.",
             *self._notes,
         ]
-        none = {math.inf: "undetermined"}
         return Table(
             f"Plan: {self.hours:.3g} hours on {plural(len(first), 'point')}",
             [
                 "label",
                 Column("rate", "rate (1/s)", "rate_std"),
-                Column("rate_bound", "bound", style="error", words=none),
-                Column("rate_std", "expected", style="error", words=none),
+                Column("rate_bound", "bound", style="error", words=UNDETERMINED),
+                Column("rate_std", "expected", style="error", words=UNDETERMINED),
             ],
             zip(self.labels, self.rate, self.rate_bound, self.rate_std, strict=True),
             notes,
@@ -147,7 +147,7 @@ def plan_series(
     delays, increments
         The delays to choose from and the size of the grid, in place of the pilot's.
     plain
-        Measure every delay, all with one list of increments.
+        Give all delays one list of increments. Some delays are then left out, and others repeated.
     phase_cycle, max_scans, safe, seed, progress
         As for `design`. The phase cycle is by default the pilot's scans.
 
@@ -290,29 +290,14 @@ def _designed(
 ) -> tuple[Plan, Acquisition]:
     """The plan, and its experiment with all indirect dimensions in one schedule."""
     r, indirect = pseudo_dimension(candidates), len(candidates.schedules) - 1
-    if not plain:
+    if plain:
+        plan, first = plain_design(peaks, candidates, hours, options)
+    else:
         plan = design(
             peaks, candidates, None, f"decay[:,{r}]", hours=hours, dimensions=indirect, **options
         )
-        return plan, with_first(joined(candidates, indirect), plan.schedule)
-    if indirect < 2:
-        raise ValueError("plain chooses increments, and this series has none")
-    order = [*(d for d in range(indirect) if d != r), r, *range(indirect, candidates.ndim)]
-    turned = Acquisition(
-        [candidates.schedules[s] for s in order[: indirect + 1]],
-        candidates.sigma,
-        noise_ar=candidates.noise_ar,
-        recycle=candidates.recycle,
-    )
-    target, model = f"decay[:,{indirect - 1}]", in_dimensions(peaks, order)
-    plan = design(model, turned, None, target, hours=hours, dimensions=indirect - 1, **options)
-    product = joined(with_first(joined(turned, indirect - 1), plan.schedule), indirect).schedules[0]
-    whole = joined(candidates, indirect)
-    times = product.times[:, np.argsort(order[:indirect])]
-    first = whole.schedules[0].replace(
-        times=times, scans=product.scans, dwell=None, start=0.0, grid=None
-    )
-    return plan, with_first(whole, first)
+        first = plan.schedule
+    return plan, with_first(joined(candidates, indirect), first)
 
 
 def _accordions(

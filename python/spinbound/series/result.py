@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from spinbound.fitting.result import Fit
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.planning.findable import crowded
-from spinbound.report.table import Cell, Column, Table, Tabular
+from spinbound.report.table import UNDETERMINED, Cell, Column, Table, Tabular
 from spinbound.series.intensities import Intensities
 from spinbound.series.laws import SeriesLaw
 
@@ -98,24 +97,26 @@ class Series(Tabular):
         # The part of each error that more scans would not lower.
         self._floor = np.sqrt(np.where(certain, self._noise**2 * (self._scatter - 1), 0.0))
 
-        names = np.array(self._labels, dtype=str)
+        self._doubts = doubts + self._own_doubts(seen[rows], known, determined)
+
+    def _own_doubts(self, seen: Bools, known: Bools, determined: Bools) -> list[str]:
+        """`known` is ``(F, planes)``, for the intensities; the others are for peaks and rates."""
+        names, law, model = np.array(self._labels, dtype=str), self._law, self._model
         kinds = {
             f"the law {law.name!r} does not describe {{}}": names[self._deviates],
             "there are too few increments for the lines at the direct frequency of {}, so some may "
             "be missed, and then the errors do not hold": names[
-                crowded(bind(model, acquisition), model._values)[rows]
+                crowded(bind(model, self._acquisition), model._values)[self._rows]
             ],
-            "there is no signal at {}": names[~seen[rows] & known.any(axis=1)],
+            "there is no signal at {}": names[~seen & known.any(axis=1)],
             "some planes cannot tell {} from other lines, so those intensities are undetermined": (
                 names[~known.all(axis=1)]
             ),
-            "the planes do not determine a rate for {}": names[seen[rows] & ~determined]
-            if law.unknowns
-            else (),
+            "the planes do not determine a rate for {}": names[
+                seen & ~determined & (law.unknowns > 0)
+            ],
         }
-        self._doubts = doubts + [
-            words.format(listing(own, 40)) for words, own in kinds.items() if len(own)
-        ]
+        return [words.format(listing(own, 40)) for words, own in kinds.items() if len(own)]
 
     @property
     def law(self) -> str:
@@ -217,12 +218,11 @@ class Series(Tabular):
         spectral = [r for r in range(own.ndim) if not own.pseudo[r]]
         columns = [Column("label"), *(Column(f"f{r + 1}_{unit}", digits=6) for r in spectral)]
         cells: list[ArrayLike] = [self._labels, *places.T[spectral]]
-        none = {math.inf: "undetermined"}
         if has_law := bool(self._law.unknowns):
             columns += [
                 Column("rate", f"rate ({self._law.unit})", "rate_std"),
-                Column("rate_std", "std", style="error", words=none),
-                Column("rate_bound", "noise alone", style="error", words=none),
+                Column("rate_std", "std", style="error", words=UNDETERMINED),
+                Column("rate_bound", "noise alone", style="error", words=UNDETERMINED),
                 Column("reduced_chi_squared", "scatter", digits=2),
                 Column("flag"),
             ]
@@ -231,13 +231,15 @@ class Series(Tabular):
         if self.law == "recovery":
             columns += [
                 Column("t1", "T1 (s)", "t1_std"),
-                Column("t1_std", "std", style="error", words=none),
+                Column("t1_std", "std", style="error", words=UNDETERMINED),
             ]
             cells += [1 / self.rate, self.rate_std / np.nan_to_num(self.rate, nan=1.0) ** 2]
         for p in range(len(self._values)):
             shown, name = not has_law and p < 4, f"intensity_{p}"
             columns.append(Column(name, error=f"{name}_std", shown=shown))
-            columns.append(Column(f"{name}_std", "std", style="error", words=none, shown=shown))
+            columns.append(
+                Column(f"{name}_std", "std", style="error", words=UNDETERMINED, shown=shown)
+            )
             cells += [self._intensity[:, p], self._std[:, p]]
         rows = zip(*(np.asarray(each).tolist() for each in cells), strict=True)
         facts: dict[str, Cell] = {"law": self.law, "sigma": own.sigma}
@@ -256,7 +258,7 @@ class Series(Tabular):
         names = [re.sub(r"[^\w+'-]", "_", label) for label in self._labels]
         if len({name.lower() for name in names}) < len(names):
             raise ValueError("some peaks have one label, and would share a file: rename them")
-        Path(folder).mkdir(exist_ok=True)
+        Path(folder).mkdir(parents=True, exist_ok=True)
         paths = []
         for name, intensity, std in zip(names, self._intensity, self._std, strict=True):
             if (known := np.isfinite(std)).any():

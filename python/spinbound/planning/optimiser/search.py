@@ -37,7 +37,7 @@ def optimise(
     seed: int,
     progress: ProgressOption,
 ) -> tuple[Floats, Floats, float, float]:
-    """Return the best cycles, the best under `limit`, a lower bound, and `relaxed_value`."""
+    """Return the best cycles, the best under `limit`, a lower bound, and the relaxed value."""
     flops = criterion.flops
     total = _effort(flops) * (2 + (criterion.name == "worst") + 2 * bool(limit))  # an estimate
     with (
@@ -62,11 +62,11 @@ def optimise(
     return free.cycles, limited.cycles, cost.lower_bound, value
 
 
-def relaxed_value(criterion: Criterion, allocations: Allocations) -> float:
-    """The criterion of the best allocation in real numbers."""
+def relaxed_design(criterion: Criterion, allocations: Allocations) -> TrialDesign:
+    """The best allocation in real numbers."""
     cost, flops = DesignCost(criterion, allocations, lambda: None), criterion.flops
     with one_pool(flops), serial_core(flops < _SERIAL_FLOPS):
-        return cost(_DesignSearch(cost, flops, 0).relaxed_optimum()).criterion.value
+        return cost(_DesignSearch(cost, flops, 0).relaxed_optimum())
 
 
 def _effort(flops: float) -> int:
