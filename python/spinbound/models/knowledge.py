@@ -27,7 +27,7 @@ class Knowledge:
     keys the cache of compiled problems.
 
     A trend is a link that entries follow besides their ties: it adds its slopes to whatever the
-    leaders do. So it matters only where it bends a tie, by moving its members out of proportion.
+    leaders do. So it matters only where it moves the members of a tie out of proportion.
     """
 
     layout: Layout
@@ -122,9 +122,9 @@ class Knowledge:
     def fixed(self, indices: Ints) -> Knowledge:
         """Fix the entries, and with them whatever moves with them."""
         held = np.isin(self.leader, self.leader[indices])
-        bending = [name for name in self.trends if self.bends(name)[held].any()]
+        needed = [name for name in self.trends if self.relative_slopes(name)[held].any()]
         if links := [
-            self.layout.place(name) for name in bending if not held[self.layout.place(name)]
+            self.layout.place(name) for name in needed if not held[self.layout.place(name)]
         ]:
             return self.fixed(np.append(indices, links))
         trends = {
@@ -145,7 +145,7 @@ class Knowledge:
         own = np.asarray(np.bincount(indices, slopes, extended.layout.size), np.float64)
         return replace(extended, trends={**extended.trends, group.name: own})._checked()
 
-    def bends(self, name: str, anchors: Ints | None = None) -> Floats:
+    def relative_slopes(self, name: str, anchors: Ints | None = None) -> Floats:
         """A free trend's slopes while each entry's anchor, by default its leader, stays put."""
         if not self._is_free(name):
             return np.zeros(self.layout.size)
@@ -157,18 +157,18 @@ class Knowledge:
         return bool(self.leader[self.layout.place(link)] != FIXED)
 
     def _checked(self) -> Knowledge:
-        """Refuse priors and limits in a bent tie: they are kept for one free parameter each."""
+        """Refuse priors and limits on what follows a tie and a trend: they are per unknown."""
         for name in self.trends:
-            bent = np.isin(self.leader, self.leader[self.bends(name) != 0])
-            bent &= (self.prior_weight > 0) | np.isfinite(self.low) | np.isfinite(self.high)
-            if bent.any():
+            both = np.isin(self.leader, self.leader[self.relative_slopes(name) != 0])
+            both &= (self.prior_weight > 0) | np.isfinite(self.low) | np.isfinite(self.high)
+            if both.any():
                 raise ValueError(
-                    f"{self._names(np.flatnonzero(bent))} cannot have a prior or a limit while "
+                    f"{self._names(np.flatnonzero(both))} cannot have a prior or a limit while "
                     f'following both a tie and {name}: use fix("{name}") first'
                 )
         return self
 
-    def _straightened(self, indices: Ints, rates: Floats) -> Knowledge:
+    def _with_trends_aligned(self, indices: Ints, rates: Floats) -> Knowledge:
         """Before a tie: let the trends move the entries as `rates` do, and fix those that cannot.
 
         What a trend does to a whole tie is arbitrary, since its leader can undo it.
@@ -184,8 +184,8 @@ class Knowledge:
             link = self.layout.place(name)
             total = totals.setdefault(self.leader[link], np.zeros((2, len(indices))))
             total += self.slope[link] * np.array([trends[name][indices], wanted])
-        bending = [link for link, total in totals.items() if _difference(*total).any()]
-        return replace(self, trends=trends).fixed(np.array(bending, int))
+        unable = [link for link, total in totals.items() if _difference(*total).any()]
+        return replace(self, trends=trends).fixed(np.array(unable, int))
 
     def tied(self, indices: Ints, rates: Floats, rigid: bool = False) -> Knowledge:
         """Make the entries move together, in proportion to the non-zero `rates`."""
@@ -193,7 +193,8 @@ class Knowledge:
         if (leaders == FIXED).any():
             return self.fixed(indices)
         if self.trends:
-            return self._straightened(indices, rates)._joined(indices, rates, rigid)._checked()
+            aligned = self._with_trends_aligned(indices, rates)
+            return aligned._joined(indices, rates, rigid)._checked()
         return self._joined(indices, rates, rigid)
 
     def _joined(self, indices: Ints, rates: Floats, rigid: bool) -> Knowledge:

@@ -89,9 +89,9 @@ class Problem:
         anchors = _anchors(knowledge.leader, moves)
         trends = {}
         for name in knowledge.trends:
-            if (bends := knowledge.bends(name, anchors)).any():
+            if (slopes := knowledge.relative_slopes(name, anchors)).any():
                 link = knowledge.layout.place(name)
-                trends[link] = bends
+                trends[link] = slopes
                 moves[heads] |= knowledge.leader[heads] == knowledge.leader[link]
         if trends:
             anchors = _anchors(knowledge.leader, moves)
@@ -107,9 +107,9 @@ class Problem:
         self.slope: Floats = self.layer_slope[0]
         self.free[members] = free
         self.slope[members] = knowledge.slope[members] / knowledge.slope[anchors[members]]
-        for layer, (link, bends) in enumerate(trends.items(), 1):
-            self.layer_free[layer, bends != 0] = self.free[link]
-            self.layer_slope[layer] = bends * self.slope[link]
+        for layer, (link, slopes) in enumerate(trends.items(), 1):
+            self.layer_free[layer, slopes != 0] = self.free[link]
+            self.layer_slope[layer] = slopes * self.slope[link]
         self.size = len(self.leaders)
         self.prior_weight = self.collect(knowledge.prior_weight * self.slope)
         self.check_tables(derivatives=False)

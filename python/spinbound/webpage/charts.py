@@ -84,6 +84,12 @@ def jsonable(value: Any, is_text: bool = False) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def pooled(x: Floats, values: Floats, along: int, most: int) -> tuple[Floats, Floats]:
+    """Thin an axis to at most `most` points, each with the largest value that it stands for."""
+    starts = np.arange(0, len(x), math.ceil(len(x) / most))
+    return x[starts], np.maximum.reduceat(values, starts, along)
+
+
 def rounded(values: Floats, digits: int = 6) -> Floats:
     """Keep so many digits of an array's range, for a small file. It suits only a linear axis."""
     span = np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0

@@ -21,7 +21,7 @@ from spinbound.models.signal import simulate
 from spinbound.report.parameters import median_errors
 from spinbound.report.rounding import percent, significant
 from spinbound.report.table import Table
-from spinbound.webpage.page import Details, Page
+from spinbound.webpage.page import MOST_FIGURES, Details, Page
 from spinbound.webpage.spectrum import SpectrumView, spectra_or_note
 
 _SOURCES = {
@@ -29,7 +29,6 @@ _SOURCES = {
     "jackknife": "from the scatter of the increments",
     "local": "from the residual around each line",
 }
-_MOST_FIGURES = 6
 _MOST_EXPERIMENTS = 3  # whose spectra are drawn
 _MOST_SIMULATED = 1 << 22  # points of the whole grid; a bound can be for far more
 _WEAK = 1 / 3  # the relative error of an amplitude that may not be detected
@@ -105,7 +104,7 @@ def _medians(result: Bound) -> list[tuple[str, str]]:
             figures.append(
                 (f"± {size}" if x < math.inf else "undetermined", f"{name}, median error")
             )
-    return figures[:_MOST_FIGURES]
+    return figures[:MOST_FIGURES]
 
 
 def _width_names(result: Bound) -> dict[str, str]:

@@ -10,10 +10,9 @@ from spinbound.plot.canvas import DATA, MODEL, NEGATIVE, RESIDUAL
 from spinbound.plot.mrs import BACKGROUND, traces
 from spinbound.report.rounding import plus_minus
 from spinbound.webpage.charts import Trace, axis, chart, line, rounded
-from spinbound.webpage.page import Details, Page
+from spinbound.webpage.page import MOST_FIGURES, Details, Page
 
 _USUAL_LIMIT = 0.2  # the relative error up to which MRS papers report a metabolite
-_MOST_FIGURES = 6
 
 
 def of_concentrations(result: Concentrations) -> Page:
@@ -25,7 +24,7 @@ def of_concentrations(result: Concentrations) -> Page:
         names = [n for n in names if set(_parts(n, result)) <= set(curves.metabolites)]
     good = [n for n in names if result.relative[n] <= _USUAL_LIMIT]
     summed = {part for n in good if n not in result.labels for part in _parts(n, result)}
-    best = sorted(set(good) - summed, key=lambda n: (result.relative[n], n))[:_MOST_FIGURES]
+    best = sorted(set(good) - summed, key=lambda n: (result.relative[n], n))[:MOST_FIGURES]
     scale = "" if unit else " They are in the units of the basis, as there is no water reference."
     answer = f"{len(good)} of {len(names)} metabolites and sums have errors within 20%.{scale}"
     page = Page(answer, [table], [*result.doubts, *result._cautions])

@@ -20,6 +20,7 @@ from spinbound.report.display import spelled
 from spinbound.report.table import Cell, Table
 from spinbound.webpage.charts import Chart, jsonable
 
+MOST_FIGURES = 6  # under the answer
 _MOST_ROWS = 3000  # of a table; a browser is slow with more
 
 

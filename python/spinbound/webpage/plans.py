@@ -15,7 +15,7 @@ from spinbound.plot.canvas import DATA, MODEL, RESIDUAL
 from spinbound.plot.schedules import point_axes
 from spinbound.series.plan import SeriesPlan
 from spinbound.spectra.point_spread import PointSpread, point_spread
-from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, image, line, rounded
+from spinbound.webpage.charts import Chart, Trace, axis, chart, dots, image, line, pooled, rounded
 from spinbound.webpage.fits import of_bound
 from spinbound.webpage.page import Details, Page
 
@@ -121,8 +121,7 @@ def point_spread_chart(function: PointSpread) -> Chart:
         return chart(caption, [curve], "offset (Hz)", "", 220)
     plane = function.magnitude.max(axis=tuple(range(2, len(offsets))))
     for r in range(2):
-        starts = np.arange(0, len(offsets[r]), -(-len(offsets[r]) // _MOST_PIXELS))
-        plane, offsets[r] = np.maximum.reduceat(plane, starts, r), offsets[r][starts]
+        offsets[r], plane = pooled(offsets[r], plane, r, _MOST_PIXELS)
     top = max(function.sidelobe, 0.01)
     picture = image(offsets[0], offsets[1], plane.T.round(3), zmin=0, zmax=top)
     return chart(caption, [picture], "first offset (Hz)", "second offset (Hz)", 360)

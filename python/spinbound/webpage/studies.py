@@ -13,7 +13,7 @@ from spinbound.plot.canvas import DATA, RESIDUAL
 from spinbound.report.table import Table, Tabular
 from spinbound.spectra.periodogram import Spectrum
 from spinbound.spectra.point_spread import PointSpread
-from spinbound.webpage.charts import axis, chart, dots, image, line, rounded
+from spinbound.webpage.charts import axis, chart, dots, image, line, pooled, rounded
 from spinbound.webpage.page import Page
 from spinbound.webpage.plans import point_spread_chart
 
@@ -51,8 +51,9 @@ def of_map(grid: BoundMap, table: Table | None = None) -> Page:
             curve = line("", values[0][orders[0]], own[orders[0]], RESIDUAL, mode="lines+markers")
             page.charts.append(chart(name, [curve], axes[0], axis("std", type="log"), 240))
         else:
-            x, y = (order[:: -(-len(order) // _MOST_PIXELS)] for order in orders)
-            picture = image(values[0][x], values[1][y], np.log10(own[np.ix_(x, y)].T).round(3))
+            x, own = pooled(values[0][orders[0]], own[np.ix_(*orders)], 0, _MOST_PIXELS)
+            y, own = pooled(values[1][orders[1]], own, 1, _MOST_PIXELS)
+            picture = image(x, y, np.log10(own.T).round(3))
             page.charts.append(chart(f"{name}, as log10", [picture], axes[0], axes[1], 360))
     return page
 
@@ -99,7 +100,7 @@ def of_spectrum(spectrum: Spectrum) -> Page:
     page = Page(f"The strongest line lies {place} Hz from the carrier.", [])
     for r in spectral:
         hz, skyline = spectrum.frequency[r], power.max(tuple(set(range(power.ndim)) - {r}))
-        starts = np.arange(0, len(hz), -(-len(hz) // _MOST_POINTS))
-        curve = line("", rounded(hz[starts]), rounded(np.maximum.reduceat(skyline, starts)), DATA)
+        hz, skyline = pooled(hz, skyline, 0, _MOST_POINTS)
+        curve = line("", rounded(hz), rounded(skyline), DATA)
         page.charts.append(chart(f"The power along F{r + 1}", [curve], "Hz", "power"))
     return page
