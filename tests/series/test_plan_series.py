@@ -68,7 +68,7 @@ def test_a_default_plan_is_safe_and_says_what_that_costs(pilot):
             pilot.model, experiment(), hours=1, target="decay[:,0]", dimensions=2, **options
         )
 
-    safe, bare = planned(max_sidelobe=1), planned(max_sidelobe=1, safe=False)
+    safe, bare = planned(), planned(max_sidelobe=1, safe=False)
     delays = safe.schedule.times[:, 0]
     assert len(np.unique(delays)) >= 4
     assert np.count_nonzero(delays == 0) >= 16
@@ -184,7 +184,7 @@ def test_gradients_from_a_file(tmp_path, capsys):
 def test_design_in_hours_shows_the_pilots_excess(tmp_path, capsys, pilot):
     template, table = tmp_path / "series.toml", tmp_path / "peaks.csv"
     template.write_text(
-        f"[[dimension]]\ntimes = {DELAYS.tolist()}\npseudo = true\n"
+        f"scans = 4\n[[dimension]]\ntimes = {DELAYS.tolist()}\npseudo = true\n"
         "[[dimension]]\npoints = 32\ndwell = 1e-3\nhypercomplex = true\n"
         "[[dimension]]\npoints = 64\ndwell = 1e-3\n"
     )
@@ -195,5 +195,7 @@ def test_design_in_hours_shows_the_pilots_excess(tmp_path, capsys, pilot):
     assert main(["design", str(table), "--template", str(template), *words.split()]) == 0
     printed = capsys.readouterr().out
     assert "1.6 times its bounds" in printed
+    assert "NS to 4" in printed
+    assert "Warning" not in printed
     assert "It takes 1 hours" in printed or "It takes 0.99" in printed
     assert np.loadtxt(tmp_path / "nuslist").shape[1] == 2

@@ -39,7 +39,10 @@ def add_planning(parser: ArgumentParser, timed: bool = False) -> None:
         )
     group.add_argument("--max-scans", type=int, metavar="N", help="at one point; not with --points")
     group.add_argument(
-        "--phase-cycle", type=int, metavar="N", help="scans come in multiples; not with --points"
+        "--phase-cycle",
+        type=int,
+        metavar="N",
+        help="scans come in multiples: by default 1, or with --hours the stated scans",
     )
     group.add_argument(
         "--target",
@@ -159,7 +162,9 @@ def requirement(
 
 def _budget(points: Schedule, arguments: Namespace) -> dict[str, Any]:
     if arguments.points is None:
-        cycle = 1 if arguments.phase_cycle is None else arguments.phase_cycle
+        # Hours are spent as the experiment is run, so in whole multiples of its scans.
+        usual = 1 if arguments.budget is not None else max(round(points.scans.min()), 1)
+        cycle = usual if arguments.phase_cycle is None else arguments.phase_cycle
         return {"budget": arguments.budget, "max_scans": arguments.max_scans, "phase_cycle": cycle}
     if arguments.max_scans is not None or arguments.phase_cycle is not None:
         raise ValueError(

@@ -193,7 +193,9 @@ def concerns(plan: Plan) -> list[str]:
     """What a user of the plan should be warned of."""
     found = []
     sidelobe, limit = plan.sidelobe or 0.0, plan._max_sidelobe
-    if limit is None and sidelobe > _HIGH_SIDELOBE:
+    # In a safe series it is the shortest delay that shows the peaks, whatever the others add.
+    surveyed = plan.safety_cost is not None and any(plan.schedule.pseudo)
+    if limit is None and sidelobe > _HIGH_SIDELOBE and not surveyed:
         found.append(
             f"the schedule's largest sidelobe is {sidelobe:.2f} of the peak: it suits peaks at "
             "known positions, and may alias others. Set max_sidelobe to 0.3 to keep it low, or "
