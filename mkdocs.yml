@@ -56,6 +56,7 @@ nav:
       - reference.md
       - mathematics.md
       - fitting-methods.md
+      - planning-methods.md
   - The project:
       - real-data.md
       - performance.md

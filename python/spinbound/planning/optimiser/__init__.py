@@ -1,1 +1,1 @@
-"""The search for the best allocation of scans, and its certificate. See docs/planning.md."""
+"""The best allocation of scans, and its certificate. See docs/planning-methods.md."""

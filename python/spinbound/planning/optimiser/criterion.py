@@ -1,7 +1,7 @@
 """The optimality criteria, their gradients, and the bound from below that a gradient proves.
 
 "mean", "worst" and "determinant" are the A-, MV- and D-optimality of the theory of experimental
-design, for a subset of the parameters. docs/planning.md derives the bound.
+design, for a subset of the parameters. docs/planning-methods.md derives the bound.
 """
 
 from __future__ import annotations
