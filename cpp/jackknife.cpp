@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "parallel.hpp"
+#include "sums.hpp"
 
 namespace spinbound {
 namespace {
@@ -242,41 +243,34 @@ void Increments::screen(const Complex* residual, double* ratios, double* dofs,
 
 // Entry (k, p) holds the conjugate of Σ conj(rest of k)·(rest of p), as `dots` takes it.
 void Increments::fill_gram() {
-  const Index blocks = columns_.lines.blocks, count = rests_.size() * blocks;
-  gram_.resize(static_cast<int>(rests_.size()), blocks, count * kLanes);
-  constexpr Index kBlocks = kRowsPerTask / kLanes;
-  const double flops = 4.0 * count * count * kLanes * kLanes * columns_.axes.back().length;
-  parallel_for(ceil_div(count, kBlocks), flops, [&](Index task) {
-    const Index first = task * kBlocks, end = std::min(first + kBlocks, count);
-    const Index height = (end - first) * kLanes;
-    std::vector<Complex> rows;
-    CPack sums[kRowsPerTask];
-    const auto entries = [&](Index k, Index p) { return &gram_.values[(k * count + p) * kLanes]; };
-    for (Index k = first; k < count; ++k) std::fill_n(entries(k, first), height, CPack{1.0, 0.0});
-    for (std::size_t s = 0; s < experiment_.axes.size(); ++s) {
-      if (s == axis_) continue;
-      const Index length = columns_.axes[s].length;
-      const auto table = [&](Index k) {
-        return columns_.axes[s].at(experiment_.variant(rests_[k / blocks], s), k % blocks);
-      };
-      rows.resize(height * length);
-      for (Index i = 0; i < height; ++i) {
-        const CPack* values = table(first + i / kLanes);
-        for (Index m = 0; m < length; ++m) rows[i * length + m] = values[m][i % kLanes];
-      }
-      for (Index k = first; k < count; ++k) {
-        dots(table(k), length, rows.data(), length, height, sums);
-        CPack* own = entries(k, first);
-        for (Index i = 0; i < height; ++i) own[i] = dot(sums[i], own[i]);
-      }
-    }
-    for (Index k = end; k < count; ++k) {  // the matrix is Hermitian
-      for (Index i = 0; i < height; ++i) {
-        const CPack value = entries(k, first)[i];
-        CPack* mirror = entries(first + i / kLanes, k);
-        for (int lane = 0; lane < kLanes; ++lane) {
-          mirror[lane].re[i % kLanes] = value.re[lane];
-          mirror[lane].im[i % kLanes] = -value.im[lane];
+  const Index blocks = columns_.lines.blocks, width = blocks * kLanes;
+  const int rests = static_cast<int>(rests_.size());
+  const AxisSet others = ~(AxisSet{1} << axis_);
+  gram_.resize(rests, blocks, rests * width);
+  PairSums pairs;
+  pairs.prepare(experiment_, columns_.lines, others);
+  parallel_for(blocks, pairs.flops(), [&](Index task) {
+    const Index block = blocks - 1 - task;  // the longest rows first
+    TileSums sums;
+    for (Index p = 0; p < (block + 1) * kLanes; p += kTile) {
+      pairs.compute(block, p, sums, others);
+      for (int a = 0; a < rests; ++a) {
+        for (int b = 0; b < rests; ++b) {
+          // A rest's first column has the plain factor on the increments' axis, and so no sign.
+          const SumPlan::Entry* entry = experiment_.entry(rests_[a], rests_[b]);
+          for (int j = 0; j < kTile; ++j) {
+            CPack value{entry[0].sign, 0.0};
+            for (std::size_t s = 0; s < experiment_.axes.size(); ++s) {
+              if (s != axis_) value = value * CPack{sums[entry[s].re][j], sums[entry[s].im][j]};
+            }
+            gram_.at(a, block)[b * width + p + j] = {value.re, -value.im};
+            if (p / kLanes == block) continue;
+            CPack* mirror = gram_.at(b, p / kLanes) + a * width + block * kLanes;  // Hermitian
+            for (int lane = 0; lane < kLanes; ++lane) {
+              mirror[lane].re[(p + j) % kLanes] = value.re[lane];
+              mirror[lane].im[(p + j) % kLanes] = value.im[lane];
+            }
+          }
         }
       }
     }

@@ -168,6 +168,145 @@ void project(const CPack* factor, const Complex* tile, Index count, CPack* sums)
   for (int i = 0; i < kRows; ++i) sums[i] = sum[i];
 }
 
+// sums[i] += Σ_k packs[k]·values[i·kApart + k·kStep]
+template <int kSums, Index kApart, Index kStep>
+SPINBOUND_INLINE void add_real_dots(const Pack* packs, const double* values, Index count,
+                                    Pack* sums) {
+  Pack sum[kSums];
+  for (int i = 0; i < kSums; ++i) sum[i] = sums[i];
+  for (Index k = 0; k < count; ++k) {
+    for (int i = 0; i < kSums; ++i) sum[i] += packs[k] * values[i * kApart + k * kStep];
+  }
+  for (int i = 0; i < kSums; ++i) sums[i] = sum[i];
+}
+
+// The residual against each column, added up from the tiles of one band of rows after another.
+//
+// Each row is projected on every variant of the last axis. But if the other factors are real, two
+// real products do for any number of variants: the rows against each line's last factor, for the
+// columns that vary another axis, and the tile's columns against its other factors, for the rest.
+class ColumnSums {
+ public:
+  ColumnSums(const Experiment& experiment, const Columns& columns, const Tables* lines)
+      : experiment_(experiment),
+        columns_(columns),
+        lines_(lines),
+        last_(experiment.axes.size() - 1),
+        blocks_(experiment.slots.empty() ? 0 : columns.lines.blocks),
+        variants_(static_cast<int>(experiment.axes.back().variants.size())) {}
+
+  // Each component's last factor with its amplitude, if the real products pay; else null.
+  static const Tables* lines_of(const Experiment& experiment, const Columns& columns,
+                                Tables& lines) {
+    const Tables& factors = columns.axes.back();
+    if (!experiment.real_rows || experiment.size() < 8 * experiment.axes.back().rows()) return {};
+    lines.resize(1, factors.blocks, factors.length);
+    for (Index block = 0; block < lines.blocks; ++block) {
+      const CPack amplitude = columns.lines.amplitudes[block], *from = factors.at(0, block);
+      CPack* to = lines.at(0, block);
+      for (Index m = 0; m < lines.length; ++m) to[m] = from[m] * amplitude;
+    }
+    return &lines;
+  }
+
+  void begin_band(Index first, Index rows) {
+    totals_.resize(experiment_.columns * blocks_, kZero);
+    if (!lines_) return by_row_.assign(variants_ * blocks_ * kTileRows, kZero);
+    by_variant_.resize(variants_ * blocks_, kZero);
+    along_.assign(blocks_ * kTileRows, 0.0);
+    left_.resize(blocks_ * kTileRows);
+    for (Index block = 0; block < blocks_; ++block) {
+      for (Index i = 0; i < rows; ++i) left_[block * kTileRows + i] = at(0, block, first + i).re;
+    }
+  }
+
+  void add_tile(Index rows, Index column, Index count, const Complex* tile) {
+    for (Index block = 0; block < blocks_; ++block) {
+      if (lines_) {
+        add_real(block, rows, column, count, reinterpret_cast<const double*>(tile));
+        continue;
+      }
+      for (int v = 0; v < variants_; ++v) {
+        const CPack* factor = columns_.axes[last_].at(v, block) + column;
+        CPack* sums = &by_row_[(v * blocks_ + block) * kTileRows];
+        Index i = 0;
+        for (; i + 4 <= rows; i += 4) project<4>(factor, tile + i * kTileWidth, count, sums + i);
+        for (; i < rows; ++i) project<1>(factor, tile + i * kTileWidth, count, sums + i);
+      }
+    }
+  }
+
+  void end_band(Index first, Index rows) {
+    for (int a = 0; a < experiment_.columns; ++a) {
+      const int v = experiment_.variant(a, last_);
+      for (Index block = 0; block < blocks_; ++block) {
+        CPack& total = totals_[a * blocks_ + block];
+        if (!lines_) {
+          const CPack* sums = &by_row_[(v * blocks_ + block) * kTileRows];
+          for (Index i = 0; i < rows; ++i) total = add_dot(total, at(a, block, first + i), sums[i]);
+        } else if (a == 0 || v > 0) {
+          total = by_variant_[v * blocks_ + block];
+        } else {  // the coefficient is a real multiple of the amplitude, so that part is enough
+          const CPack amplitude = columns_.lines.amplitudes[block];
+          const Pack square = max(dot(amplitude, amplitude).re, 1e-300);
+          Pack sum = 0.0;
+          for (Index i = 0; i < rows; ++i) {
+            sum += at(a, block, first + i).re * along_[block * kTileRows + i];
+          }
+          total = total + amplitude * (sum / square);
+        }
+      }
+    }
+  }
+
+  CPack total(int column, Index block) const { return totals_[column * blocks_ + block]; }
+
+ private:
+  static constexpr Index kRow = 2 * kTileWidth;  // doubles from one row of a tile to the next
+
+  SPINBOUND_INLINE CPack at(int column, Index block, Index row) const {
+    return column_at(experiment_, columns_, column, block, last_, row);
+  }
+
+  void add_real(Index block, Index rows, Index column, Index count, const double* tile) {
+    const Pack* line = &lines_->at(0, block)[column].re;
+    Pack* along = &along_[block * kTileRows];
+    Index i = 0;
+    for (; i + 8 <= rows; i += 8) {
+      add_real_dots<8, kRow, 1>(line, tile + i * kRow, 2 * count, along + i);
+    }
+    for (; i < rows; ++i) add_real_dots<1, kRow, 1>(line, tile + i * kRow, 2 * count, along + i);
+
+    CPack sums[kTileWidth];
+    std::fill_n(sums, count, kZero);
+    const Pack* left = &left_[block * kTileRows];
+    Index m = 0;
+    for (; m + 4 <= count; m += 4) add_real_dots<8, 1, kRow>(left, tile + 2 * m, rows, &sums[m].re);
+    for (; m < count; ++m) add_real_dots<2, 1, kRow>(left, tile + 2 * m, rows, &sums[m].re);
+    for (int v = 0; v < variants_; ++v) {
+      const CPack* factor = columns_.axes[last_].at(v, block) + column;
+      CPack even = by_variant_[v * blocks_ + block], odd = kZero;  // so that additions overlap
+      for (m = 0; m + 2 <= count; m += 2) {
+        even = add_dot(even, factor[m], sums[m]), odd = add_dot(odd, factor[m + 1], sums[m + 1]);
+      }
+      if (m < count) even = add_dot(even, factor[m], sums[m]);
+      by_variant_[v * blocks_ + block] = even + odd;
+    }
+  }
+
+  const CPack kZero{0.0, 0.0};
+  const Experiment& experiment_;
+  const Columns& columns_;
+  const Tables* lines_;
+  std::size_t last_;
+  Index blocks_;
+  int variants_;
+  std::vector<CPack> totals_;       // (columns, blocks)
+  std::vector<CPack> by_row_;       // (variants, blocks, kTileRows)
+  std::vector<CPack> by_variant_;   // (variants, blocks)
+  std::vector<Pack> left_, along_;  // (blocks, kTileRows)
+};
+
 // √scans of a row of the data matrix.
 double row_weight(const Experiment& experiment, Index row) {
   double weight = 1;
@@ -181,6 +320,7 @@ double row_weight(const Experiment& experiment, Index row) {
 // Kept from call to call, since a fit makes many.
 struct Scratch {
   Columns columns;
+  Tables lines;
   std::vector<Pack> right;
 
   static Scratch& of_this_thread() {
@@ -244,28 +384,26 @@ double misfit(const Experiment& experiment, const double* theta, const Complex* 
   for (CPack& amplitude : columns.lines.amplitudes) amplitude = amplitude * Pack(inverse_sigma);
   const SignalProduct product(experiment, columns, scratch.right);
 
-  const std::size_t last = experiment.axes.size() - 1;
-  const Axis& direct = experiment.axes[last];
+  const Axis& direct = experiment.axes.back();
   const Index blocks = columns.lines.blocks;
-  const int variants = experiment.slots.empty() ? 0 : static_cast<int>(direct.variants.size());
   std::vector<double> weights(2 * product.width);
   for (Index i = 0; i < 2 * product.width; ++i) {
     weights[i] = inverse_sigma * direct.root_scans[i / 2 >> direct.hypercomplex];
   }
 
   struct alignas(64) Partial {
+    ColumnSums sums;
     double squares = 0, row_weights[kTileRows] = {};
-    std::vector<CPack> rows;     // (variants, blocks, kTileRows): each row against the last axis
-    std::vector<CPack> columns;  // (columns, blocks): the residual against each column
   };
-  std::vector<Partial> partials(std::min(kMaxTasks, ceil_div(product.height, kTileRows)));
-  const CPack zero{0.0, 0.0};
+  std::vector<Partial> partials(
+      std::min(kMaxTasks, ceil_div(product.height, kTileRows)),
+      Partial{{experiment, columns, ColumnSums::lines_of(experiment, columns, scratch.lines)}});
   for_each_tile(
-      product, 8.0 * product.height * product.width * blocks * kLanes * (1 + variants),
+      product, 24.0 * product.height * product.width * blocks * kLanes,
       [&](Index task, Index first, Index rows, Index column, Index count, Complex* tile) {
         Partial& partial = partials[task];
         if (column == 0) {
-          partial.rows.assign(variants * blocks * kTileRows, zero);
+          partial.sums.begin_band(first, rows);
           for (Index i = 0; i < rows; ++i)
             partial.row_weights[i] = row_weight(experiment, first + i);
         }
@@ -275,32 +413,9 @@ double misfit(const Experiment& experiment, const double* theta, const Complex* 
               &weights[2 * column], partial.row_weights[i], 2 * count,
               reinterpret_cast<double*>(tile + i * kTileWidth));
         }
-        for (int v = 0; v < variants; ++v) {
-          for (Index block = 0; block < blocks; ++block) {
-            const CPack* factor = columns.axes[last].at(v, block) + column;
-            CPack* sums = &partial.rows[(v * blocks + block) * kTileRows];
-            Index i = 0;
-            for (; i + 4 <= rows; i += 4)
-              project<4>(factor, tile + i * kTileWidth, count, sums + i);
-            for (; i < rows; ++i) project<1>(factor, tile + i * kTileWidth, count, sums + i);
-          }
-        }
+        partial.sums.add_tile(rows, column, count, tile);
       },
-      [&](Index task, Index first, Index rows) {
-        Partial& partial = partials[task];
-        partial.columns.resize(experiment.columns * blocks, zero);
-        for (int a = 0; a < experiment.columns && variants > 0; ++a) {
-          for (Index block = 0; block < blocks; ++block) {
-            const CPack* sums =
-                &partial.rows[(experiment.variant(a, last) * blocks + block) * kTileRows];
-            CPack& total = partial.columns[a * blocks + block];
-            for (Index i = 0; i < rows; ++i) {
-              total = add_dot(total, column_at(experiment, columns, a, block, last, first + i),
-                              sums[i]);
-            }
-          }
-        }
-      });
+      [&](Index task, Index first, Index rows) { partials[task].sums.end_band(first, rows); });
 
   double squares = 0;
   for (const Partial& partial : partials) squares += partial.squares;
@@ -308,10 +423,9 @@ double misfit(const Experiment& experiment, const double* theta, const Complex* 
   for (std::size_t q = 0; q < slots; ++q) {
     const Slot& slot = experiment.slots[q];
     for (Index block = 0; block < blocks; ++block) {
-      CPack total = zero;
-      for (const Partial& partial : partials) {
-        total = total + partial.columns[slot.column * blocks + block];
-      }
+      CPack total{0.0, 0.0};
+      for (const Partial& partial : partials)
+        total = total + partial.sums.total(slot.column, block);
       const Pack value = dot(columns.lines.coefficients[block * slots + q], total).re;
       for (Index lane = 0, k = block * kLanes; lane < kLanes && k < experiment.components();
            ++lane, ++k) {

@@ -6,8 +6,8 @@ import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
 from spinbound.bounds.inverse import Inverse
+from spinbound.fitting.errors.whitening import Whitening
 from spinbound.models.problem import Problem
-from spinbound.spectra.resolution import Singles
 
 _SHRINKAGE = 0.05  # of the correlations toward the bound's, which makes the matrix definite
 _SMALLEST = 1e-4  # singular value that the jackknife follows, in single precision
@@ -27,11 +27,10 @@ class Covariance(Inverse):
         self.dofs = np.full(problem.size, np.inf)
         self.bound_std = self.std()
 
-    def whitening(self) -> Singles:
+    def whitening(self) -> Whitening:
         """Return R, with C = R·Rᵀ in units of `scale`, less the all but lost directions."""
         kept = self._singular > _SMALLEST
-        parts = [self._root, self._directions[:, kept] / self._singular[kept]]
-        return np.concatenate(parts, axis=1, dtype=np.float32)
+        return Whitening([self._root, self._directions[:, kept] / self._singular[kept]], self.scale)
 
     def rows(self, free: Ints) -> Floats:
         """Return some rows of that R, in double precision."""

@@ -34,27 +34,20 @@ def moves(estimate: Estimate, covariance: Covariance, increments: Sequence[Incre
     The result, ``(2, P, n)``, has the unbiased moves and then the full ones.
     """
     theta = widened(estimate.problem, estimate.model._values)[0]
-    root, scale = covariance.whitening(), covariance.scale
-
-    def whitened(scores: Floats) -> Floats:
-        sizes = np.abs(scores := scores * scale).max(axis=1, keepdims=True, initial=1e-300)
-        return np.asarray(((scores / sizes).astype(root.dtype) @ root) * sizes)
-
-    def steps(vectors: Floats) -> Floats:
-        return np.asarray((vectors.astype(root.dtype) @ root.T) * scale)
+    root = covariance.whitening()
 
     def leverage(core: _core.Increments, batch: Ints, which: Ints, vectors: Floats) -> Floats:
-        return whitened(core.multiply(batch[which], steps(vectors)))
+        return root.whitened(core.multiply(batch[which], root.steps(vectors)))
 
     parts = []
     for i, own in enumerate(increments):
         core, residual = own.in_core(estimate, i, theta)
         scores = core.scores(residual)
         for batch in np.array_split(np.arange(len(scores)), scores.size // _AT_ONCE + 1):
-            starts = whitened(scores[batch])
+            starts = root.whitened(scores[batch])
             sizes = np.maximum(np.linalg.norm(starts, axis=1, keepdims=True), 1e-300)
             both = _corrected(starts / sizes, partial(leverage, core, batch))
-            parts.append(steps(np.concatenate(both)).reshape(2, len(batch), -1) * sizes)
+            parts.append(root.steps(np.concatenate(both)).reshape(2, len(batch), -1) * sizes)
     return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
 
