@@ -75,11 +75,8 @@ def _weights(axis: Transform, shapes: Floats, offsets: Sequence[int]) -> Complex
     frequency, rate = shapes[:, 0, axis.dimensions], shapes[:, 1, axis.dimensions]
     steps = np.array(list(itertools.product(*[[0] if flat else offsets for flat in axis.flat])))
     places = frequency[:, None] + steps * rate[:, None] / math.pi
-    turns = (places[:, :, None] * axis.signs) @ axis.schedule.times.T
-    angles = (-2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    window = axis.window(rate).astype(np.float32)[:, None, None]
-    waves = np.empty(angles.shape, np.complex64)
-    waves.real, waves.imag = np.cos(angles) * window, np.sin(angles) * window
+    waves = axis.waves(places[:, :, None] * axis.signs)
+    waves *= axis.window(rate).astype(np.complex64)[:, None, None]
     if len(axis.signs) > 1:
         waves = waves[..., None] * axis.mixing.T[:, None].astype(np.complex64)
     return waves.reshape(len(shapes), -1, axis.schedule.rows)

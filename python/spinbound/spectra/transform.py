@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.grid import even_step
 from spinbound.acquisition.schedule import Schedule
 from spinbound.spectra.resolution import Singles, dimensions, is_regular, periods
 
@@ -74,6 +75,7 @@ class Transform:
             self.repeats = len(np.unique(self.increments[self.measured], axis=0)) < len(times)
         self.sizes = self._sizes(self.span * self.width + 1)
         self.regular = is_regular(schedule, ~self.flat)
+        self._step = even_step(schedule.times)
         self._layouts: dict[bytes, _Layout] = {}
         self._matrices: dict[tuple[int, str], Values] = {}
 
@@ -94,9 +96,23 @@ class Transform:
 
     def window(self, rates: Floats) -> Floats:
         """The envelope of lines with these rates, ``(..., d)``, in weighted data, at unit norm."""
-        envelope = np.exp(-rates @ self.delays.T) * np.sqrt(self.schedule.scans)
-        norm = np.linalg.norm(envelope, axis=-1, keepdims=True)
-        return np.asarray(envelope / np.maximum(norm, 1e-300))
+        envelope = np.dot(-rates, self.delays.T)
+        np.exp(envelope, out=envelope)
+        envelope *= np.sqrt(self.schedule.scans)
+        norm = np.sqrt(np.einsum("...n,...n->...", envelope, envelope))
+        envelope /= np.maximum(norm, 1e-300)[..., None]
+        return np.asarray(envelope)
+
+    def waves(self, frequency: Floats, dtype: DTypeLike = np.complex64) -> Values:
+        """Return exp(-2πi·f·t), ``(..., n)``, for frequencies ``(..., d)``."""
+        times = self.schedule.times
+        if self._step is None:
+            return _turned(frequency @ times.T, dtype)
+        run = 1 << len(times).bit_length() // 2  # each is the product of two, out of about 2·√n
+        starts = _turned(frequency * times[::run, 0], dtype)
+        within = _turned(frequency * (self._step * np.arange(run)), dtype)
+        products = starts[..., None] * within[..., None, :]
+        return products.reshape(*frequency.shape[:-1], starts.shape[-1] * run)[..., : len(times)]
 
     def mix(self, values: Values) -> Values:
         """Turn ``(rows, ...)`` into ``(n, signs, ...)``."""
@@ -159,13 +175,11 @@ class Transform:
             yield self._matrices[s, dtype.char]
             return
         mesh = np.meshgrid(*self.frequencies(), indexing="ij")
-        cells = np.reshape(mesh, (len(mesh), -1)) * self.signs[s, :, None]
+        cells = np.reshape(mesh, (len(mesh), -1)).T * self.signs[s]
         step = max(_BLOCK // len(self.schedule), 1)
-        for first in range(0, cells.shape[1], step):
-            turns = self.schedule.times @ cells[:, first : first + step]
-            angles = (-2 * np.pi * (turns - np.rint(turns))).astype(np.finfo(dtype).dtype)
-            block = (np.cos(angles) + 1j * np.sin(angles)).astype(dtype)
-            if step >= cells.shape[1]:
+        for first in range(0, len(cells), step):
+            block = self.waves(cells[first : first + step], dtype).T
+            if step >= len(cells):
                 self._matrices[s, dtype.char] = block
             yield block
 
@@ -213,6 +227,14 @@ def median_variance(power: Singles, part: Values) -> Floats:
     """The variance of noise that would give each column of the `power_of` a part its median."""
     freedom = 2 * math.prod(part.shape[1:-2:2]) * part.shape[-2]
     return np.asarray(np.median(power, axis=0) / (freedom - 2 / 3), np.float64)
+
+
+def _turned(turns: Floats, dtype: DTypeLike) -> Values:
+    """exp(-2πi·turns). NumPy's complex exponential is several times slower."""
+    values = np.empty(turns.shape, dtype)
+    angles = (-2 * np.pi * (turns - np.rint(turns))).astype(values.real.dtype)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
 
 
 def _run(indices: Ints) -> Ints | slice:
