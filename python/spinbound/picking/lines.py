@@ -24,6 +24,8 @@ from spinbound.picking.settings import LARGEST_COUPLING
 from spinbound.spectra.observation import Observation
 from spinbound.spectra.transform import Transform
 
+PhaseLaws = dict[int, tuple[float, float]]  # by dimension: a zero order, and radians per Hz
+
 
 class Family:
     """One kind of line in some data. A row is the vector of a model that has one such line."""
@@ -48,6 +50,7 @@ class Family:
         nuclei = data.acquisition.nuclei
         self.largest = np.array([LARGEST_COUPLING.get(n, LARGEST_COUPLING[None]) for n in nuclei])
         self.high = self._ceilings()
+        self.laws: PhaseLaws = {}
 
     def _ceilings(self) -> Floats:
         high, rates = np.full(len(self.low), np.inf), np.minimum(self._fastest, self.widest)
@@ -57,10 +60,10 @@ class Family:
             high[slots] = self.largest.repeat(len(slots) // len(self.largest))
         return high
 
-    def no_wider(self, widest: Floats) -> Self:
-        """Copy with these limits on the rates, ``(R,)``, in the dimensions that oscillate."""
+    def restrained(self, widest: Floats, laws: PhaseLaws) -> Self:
+        """Copy with limits on the rates, ``(R,)``. Lines keep the phases that `laws` give them."""
         family = copy.copy(self)
-        family.widest = np.where(self.resolution.oscillating, widest, np.inf)
+        family.widest, family.laws = widest, laws
         family.high = family._ceilings()
         return family
 
@@ -94,14 +97,18 @@ class Family:
     def objective(self, rows: Floats) -> Objective:
         """The sum of squares for so many lines."""
         objective = Objective(bind(self.model(rows), self.data.acquisition), [self.data])
-        objective.low = self.flat(np.broadcast_to(self.low, rows.shape))
-        objective.high = self.flat(np.broadcast_to(self.high, rows.shape))
+        ends, held = np.empty((2, *rows.shape)), self.geometry.indirect_at[0, list(self.laws)]
+        ends[0], ends[1] = self.low, self.high
+        ends[:, :, held] = rows[:, held]
+        objective.low, objective.high = map(self.flat, ends)
         return objective
 
     def start(self, shapes: Floats, residual: Observation) -> Floats:
         """Return rows for lines of these shapes, with amplitudes that are still to be fitted."""
         rows, geometry = np.zeros((len(shapes), len(self.low) + 1)), self.geometry
         _, rows[:, geometry.phase_at[0]], indirect = read_phases(residual, self.axes, shapes)
+        for r, (zero, slope) in self.laws.items():
+            indirect[:, r] = zero + slope * shapes[:, 0, r]
         rows[:, geometry.amplitude_at[0]] = np.sqrt(residual.unit)
         rows[:, geometry.frequency_at[0]], rows[:, geometry.indirect_at[0]] = shapes[:, 0], indirect
         for term in reversed(self._rates):  # of a rate in two dimensions, the first's counts
@@ -139,11 +146,11 @@ class Lines:
         """The power that each line stands for: less than its own, if others cancel it."""
         return np.minimum(self.power, np.maximum(self.gains, 0.0))
 
-    def no_wider(self, widest: Floats) -> Self:
-        """Raise the limits on the rates, so that lines which were held by them move on."""
-        held = (self.rows >= self.family.high).any(axis=1)
+    def restrained(self, widest: Floats, laws: PhaseLaws) -> Self:
+        """Change the restraints, so that lines which were held by them move on."""
+        held = (self.rows >= self.family.high).any(axis=1) | (laws != self.family.laws)
         pending = np.where(held, np.inf, self.pending)
-        return replace(self, family=self.family.no_wider(widest), pending=pending)
+        return replace(self, family=self.family.restrained(widest, laws), pending=pending)
 
     @property
     def freedom(self) -> int:

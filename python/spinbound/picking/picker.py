@@ -14,6 +14,7 @@ from spinbound.fitting.solver.marquardt import Effort
 from spinbound.picking.candidates import Places, Search
 from spinbound.picking.lines import Lines
 from spinbound.picking.order import LineTest, Surroundings
+from spinbound.picking.restraints import eased, released, restrained
 from spinbound.picking.settings import CLOSE, DYNAMIC_RANGE, NEIGHBOURS, SHAPE_ERROR
 from spinbound.picking.trials import Change, Trials, neighbours
 
@@ -78,9 +79,8 @@ class Picker:
         self._search.zones = self._search.zones[:0]
 
     def _release(self) -> None:
-        """Let lines take any width."""
-        if np.isfinite(self.lines.family.widest).any():
-            self.lines = self.settled(self.lines.no_wider(np.array(np.inf)))
+        if np.isfinite(self.lines.family.widest).any() or self.lines.family.laws:
+            self.lines = self.settled(released(self.lines))
 
     def fill(self, number: int, most: int) -> None:
         """Find `number` lines in the region, and swap the weakest while others are better."""
@@ -138,14 +138,15 @@ class Picker:
     def _add(self, places: Places, tested: bool) -> bool:
         """Fit a line at each place and keep those that pass. The others' places become zones."""
         lines, search, test = self.lines, self._search, self.test
-        moves, tried = self._moves(places)
+        moves, tried = _moves(lines, places)
         # Where all places are far above the noise, later rounds will move these lines anyway.
         rough = places.power.min() / DYNAMIC_RANGE / max(lines.variance, test.rounding)
         effort = self.effort._replace(
             tolerance=max(rough * (len(moves) > 1), self.effort.tolerance)
         )
         if not len(lines) and len(moves) > NEIGHBOURS:
-            lines = _held_narrow(lines, moves, effort)
+            lines = restrained(lines, moves, effort)
+            moves = _moves(lines, places)[0] if lines.family.laws else moves
         trials, places = Trials(lines, moves, effort), places[tried]
         fitted = Places(trials.gain, lines.family.shapes(trials.rows[trials.first]))
         # Two places can lead to the same broad line, which each then takes in full.
@@ -172,24 +173,9 @@ class Picker:
         if passed.any():
             more = more if (passed == chosen).all() else trials.made(passed)
             search.reopen(more.shapes[len(lines) :])
-            self.lines = self.settled(more, effort.tolerance)
-            self.lines = self.lines.no_wider(1.4 * lines.family.widest)
+            self.lines = eased(self.settled(more, effort.tolerance))
             self._on_round(len(self.lines))
         return bool(passed.any())
-
-    def _moves(self, places: Places) -> tuple[list[Change], Ints]:
-        """Give each place its neighbours. It waits if a stronger place has a close one."""
-        lines = self.lines
-        nearest, overlap = neighbours(lines, places.shapes)
-        taken, tried, refitted = np.zeros(len(lines), bool), [], []
-        for i, own in enumerate(nearest):
-            if not (overlap[i, own[taken[own]]] > CLOSE).any():
-                tried.append(i)
-                refitted.append(own[~taken[own]])
-                taken[own] = True
-        rows = lines.family.start(places.shapes[tried], lines.residual)
-        moves = [Change(row[None], own, _NO_LINES) for row, own in zip(rows, refitted, strict=True)]
-        return moves, np.array(tried)
 
     def _force(self) -> None:
         """Add a line at the best place in the region, however weak."""
@@ -204,7 +190,8 @@ class Picker:
                 "region and exclude leave no frequency to search: give them in Hz from the carrier "
                 "(acquisition.hz converts ppm)"
             )
-        self.lines = Trials(self.lines, self._moves(places)[0], self.effort).made(np.ones(1, bool))
+        moves = _moves(self.lines, places)[0]
+        self.lines = Trials(self.lines, moves, self.effort).made(np.ones(1, bool))
         self._on_round(len(self.lines))
 
     def _removals(self, lines: Lines, which: Ints) -> Trials:
@@ -246,14 +233,15 @@ class Picker:
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))
 
 
-def _held_narrow(lines: Lines, moves: list[Change], effort: Effort) -> Lines:
-    """Limit the first lines to about the width of the narrower ones, which stand apart.
-
-    Alone in a crowd, a line widens to take it all, and never gives it back.
-    """
-    family, rough = lines.family, Trials(lines, moves, effort._replace(steps=3))
-    rates, period = family.shapes(rough.rows)[:, 1], family.resolution.period
-    humps = (rates > np.where(period, period / 4, np.inf)).any(axis=1)
-    apart = np.vstack([rates[~humps], family.shapes(moves[0].added)[:, 1]])
-    held = lines.no_wider(2 * np.quantile(apart, 0.25, axis=0))
-    return held if (rates > held.family.widest).any() else lines
+def _moves(lines: Lines, places: Places) -> tuple[list[Change], Ints]:
+    """Give each place its neighbours. It waits if a stronger place has a close one."""
+    nearest, overlap = neighbours(lines, places.shapes)
+    taken, tried, refitted = np.zeros(len(lines), bool), [], []
+    for i, own in enumerate(nearest):
+        if not (overlap[i, own[taken[own]]] > CLOSE).any():
+            tried.append(i)
+            refitted.append(own[~taken[own]])
+            taken[own] = True
+    rows = lines.family.start(places.shapes[tried], lines.residual)
+    moves = [Change(row[None], own, _NO_LINES) for row, own in zip(rows, refitted, strict=True)]
+    return moves, np.array(tried)

@@ -24,6 +24,11 @@ CLOSE = 0.1
 # keeps 89% of a line's power.
 OVERSAMPLE, WIDER = 1.5, 4.0
 
+# ---- Restraints; see restraints.py. ----
+
+# In radians. The first lines follow no law if they scatter more; random phases scatter by 1.2.
+PHASE_SCATTER = 0.5
+
 # ---- Multiplets. ----
 
 # In Hz, above the usual couplings between like spins and of 15N to 13C. Any two equal lines are
