@@ -22,6 +22,7 @@ from spinbound.fitting.errors.assessment import (
     Assessment,
     ErrorsOption,
     ErrorsUsed,
+    OtherModels,
     assess,
     by_amplitude,
 )
@@ -55,6 +56,7 @@ class Fit(Bound):
         left_out: Sequence[int] = (),
         errors: ErrorsOption | None = "auto",
         regions: Sequence[Region] = (),
+        others: OtherModels | None = None,
     ) -> None:
         """`doubts` are notes that also warn. `left_out` are the amplitudes of lines that start
         outside the region. With no `errors` nothing is checked or worked out until asked for."""
@@ -69,11 +71,14 @@ class Fit(Bound):
         self._assessment = Assessment()
         if errors is not None:
             with one_pool(0):
-                self._check(estimate, "bound" if self.status == "interrupted" else errors, left_out)
+                misfits = [Misfit(estimate, i) for i in range(len(self._data))]
+                wanted = "bound" if self.status == "interrupted" else errors
+                self._assessment, suspect = assess(estimate, misfits, wanted, others)
+                self._check(estimate, misfits, suspect, left_out)
 
-    def _check(self, estimate: Estimate, errors: ErrorsOption, left_out: Sequence[int]) -> None:
-        misfits = [Misfit(estimate, i) for i in range(len(self._data))]
-        self._assessment, suspect = assess(estimate, misfits, errors)
+    def _check(
+        self, estimate: Estimate, misfits: Sequence[Misfit], suspect: bool, left_out: Sequence[int]
+    ) -> None:
         pairs = zip(estimate.observations, self._data, strict=True)
         if any(each.values is not data for each, data in pairs):  # then keep no second array
             vars(self)["misfit"] = by_amplitude(estimate, misfits)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from spinbound._checks import Bools
+from spinbound.fitting.errors.assessment import OtherModels
 from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
 from spinbound.fitting.phases import with_simplest_phases, without_zeros
 from spinbound.fitting.solver.marquardt import Effort
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
+from spinbound.picking.doubtful import moves_without
 from spinbound.picking.listed import Listing
 from spinbound.picking.multiplets import tidied
 from spinbound.picking.picker import Picker
@@ -25,14 +28,14 @@ def final_fit(
     start: Model | None,
     shares_phase: bool,
     effort: Effort,
-) -> tuple[Estimate, list[str]]:
-    """Fit the lines of the region, after any listed ones. Also returns the doubts about those."""
+) -> tuple[Estimate, list[str], OtherModels]:
+    """Fit the lines of the region, after any listed ones, and say what is in doubt."""
     listing, wanted = None if start is None else Listing(start, picker.lines), picker.wanted
     lines = listing.lines if listing else picker.lines
     first = listing.rows if listing else np.empty(0, np.int64)
     family, acquisition = lines.family, observation.acquisition
-    others = np.setdiff1d(np.flatnonzero(wanted), first)
-    order = np.append(first, others[np.lexsort(lines.shapes[others, 0].T)])
+    found = np.setdiff1d(np.flatnonzero(wanted), first)
+    order = np.append(first, found[np.lexsort(lines.shapes[found, 0].T)])
 
     binned = replace(family.data, acquisition=acquisition)
     data = observation if binned.outside is None else binned
@@ -73,7 +76,8 @@ def final_fit(
     low[own], high[own] = stated._knowledge.low[theirs], stated._knowledge.high[theirs]
     model = estimate.model._evolve(None, replace(known, low=low, high=high))
     doubts = listing.doubts(model, estimate.limited) if listing else []
-    return estimate._replace(model=model), doubts
+    others = partial(moves_without, picker, lines, order, len(first), estimate)
+    return estimate._replace(model=model), doubts, others
 
 
 def _free_phases(model: Model, direct: bool) -> Bools:

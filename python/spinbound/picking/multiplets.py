@@ -122,8 +122,7 @@ def _with_couplings(lines: Lines, slots: Ints, couplings: Floats) -> Lines:
 
 def _errors(test: LineTest, lines: Lines) -> Floats:
     """The standard errors of the rows, at the variance that the residual has around each line."""
-    around = Surroundings(test, lines)
-    level = around.floor * around.misfit(np.arange(len(lines))) ** 2
+    level = Surroundings(test, lines).level(np.arange(len(lines)))
     return np.sqrt(lines.variances()[1] * level[:, None])
 
 

@@ -137,6 +137,10 @@ class Surroundings:
         around = variance_around(lines.residual, lines.family.axes, lines.shapes[which])
         return np.sqrt(np.maximum(_if_above(around, floor, self._test.patch) / floor, 1.0))
 
+    def level(self, which: Ints) -> Floats:
+        """The variance that the residual has around each of these lines."""
+        return self.between(self._lines.shapes[which, 0, -1]) * self.misfit(which) ** 2
+
     def unproven(self, trusted: Places) -> Places:
         """Keep those of the lines taken on trust whose gain is still too small."""
         variance = np.maximum(

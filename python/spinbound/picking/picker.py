@@ -16,7 +16,7 @@ from spinbound.picking.lines import Lines
 from spinbound.picking.order import LineTest, Surroundings
 from spinbound.picking.restraints import eased, released, restrained
 from spinbound.picking.settings import CLOSE, DYNAMIC_RANGE, NEIGHBOURS, SHAPE_ERROR
-from spinbound.picking.trials import Change, Trials, neighbours
+from spinbound.picking.trials import Change, Trials, neighbours, removals
 
 _NO_LINES = np.empty(0, np.int64)
 
@@ -194,14 +194,6 @@ class Picker:
         self.lines = Trials(self.lines, moves, self.effort).made(np.ones(1, bool))
         self._on_round(len(self.lines))
 
-    def _removals(self, lines: Lines, which: Ints) -> Trials:
-        nearest = neighbours(lines, lines.shapes[which])[0]
-        moves = [
-            Change(lines.rows[:0], own[own != k], np.array([k]))
-            for k, own in zip(which, nearest, strict=True)
-        ]
-        return Trials(lines, moves, self.effort)
-
     def prune(self) -> None:
         """Remove, weakest first, each line that fails the test now that the others are there."""
         self.lines = self.settled(self.lines, sweeps=4)
@@ -214,7 +206,7 @@ class Picker:
             demands = Surroundings(self.test, lines).demands(which, significance[which])
             if not (suspect := significance[which] < demands.gain).any():
                 break
-            trials = self._removals(lines, which[suspect])
+            trials = removals(lines, which[suspect], self.effort)
             determined = (significance[which] >= demands.significance)[suspect]
             shares = -trials.gain / demands.gain[suspect] * determined
             lines.confirmed[which[suspect][shares < 1]] = False
@@ -229,7 +221,7 @@ class Picker:
             inside = np.flatnonzero(self.wanted)
             significance = self.lines.rows[:, 0] ** 2 / self.lines.variances()[1][:, 0]
             weakest = inside[np.argsort(significance[inside])[: 2 * extra + 2]]
-            trials = self._removals(self.lines, weakest)
+            trials = removals(self.lines, weakest, self.effort)
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))
 
 

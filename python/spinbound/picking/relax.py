@@ -212,15 +212,16 @@ def find_lines(
         if request.multiplets:
             find_multiplets(picker, request.most if number is None else None)
         late = picker.effort.overdue
-        estimate, doubts = finish(Effort(request.steps, request.deadline))
+        estimate, doubts, others = finish(Effort(request.steps, request.deadline))
         estimate = estimate._replace(status="time_limit") if late else estimate
     except KeyboardInterrupt:
         if on_round is None:
             raise
-        estimate, doubts = finish(Effort(steps=0))
+        estimate, doubts, others = finish(Effort(steps=0))
         estimate = estimate._replace(status="interrupted")
     notes, more = _remarks(picker, request)
-    return Fit(estimate, [array], False, notes, more + doubts, errors=errors, regions=[region])
+    searched = others if number is None else None
+    return Fit(estimate, [array], False, notes, more + doubts, (), errors, [region], searched)
 
 
 def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:

@@ -9,6 +9,8 @@ SHAPE_ERROR = 0.02
 # Lines at one direct frequency hide each other from the test until all are found. So many are
 # kept on trust, and tested again at the end. A sparse HSQC has up to about eight in a column.
 TRUST = 8
+# A line that a repeat would lose less often than this adds nothing to its neighbours' errors.
+UNLIKELY = 0.01
 
 # ---- How much is done in one round. These change the time, and hardly the result. ----
 

@@ -103,3 +103,11 @@ class Trials:
         brought = np.where([len(move.removed) for move in self.moves], np.inf, self.gain)
         gains = np.append(np.delete(lines.gains, self._source[removed]), brought[self._move[added]])
         return Lines(lines.family, rows, residual, pending, power, gains, confirmed)
+
+
+def removals(lines: Lines, which: Ints, effort: Effort) -> Trials:
+    """Try each of these lines' neighbours without it."""
+    nearest = neighbours(lines, lines.shapes[which])[0]
+    pairs = zip(which, nearest, strict=True)
+    moves = [Change(lines.rows[:0], own[own != k], np.array([k])) for k, own in pairs]
+    return Trials(lines, moves, effort)

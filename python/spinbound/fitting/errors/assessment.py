@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
@@ -21,6 +21,8 @@ from spinbound.models.roles import Role
 
 ErrorsOption = Literal["auto", "bound", "jackknife"]
 ErrorsUsed = Literal["bound", "jackknife", "local"]
+# Gives moves of the free parameters, (P, n), to other models that the data nearly prefer.
+OtherModels = Callable[[], Floats]
 
 _OWN_LEVEL = 0.05  # the chance that noise gives a line a level of its own, once levels are in use
 
@@ -42,7 +44,7 @@ def checked_errors(errors: object) -> ErrorsOption:
 
 
 def assess(
-    estimate: Estimate, misfits: Sequence[Misfit], wanted: ErrorsOption
+    estimate: Estimate, misfits: Sequence[Misfit], wanted: ErrorsOption, others: OtherModels | None
 ) -> tuple[Assessment, bool]:
     """Choose and find the errors. Also say whether the residual deserves a look at each line."""
     problem = estimate.problem
@@ -82,6 +84,10 @@ def assess(
     if departs and len(misfits) == 1 and not problem.components[0].basis and misfits[0].high.any():
         far = far_moves(estimate, increments[0], misfits[0].high, np.sqrt(covariance.variances()))
         covariance.add_moves(far, HALVES)
+    if departs and others:
+        own, more = covariance.variances(), others()
+        covariance.add_moves(more, np.inf)
+        far = np.column_stack([far, (more**2).sum(axis=1) > own])
     count, unsteady = sum(len(own.points) for own in increments), problem.leaders[far.any(axis=1)]
     return Assessment("jackknife", covariance, count, unsteady.tolist()), suspect
 
