@@ -139,7 +139,7 @@ def test_the_doublet_among_singlets_is_named(acquisition):
     start = sb.Peaks(1.0, np.array(PLACES)[:, -ndim:] / 2, 25.0, labels=["A", "B", "C"])
     coupling = np.outer([0, 11.0, 0], np.eye(ndim)[-1])
     truth = sb.Peaks(**start.parameters, coupling=coupling)
-    with pytest.warns(sb.SpinboundWarning, match=r"the residual is .* at 1 peak, .*: B \("):
+    with pytest.warns(sb.SpinboundWarning, match=r"the residual is .* at 1 peak: .* at peak B\."):
         result = sb.fit(start, acquisition, sb.simulate(truth, acquisition, 0))
     assert result.misfit[1] > 3 > 2 > result.misfit[[0, 2]].max()
 
@@ -213,9 +213,33 @@ def test_the_error_of_a_line_on_one_half_of_a_doublet_reaches_its_centre():
     off, error = result.model.frequency[0, 1] - 100, result.std["frequency"][0, 1]
     assert off > 100 * result.bound.std["frequency"][0, 1]
     assert error == pytest.approx(off, rel=0.2)
-    assert any("as well elsewhere" in note for note in result.notes)
+    assert any("nearly as well" in note for note in result.notes)
 
 
+def test_a_line_that_a_search_only_just_finds_widens_its_neighbours_error():
+    acquisition = sb.Acquisition([sb.uniform(64, 1e-3, hypercomplex=True), sb.uniform(128, 1e-3)])
+    peaks = sb.Peaks([1, 1, 0.4], [[-200, -300], [100, 50], [100, 55]], 40.0)
+    drift = 0.1 * np.random.default_rng(0).standard_normal((128, 1))
+    data = sb.simulate(peaks, acquisition.replace(sigma=0.05), 0)
+    data += drift * sb.signal(sb.Peaks(1, [[-200, -300]], 40.0), acquisition)
+    found = sb.relax(data, acquisition)
+    given = sb.fit(found.model, acquisition, data)
+    merged = sb.fit(sb.Peaks(1, peaks.frequency[:2], 40.0), acquisition, data)
+    assert len(found.model) == 3
+
+    # What is added is the move to the fit with one line, times the root of its chance.
+    chances = [
+        (found.std[name][1] ** 2 - given.std[name][1] ** 2).ravel()[-1]
+        / (merged.model.parameters[name][1] - found.model.parameters[name][1]).ravel()[-1] ** 2
+        for name in ("amplitude", "frequency")
+    ]
+    assert all(0.05 < chance <= 0.5 for chance in chances)
+    sums = [fit.derive(lambda m: m.amplitude[1:].sum()).std for fit in (found, given)]
+    assert sums[0] < 2 * sums[1] < found.std["amplitude"][1] / 2
+    assert found.std["amplitude"][0] == pytest.approx(given.std["amplitude"][0], rel=0.01)
+
+
+@quiet
 def test_a_peak_at_the_edge_of_a_region_is_named():
     inside = sb.Peaks([1.0, 1.0], [50.0, 98.5], 5.0, labels=["far", "near"])
     data = sb.simulate(inside, FID, 0) + sb.signal(sb.Peaks(20.0, 130.0, 5.0), FID)

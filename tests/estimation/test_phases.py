@@ -70,3 +70,16 @@ def test_data_of_zeros_have_no_phases_to_read():
         assert fit.model.amplitude == pytest.approx(0, abs=1e-6)
     with pytest.raises(ValueError, match="all zero"):
         sb.relax(zeros, HSQC, 2)
+
+
+def test_the_first_lines_phases_let_a_search_resolve_crowded_columns_of_nus_data():
+    rng, sizes = np.random.default_rng(0), [5, 5, 5] + [1] * 9
+    indirect = sb.poisson_gap(16, 64, 1 / 1300, seed=0, hypercomplex=True)
+    acquisition = sb.Acquisition([indirect, sb.uniform(256, 1 / 2000)], sigma=0.05)
+    f1 = np.hstack([rng.permutation(12)[:n] * 100 - 550 + rng.uniform(-20, 20, n) for n in sizes])
+    f2 = np.repeat(np.arange(12) * 150 - 800, sizes) + rng.normal(0, 3, 24)
+    phases = np.outer(0.6 + np.pi * f1 / 1300, [1, 0])
+    peaks = sb.Peaks(rng.uniform(0.6, 1, 24), np.c_[f1, f2], 50.0, indirect_phase=phases)
+    found = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition).model
+    assert len(found) == 24
+    assert np.abs(found.frequency - peaks.frequency[:, None]).max(axis=2).min(axis=1).max() < 3

@@ -58,11 +58,11 @@ def excess_residual(
         worst: dict[str, float] = {}
         for k in wrong:
             worst.setdefault(name(amplitudes[k]), sizes[k])
-        names = listing((f"{label} ({size:.1f})" for label, size in worst.items()), 8)
+        names = listing((f"{size:.1f} times at peak {label}" for label, size in worst.items()), 8)
         doubts.append(
-            f"the residual is far above the noise at {plural(len(worst), 'peak')}{which}, by these "
-            f"factors: {names}. Their shape is wrong, which biases them in ways that no error "
-            "shows: look for a coupling, a Voigt shape, a neighbour or a wrong start"
+            f"the residual is far above the noise at {plural(len(worst), 'peak')}{which}: {names}. "
+            "A wrong shape biases a peak in ways that no error shows: look for a coupling, a "
+            "Voigt shape, a neighbour or a wrong start"
         )
     if understated := misfit.stated and misfit.noise > far:
         doubts.append(

@@ -234,13 +234,12 @@ class Fit(Bound):
         if not self._estimated and self.dof > 0:
             noise += f", reduced chi-squared {self.reduced_chi_squared:.4g}"
         notes = [
-            f"{ends.get(self.status, 'stopped')} after {plural(self.iterations, 'step')}; "
-            f"{noise}, {self.dof:,.0f} degrees of freedom",
+            f"{ends.get(self.status, 'stopped')}; {noise}, {self.dof:,.0f} degrees of freedom",
             *self._notes,
         ]
         notes += [self._describe_errors(), *checks.on_limits(outcome, self._std)]
         if names := listing(dict.fromkeys(map(layout.row_name, self._assessment.unsteady))):
-            notes.append(f"these peaks fit about as well elsewhere, so have wider errors: {names}")
+            notes.append(f"these peaks have wider errors, as other fits do nearly as well: {names}")
         if len(places := self._undetected()):
             names = listing(layout.describe(int(i)) for i in places)
             notes.append(f"within three standard errors of zero: {names}")
@@ -279,10 +278,9 @@ class Fit(Bound):
         source = "the residual around each line"
         if self.errors == "jackknife":
             source = f"a jackknife over {self._assessment.increments:,} increments"
-        return (
-            f"the errors are from {source}: {ratios.min():.2f} to {ratios.max():.2f} times the "
-            f"Cramér-Rao bound, median {np.median(ratios):.2f}"
-        )
+        low, middle, high = (f"{ratio:.2f}" for ratio in np.quantile(ratios, [0, 0.5, 1]))
+        spread = "" if low == high else f" (the median; {low} to {high})"
+        return f"the errors are from {source}: {middle} times the Cramér-Rao bound{spread}"
 
     def _check_unchanged(self, wanted: str) -> None:
         if _fingerprint(self._data) != self._fingerprint:

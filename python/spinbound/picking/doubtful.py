@@ -14,7 +14,7 @@ from spinbound.models.roles import Role
 from spinbound.picking.lines import Lines
 from spinbound.picking.order import Surroundings
 from spinbound.picking.picker import Picker
-from spinbound.picking.settings import NEAR, UNLIKELY
+from spinbound.picking.settings import HIDDEN, NEAR, UNLIKELY
 from spinbound.picking.trials import removals
 
 
@@ -28,12 +28,15 @@ def moves_without(
     from scipy.special import ndtr
 
     family, problem = lines.family, estimate.problem
-    shared = family.resolution.overlap(lines.shapes[order[listed:]], lines.shapes) > NEAR
-    if not len(which := order[listed:][shared.sum(axis=1) > 1]):
+    power, variances = lines.variances()
+    overlap = family.resolution.overlap(lines.shapes, lines.shapes)
+    closest = (overlap * (power > power[:, None])).max(axis=1, initial=0.0)  # of the stronger lines
+    if not len(which := order[listed:][closest[order[listed:]] > NEAR]):
         return np.zeros((problem.size, 0))
-    gain = (lines.rows[:, 0] ** 2 / lines.variances()[1][:, 0])[which]  # at least about this
+    gain = lines.rows[which, 0] ** 2 / variances[which, 0]  # at least about this
     around, penalty = Surroundings(picker.test, lines), picker.test.penalty
     variance = np.maximum(around.demands(which, gain).gain / penalty, around.level(which))
+    variance *= 1 + HIDDEN * closest[which]
 
     def chance(gain: Floats, variance: Floats) -> Floats:
         """The root of a χ² scatters by 1, and so by √2 from one experiment to another."""
@@ -52,7 +55,9 @@ def moves_without(
         before, after = lines.rows[own], trials.rows[first : first + len(own)]
         change = family.geometry.nearest_aliases(after, lines.shapes[own, :1]) - before
         change[:, 0] = np.abs(after[:, 0]) - np.abs(before[:, 0])
-        moves[free[own], i] = change
+        # If a weaker line takes its place, the same model comes of removing that one.
+        if power[own[change[:, 0].argmax()]] >= power[own[-1]]:
+            moves[free[own], i] = change
     theta, amplitudes = estimate.model._values[problem.leaders], free[free[:, 0] >= 0, 0]
     moves[amplitudes] *= np.sign(theta[amplitudes, None])
     chances = chance(-trials.gain, variance[doubtful])

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinbound._checks import Bools, Ints
-from spinbound.fitting.region.region import Region
+from spinbound.fitting.region.region import CHECK_UNITS, Region
 from spinbound.fitting.solver.clusters import MOST_LINES, STIFFNESS
 from spinbound.fitting.solver.marquardt import Effort
 from spinbound.picking.candidates import Places, Search
@@ -186,10 +186,7 @@ class Picker:
             self.lines.residual, lambda f: (0 * f - 1, 0 * f - 1), 1, None, self._region
         )
         if not len(places):
-            raise ValueError(
-                "region and exclude leave no frequency to search: give them in Hz from the carrier "
-                "(acquisition.hz converts ppm)"
-            )
+            raise ValueError(f"region and exclude leave no frequency to search: {CHECK_UNITS}")
         moves = _moves(self.lines, places)[0]
         self.lines = Trials(self.lines, moves, self.effort).made(np.ones(1, bool))
         self._on_round(len(self.lines))

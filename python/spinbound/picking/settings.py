@@ -9,6 +9,9 @@ SHAPE_ERROR = 0.02
 # Lines at one direct frequency hide each other from the test until all are found. So many are
 # kept on trust, and tested again at the end. A sparse HSQC has up to about eight in a column.
 TRUST = 8
+# Neighbours take up most of a missing line. So one that they overlap fully is found only at
+# 1 + HIDDEN times the penalty. Measured on simulated pairs.
+HIDDEN = 1.5
 # A line that a repeat would lose less often than this adds nothing to its neighbours' errors.
 UNLIKELY = 0.01
 

@@ -11,7 +11,7 @@ import numpy as np
 from spinbound._checks import Complexes, Floats
 from spinbound.spectra.observation import Observation
 from spinbound.spectra.resolution import TRUNCATION
-from spinbound.spectra.transform import Transform, median_variance, mixed, power_of
+from spinbound.spectra.transform import Transform, Values, median_variance, mixed, power_of
 
 _AT_ONCE = 1 << 22  # complex numbers
 _AROUND = (-2, -1, 0, 1, 2)  # linewidths from a line, in each dimension
@@ -70,7 +70,7 @@ def _sums(
     return np.concatenate(parts) if parts else np.empty((0, 1), np.complex128)
 
 
-def _weights(axis: Transform, shapes: Floats, offsets: Sequence[int]) -> Complexes:
+def _weights(axis: Transform, shapes: Floats, offsets: Sequence[int]) -> Values:
     """The unit vectors, ``(F, sums, rows)``, that match lines along one schedule."""
     frequency, rate = shapes[:, 0, axis.dimensions], shapes[:, 1, axis.dimensions]
     steps = np.array(list(itertools.product(*[[0] if flat else offsets for flat in axis.flat])))

@@ -85,9 +85,9 @@ def assess(
         far = far_moves(estimate, increments[0], misfits[0].high, np.sqrt(covariance.variances()))
         covariance.add_moves(far, HALVES)
     if departs and others:
-        own, more = covariance.variances(), others()
+        before, more = covariance.variances(), others()
         covariance.add_moves(more, np.inf)
-        far = np.column_stack([far, (more**2).sum(axis=1) > own])
+        far = np.column_stack([far, (more**2).sum(axis=1) > before])
     count, unsteady = sum(len(own.points) for own in increments), problem.leaders[far.any(axis=1)]
     return Assessment("jackknife", covariance, count, unsteady.tolist()), suspect
 

@@ -15,6 +15,7 @@ from spinbound.spectra.resolution import periods
 
 # (low, high) in the direct dimension, or one such pair or None per dimension.
 RegionOption = ArrayLike | Sequence[ArrayLike | None] | None
+CHECK_UNITS = "check the units, in Python Hz from the carrier (acquisition.hz converts ppm)"
 
 
 class Region:
@@ -92,7 +93,7 @@ def _within_one_period(ends: Floats, period: float, r: int) -> Floats:
     if inside[0] == inside[1]:
         raise ValueError(
             f"region is {ends[0]:g} to {ends[1]:g} Hz, but F{r + 1} spans {-period / 2:g} to "
-            f"{period / 2:g}: give it in Hz from the carrier (acquisition.hz converts ppm)"
+            f"{period / 2:g}: {CHECK_UNITS}"
         )
     return inside
 

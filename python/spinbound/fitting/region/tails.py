@@ -12,7 +12,7 @@ import numpy as np
 from spinbound._checks import Complexes, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.band import Band
-from spinbound.fitting.region.region import Region
+from spinbound.fitting.region.region import CHECK_UNITS, Region
 from spinbound.spectra.floor import clipped_mean, even_dwell, tapered_power
 from spinbound.spectra.observation import Observation
 
@@ -36,15 +36,13 @@ def band_of(region: Region, outside: Observation) -> Band:
     if len(bins) < _FEWEST_BINS:
         raise ValueError(
             f"region and exclude leave {len(bins)} points of the spectrum, which are "
-            f"{width / size:.4g} Hz apart, and a fit needs {_FEWEST_BINS}: give them in "
-            "Hz from the carrier (acquisition.hz converts ppm)"
+            f"{width / size:.4g} Hz apart, and a fit needs {_FEWEST_BINS}: {CHECK_UNITS}"
         )
     for low, high in region.excluded * size / width:
         if np.ceil(low) > high:
             raise ValueError(
                 "exclude has an interval between two points of the spectrum, which are "
-                f"{width / size:.4g} Hz apart, so it leaves nothing out: give it in Hz "
-                "from the carrier (acquisition.hz converts ppm)"
+                f"{width / size:.4g} Hz apart, so it leaves nothing out: {CHECK_UNITS}"
             )
     return Band(size, bins, _tails(outside, bins)[: len(bins) // 2].copy())
 
