@@ -234,7 +234,7 @@ def test_a_line_that_a_search_only_just_finds_widens_its_neighbours_error():
         for name in ("amplitude", "frequency")
     ]
     assert all(0.05 < chance <= 0.5 for chance in chances)
-    sums = [fit.derive(lambda p: p["amplitude"][1:].sum()).std for fit in (found, given)]
+    sums = [fit.derive(lambda p: p["amplitude"][1:].sum())[1] for fit in (found, given)]
     assert sums[0] < 2 * sums[1] < found.std["amplitude"][1] / 2
     assert found.std["amplitude"][0] == pytest.approx(given.std["amplitude"][0], rel=0.01)
 
