@@ -1,5 +1,5 @@
-"""Lines that only just pass the test. A repeat of the experiment may not find one, and its
-neighbours then take its signal. That adds to their errors, as in model averaging."""
+"""Close decisions of a search. A repeat of the experiment may lose a line or find one more, and
+its neighbours then move. That adds to their errors, as in model averaging."""
 
 from __future__ import annotations
 
@@ -7,61 +7,81 @@ import math
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints
+from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.least_squares import Estimate
 from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.roles import Role
+from spinbound.picking.candidates import Search
 from spinbound.picking.lines import Lines
 from spinbound.picking.order import Surroundings
 from spinbound.picking.picker import Picker
-from spinbound.picking.settings import HIDDEN, NEAR, UNLIKELY
-from spinbound.picking.trials import removals
+from spinbound.picking.settings import CLOSE, HIDDEN, NEAR, UNLIKELY
+from spinbound.picking.trials import Change, Trials, neighbours, removals
 
 
-def moves_without(
+def other_models(
     picker: Picker, lines: Lines, order: Ints, listed: int, estimate: Estimate
 ) -> Floats:
-    """Return how the free parameters move without each doubtful line, times √(the chance of that).
+    """Return how the free parameters move with a line less or more, times √(the chance of that).
 
     The result is ``(P, n)``. The estimate has the lines in this `order`, the `listed` ones first.
     """
-    from scipy.special import ndtr
-
-    family, problem = lines.family, estimate.problem
+    problem, around = estimate.problem, Surroundings(picker.test, lines)
     power, variances = lines.variances()
-    overlap = family.resolution.overlap(lines.shapes, lines.shapes)
-    closest = (overlap * (power > power[:, None])).max(axis=1, initial=0.0)  # of the stronger lines
-    if not len(which := order[listed:][closest[order[listed:]] > NEAR]):
-        return np.zeros((problem.size, 0))
-    gain = lines.rows[which, 0] ** 2 / variances[which, 0]  # at least about this
-    around, penalty = Surroundings(picker.test, lines), picker.test.penalty
-    variance = np.maximum(around.demands(which, gain).gain / penalty, around.level(which))
-    variance *= 1 + HIDDEN * closest[which]
+    overlap = lines.family.resolution.overlap(lines.shapes, lines.shapes)
+    closest = (overlap * (power > power[:, None])).max(axis=1)  # of the stronger lines
+    which = order[listed:][closest[order[listed:]] > NEAR]
+    significance = lines.rows[which, 0] ** 2 / variances[which, 0]  # about the least gain
+    additions, hosts = _additions(lines, around)
+    judged = np.append(which, hosts)
+    needed = around.demands(judged, np.append(significance, power[hosts])).gain
+    variance = np.maximum(needed / picker.test.penalty, around.level(judged))
+    variance[: len(which)] *= 1 + HIDDEN * closest[which]
 
-    def chance(gain: Floats, variance: Floats) -> Floats:
+    def chance(gain: Floats, variance: Floats, found: Bools | bool) -> Floats:
         """The root of a χ² scatters by 1, and so by √2 from one experiment to another."""
-        margin = np.sqrt(np.maximum(gain, 0.0) / variance) - math.sqrt(penalty)
-        return np.asarray(ndtr(-np.maximum(margin, 0.0) / math.sqrt(2)))
+        from scipy.special import ndtr
 
-    if not (doubtful := chance(gain, variance) > UNLIKELY).any():
+        margin = np.sqrt(np.maximum(gain, 0.0) / variance) - math.sqrt(picker.test.penalty)
+        return np.asarray(np.minimum(ndtr(np.where(found, -margin, margin) / math.sqrt(2)), 0.5))
+
+    tried = np.ones(len(judged), bool)
+    tried[: len(which)] = chance(significance, variance[: len(which)], True) > UNLIKELY
+    if not tried.any():
         return np.zeros((problem.size, 0))
-    trials = removals(lines, which[doubtful], picker.effort)
-    free, moves = (
-        _free_parameters(lines, order, estimate),
-        np.zeros((problem.size + 1, len(trials.moves))),
-    )
-    for i, (move, first) in enumerate(zip(trials.moves, trials.first, strict=True)):
+    trials = Trials(lines, removals(lines, which[tried[: len(which)]]) + additions, picker.effort)
+    found = np.arange(len(trials.moves)) < len(trials.moves) - len(additions)
+    chances = chance(np.where(found, -trials.gain, trials.gain), variance[tried], found)
+
+    free = _free_parameters(lines, order, estimate)
+    moves = np.zeros((problem.size + 1, len(chances)))  # what is not free lands in the last
+    for i, move in enumerate(trials.moves):
         own = np.append(move.refitted, move.removed)
-        before, after = lines.rows[own], trials.rows[first : first + len(own)]
-        change = family.geometry.nearest_aliases(after, lines.shapes[own, :1]) - before
+        before, after = (
+            lines.rows[own],
+            trials.rows[trials.first[i] + len(move.added) :][: len(own)],
+        )
+        change = lines.family.geometry.nearest_aliases(after, lines.shapes[own, :1]) - before
         change[:, 0] = np.abs(after[:, 0]) - np.abs(before[:, 0])
-        # If a weaker line takes its place, the same model comes of removing that one.
-        if power[own[change[:, 0].argmax()]] >= power[own[-1]]:
+        # If a weaker line takes a removed one's place, the same model comes of removing that one.
+        if not (power[own[change[:, 0].argmax()]] < power[move.removed]).any():
             moves[free[own], i] = change
-    theta, amplitudes = estimate.model._values[problem.leaders], free[free[:, 0] >= 0, 0]
-    moves[amplitudes] *= np.sign(theta[amplitudes, None])
-    chances = chance(-trials.gain, variance[doubtful])
+    amplitudes = free[free[:, 0] >= 0, 0]
+    moves[amplitudes] *= np.sign(estimate.model._values[problem.leaders[amplitudes], None])
     return np.asarray((moves[:-1] * np.sqrt(chances))[:, chances > UNLIKELY])
+
+
+def _additions(lines: Lines, around: Surroundings) -> tuple[list[Change], Ints]:
+    """A new line at the residual's highest top beside each line that has one, and those lines."""
+    search = Search(lines.family.axes, lines.family.resolution)
+    windows = search.windows_like(lines.shapes[:, 1])
+    shapes = search.tops(lines.residual, around.threshold, 4 * len(lines), windows)[0].shapes
+    near, overlap = neighbours(lines, shapes)
+    beside = np.flatnonzero(overlap.max(axis=1) > CLOSE)
+    hosts, highest = np.unique(overlap[beside].argmax(axis=1), return_index=True)
+    rows = lines.family.start(shapes[beside[highest]], lines.residual)
+    pairs = zip(rows, beside[highest], strict=True)
+    return [Change(row[None], near[k], hosts[:0]) for row, k in pairs], hosts
 
 
 def _free_parameters(lines: Lines, order: Ints, estimate: Estimate) -> Ints:

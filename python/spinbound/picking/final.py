@@ -15,7 +15,7 @@ from spinbound.fitting.solver.marquardt import Effort
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
-from spinbound.picking.doubtful import moves_without
+from spinbound.picking.doubtful import other_models
 from spinbound.picking.listed import Listing
 from spinbound.picking.multiplets import tidied
 from spinbound.picking.picker import Picker
@@ -76,7 +76,7 @@ def final_fit(
     low[own], high[own] = stated._knowledge.low[theirs], stated._knowledge.high[theirs]
     model = estimate.model._evolve(None, replace(known, low=low, high=high))
     doubts = listing.doubts(model, estimate.limited) if listing else []
-    others = partial(moves_without, picker, lines, order, len(first), estimate)
+    others = partial(other_models, picker, lines, order, len(first), estimate)
     return estimate._replace(model=model), doubts, others
 
 

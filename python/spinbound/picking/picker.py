@@ -203,7 +203,7 @@ class Picker:
             demands = Surroundings(self.test, lines).demands(which, significance[which])
             if not (suspect := significance[which] < demands.gain).any():
                 break
-            trials = removals(lines, which[suspect], self.effort)
+            trials = Trials(lines, removals(lines, which[suspect]), self.effort)
             determined = (significance[which] >= demands.significance)[suspect]
             shares = -trials.gain / demands.gain[suspect] * determined
             lines.confirmed[which[suspect][shares < 1]] = False
@@ -218,7 +218,7 @@ class Picker:
             inside = np.flatnonzero(self.wanted)
             significance = self.lines.rows[:, 0] ** 2 / self.lines.variances()[1][:, 0]
             weakest = inside[np.argsort(significance[inside])[: 2 * extra + 2]]
-            trials = removals(self.lines, weakest, self.effort)
+            trials = Trials(self.lines, removals(self.lines, weakest), self.effort)
             self.lines = trials.made(trials.apart(np.argsort(-trials.gain)[:extra]))
 
 

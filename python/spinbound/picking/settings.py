@@ -12,7 +12,7 @@ TRUST = 8
 # Neighbours take up most of a missing line. So one that they overlap fully is found only at
 # 1 + HIDDEN times the penalty. Measured on simulated pairs.
 HIDDEN = 1.5
-# A line that a repeat would lose less often than this adds nothing to its neighbours' errors.
+# A decision that a repeat would reverse less often than this adds nothing to the errors.
 UNLIKELY = 0.01
 
 # ---- How much is done in one round. These change the time, and hardly the result. ----

@@ -105,9 +105,7 @@ class Trials:
         return Lines(lines.family, rows, residual, pending, power, gains, confirmed)
 
 
-def removals(lines: Lines, which: Ints, effort: Effort) -> Trials:
-    """Try each of these lines' neighbours without it."""
-    nearest = neighbours(lines, lines.shapes[which])[0]
-    pairs = zip(which, nearest, strict=True)
-    moves = [Change(lines.rows[:0], own[own != k], np.array([k])) for k, own in pairs]
-    return Trials(lines, moves, effort)
+def removals(lines: Lines, which: Ints) -> list[Change]:
+    """Each of these lines taken away, with its neighbours refitted."""
+    pairs = zip(which, neighbours(lines, lines.shapes[which])[0], strict=True)
+    return [Change(lines.rows[:0], own[own != k], np.array([k])) for k, own in pairs]
