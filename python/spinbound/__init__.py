@@ -34,7 +34,8 @@ from spinbound.models.noise import sigma_from_db, sigma_from_peak_snr, sigma_fro
 from spinbound.models.peaks import Peaks, cross_peaks
 from spinbound.models.signal import jacobian, signal, simulate
 from spinbound.models.sum import Sum
-from spinbound.montecarlo.study import MonteCarlo, monte_carlo
+from spinbound.montecarlo.result import MonteCarlo
+from spinbound.montecarlo.study import monte_carlo
 from spinbound.mrs.batch import Cohort, quantify_files
 from spinbound.mrs.combine import align, combine_coils
 from spinbound.mrs.model import in_vivo

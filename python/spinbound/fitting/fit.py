@@ -13,7 +13,7 @@ from spinbound._checks import Floats, count, listing, positive
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
-from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
+from spinbound.fitting.least_squares import Estimate, least_squares
 from spinbound.fitting.phases import (
     added_entries,
     with_read_phases,
@@ -24,6 +24,7 @@ from spinbound.fitting.region.region import Region
 from spinbound.fitting.region.tails import band_of, has_bins
 from spinbound.fitting.result import Fit, warned
 from spinbound.fitting.solver.marquardt import Effort
+from spinbound.fitting.solver.objective import residual_of
 from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.model import Model
 from spinbound.models.problem import Acquisitions, Problem, bind

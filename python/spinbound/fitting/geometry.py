@@ -10,6 +10,8 @@ from spinbound._checks import Floats, Ints
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import Schedule
 from spinbound.models.components import ABSENT, Components, Kind
+from spinbound.models.model import Model
+from spinbound.models.problem import bind
 from spinbound.spectra.resolution import Resolution
 
 
@@ -82,6 +84,11 @@ class Geometry:
         padded[..., self.indirect_at] += turn
         padded[..., self.phase_at] += (turn * (self.indirect_at == ABSENT)).sum(axis=-1)
         return padded[..., :-1].copy()
+
+
+def geometry_of(model: Model, acquisition: Acquisition) -> Geometry:
+    """Where a model's lines lie."""
+    return Geometry(bind(model, acquisition).components[0], acquisition)
 
 
 @lru_cache(maxsize=4)  # a search makes a problem for each number of lines

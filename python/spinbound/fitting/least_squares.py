@@ -20,7 +20,7 @@ from spinbound.fitting.solver.descent import (
     in_bins,
 )
 from spinbound.fitting.solver.marquardt import Effort, Solution, Status
-from spinbound.fitting.solver.objective import EXACT, Objective
+from spinbound.fitting.solver.objective import EXACT, Objective, residual_of
 from spinbound.models.model import Model
 from spinbound.models.problem import Problem, bind
 from spinbound.spectra.floor import Floor
@@ -44,16 +44,6 @@ class Estimate(NamedTuple):
     def residual(self, i: int) -> Observation:
         """What the model leaves of experiment i, seen as that was fitted."""
         return residual_of(self.problem, self.model._values, self.observations, i)
-
-
-def residual_of(
-    problem: Problem, theta: Floats, observations: Sequence[Observation], i: int
-) -> Observation:
-    """Return what `theta` leaves of experiment i's data, through their band."""
-    own, data = problem.through([each.band for each in observations]), observations[i]
-    own = own.with_experiments(own.experiments[i : i + 1]) if i else own
-    lines = np.arange(len(problem.components[i].amplitude))
-    return data.like(own.kernel.add_signal(theta, -1.0, data.values, lines))
 
 
 def least_squares(

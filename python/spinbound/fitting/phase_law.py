@@ -6,11 +6,13 @@ Half a turn of any phase is a change of sign, so phases are compared modulo π.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from spinbound._checks import Bools, Floats
+from spinbound._checks import Bools, Complexes, Floats
 
 PRICE = 24.0  # of one more parameter, in χ²: noise pays it once in a million times
 _LATEST = 4  # dwells, the most by which a start time is taken to be off
@@ -80,3 +82,19 @@ def trend(
 def folded(phases: Floats) -> Floats:
     """Bring phases that count only modulo π within ±π/2."""
     return phases - np.pi * np.rint(phases / np.pi)
+
+
+def split_phases(sums: Complexes, hypercomplex: Sequence[bool]) -> tuple[Complexes, Floats]:
+    """Return F lines' complex amplitudes and indirect phases, ``(F, R)``, from their Fourier sums.
+
+    Those are ``(F, 2, 2, ...)``, with an axis for each hypercomplex dimension, along which the
+    indirect phase is added to the phase and subtracted from it.
+    """
+    indirect = np.zeros((len(sums), len(hypercomplex)))
+    for r in np.flatnonzero(hypercomplex):
+        pairs = sums.reshape(len(sums), 2, math.prod(sums.shape[1:]) // 2)
+        added, subtracted = pairs[:, 0], pairs[:, 1]
+        indirect[:, r] = np.angle((added * subtracted.conj()).sum(axis=1)) / 2
+        turn = np.exp(1j * indirect[:, r, None])
+        sums = added / turn + subtracted * turn
+    return sums.ravel(), indirect

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.geometry import Geometry
-from spinbound.fitting.least_squares import problem_of, residual_of, solve
-from spinbound.fitting.phase_law import PRICE, Law, best_law, folded, trend
+from spinbound.fitting.least_squares import problem_of, solve
+from spinbound.fitting.phase_law import PRICE, Law, best_law, folded, split_phases, trend
 from spinbound.fitting.solver.descent import all_clusters, by_clusters, has_many_lines, in_bins
 from spinbound.fitting.solver.marquardt import Effort
-from spinbound.fitting.solver.objective import Objective
+from spinbound.fitting.solver.objective import Objective, residual_of
 from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.model import Model
 from spinbound.models.roles import Role
@@ -27,15 +26,8 @@ def read_phases(
 ) -> tuple[Floats, Floats, Floats]:
     """Read lines of these shapes off the data: their sizes, phases, and indirect phases (F, R)."""
     sums = at_lines(observation, axes, shapes)
-    indirect = np.zeros(shapes[:, 0].shape)
-    for r in np.flatnonzero(observation.acquisition.hypercomplex):
-        added, subtracted = np.moveaxis(
-            sums.reshape(len(sums), 2, math.prod(sums.shape[1:]) // 2), 1, 0
-        )
-        indirect[:, r] = np.angle((added * subtracted.conj()).sum(axis=1)) / 2
-        turn = np.exp(1j * indirect[:, r, None])
-        sums = added / turn + subtracted * turn
-    return np.abs(sums).ravel(), np.angle(sums).ravel(), indirect
+    amplitudes, indirect = split_phases(sums, observation.acquisition.hypercomplex)
+    return np.abs(amplitudes), np.angle(amplitudes), indirect
 
 
 def with_read_phases(model: Model, observations: Sequence[Observation]) -> Model:

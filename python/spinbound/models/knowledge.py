@@ -133,6 +133,12 @@ class Knowledge:
         }
         return replace(self, leader=np.where(held, FIXED, self.leader), trends=trends)
 
+    @property
+    def untied(self) -> Bools:
+        """Which entries are free, and tied to no other."""
+        sizes = np.bincount(self.leader + 1)[self.leader + 1]
+        return np.asarray((self.leader != FIXED) & (sizes == 1))
+
     def with_trend(self, indices: Ints, group: Group, slopes: Floats) -> Knowledge:
         """Append a scalar group, which the entries follow besides whatever they follow now."""
         moved = indices[slopes != 0]

@@ -9,9 +9,10 @@ import numpy as np
 
 from spinbound._checks import Bools
 from spinbound.fitting.errors.assessment import OtherModels
-from spinbound.fitting.least_squares import Estimate, least_squares, residual_of
+from spinbound.fitting.least_squares import Estimate, least_squares
 from spinbound.fitting.phases import with_simplest_phases, without_zeros
 from spinbound.fitting.solver.marquardt import Effort
+from spinbound.fitting.solver.objective import residual_of
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
@@ -83,7 +84,5 @@ def final_fit(
 def _free_phases(model: Model, direct: bool) -> Bools:
     """Flag the indirect phases, and the `direct` ones, of which nothing is known."""
     known, roles = model._knowledge, [Role.INDIRECT_PHASE, Role.PHASE][: 1 + direct]
-    entries = np.arange(known.layout.size)
-    alone = (known.leader == entries) & (np.bincount(known.leader + 1)[known.leader + 1] == 1)
-    alone &= (known.prior_weight == 0) & np.isinf(known.low) & np.isinf(known.high)
-    return np.asarray(alone & np.isin(entries, known.layout.entries(*roles)))
+    alone = known.untied & (known.prior_weight == 0) & np.isinf(known.low) & np.isinf(known.high)
+    return np.asarray(alone & np.isin(np.arange(len(alone)), known.layout.entries(*roles)))

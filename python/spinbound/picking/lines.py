@@ -178,9 +178,8 @@ class Lines:
 
     def moved(self, rows: Floats, changed: Bools) -> Self:
         """Take other rows, which may be more. The `changed` ones are still to be refitted."""
-        data, family, more = self.family.data, self.family, len(rows) - len(self)
-        kernel, lines = family.objective(rows).problem.kernel, np.arange(len(rows))
-        residual = data.like(kernel.add_signal(family.flat(rows), -1.0, data.values, lines))
+        family, more = self.family, len(rows) - len(self)
+        residual = family.objective(rows).residual(family.flat(rows))
         pending, power, gains = np.pad([self.pending, self.power, self.gains], [(0, 0), (0, more)])
         confirmed = np.pad(self.confirmed, (0, more))
         pending[changed], confirmed[changed] = np.inf, False

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Floats, Ints, listing
-from spinbound.fitting.geometry import Geometry
+from spinbound.fitting.geometry import geometry_of
 from spinbound.models.components import ABSENT
 from spinbound.models.knowledge import FIXED
 from spinbound.models.model import Model
@@ -27,7 +27,7 @@ class Listing:
         family = lines.family
         self._start, self._acquisition = start, family.data.acquisition
         self._resolution = family.resolution
-        shapes = self._geometry(start).shapes(start._values)
+        shapes = geometry_of(start, self._acquisition).shapes(start._values)
         self._places = shapes[:, 0]
         shapes[:, 1] = np.median((lines.shapes if len(lines) else shapes)[:, 1], axis=0)
         self._reach = LISTED_REACH * shapes[:, 1] / np.pi
@@ -44,9 +44,6 @@ class Listing:
         rows = np.vstack([lines.rows, new])
         rows[self.rows] = family.geometry.nearest_aliases(rows[self.rows], self._places[:, None])
         self.lines = lines.moved(rows, np.arange(len(rows)) >= len(lines))
-
-    def _geometry(self, model: Model) -> Geometry:
-        return Geometry(bind(model, self._acquisition).components[0], self._acquisition)
 
     def _distance(self, frequency: Floats) -> Floats:
         """From each listed place to each of these lines, in units of the reach."""
@@ -100,7 +97,6 @@ class Listing:
 
         # With no line of its own, a peak has only its amplitude, and its decay along any delays.
         model = model._evolve(theta, knowledge)
-        alone = np.bincount(knowledge.leader + 1)[knowledge.leader + 1] == 1
         shapes = np.concatenate(
             [
                 t.source[:count][self._missing]
@@ -108,18 +104,21 @@ class Listing:
                 if t.power and self._resolution.oscillating[t.dimension]
             ]
         )
-        return model._evolve(None, knowledge.fixed(shapes[alone[shapes]]))
+        return model._evolve(None, knowledge.fixed(shapes[knowledge.untied[shapes]]))
 
     def limits(self, model: Model) -> tuple[Ints, Floats, Floats]:
         """The frequencies that the list leaves unlimited, and how far they may go."""
-        known, at = model._knowledge, self._geometry(model).frequency_at[: len(self.rows)]
+        known, at = (
+            model._knowledge,
+            geometry_of(model, self._acquisition).frequency_at[: len(self.rows)],
+        )
         own = (at != ABSENT) & np.isinf(known.low[at]) & np.isinf(known.high[at])
         own &= np.abs(model._values[at] - self._places) < self._leash  # unless a tie moved it
         return at[own], (self._places - self._leash)[own], (self._places + self._leash)[own]
 
     def doubts(self, model: Model, limited: Ints) -> list[str]:
         """Name the listed peaks that stray, merge or are absent."""
-        geometry, count = self._geometry(model), len(self.rows)
+        geometry, count = geometry_of(model, self._acquisition), len(self.rows)
         names = np.array([model._layout.row_name(i) for i in geometry.amplitude_at])
         shapes, sizes = geometry.shapes(model._values), np.abs(model.amplitude)
         overlap = self._resolution.overlap(shapes[:count], shapes)

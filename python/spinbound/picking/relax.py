@@ -17,13 +17,13 @@ from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
 from spinbound.fitting.fit import MAX_ITERATIONS, deadline
-from spinbound.fitting.least_squares import residual_of
 from spinbound.fitting.region.region import Region, RegionOption
 from spinbound.fitting.region.tails import band_of, has_bins
 from spinbound.fitting.result import Fit, warned
 from spinbound.fitting.solver.clusters import MOST_LINES
 from spinbound.fitting.solver.descent import in_bins
 from spinbound.fitting.solver.marquardt import Effort
+from spinbound.fitting.solver.objective import residual_of
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks

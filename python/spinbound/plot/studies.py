@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spinbound._checks import Floats
-from spinbound.montecarlo.study import MonteCarlo
+from spinbound.montecarlo.result import MonteCarlo
 from spinbound.plot.canvas import (
     DATA,
     MODEL,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinbound._checks import Complexes, Floats, complexes, plural
-from spinbound.acquisition.acquisition import Acquisition
+from spinbound.acquisition.acquisition import Acquisition, check_one
 from spinbound.acquisition.band import Band
 from spinbound.models.signal import scans_of_data, whiten
 from spinbound.spectra.floor import Floor, clipped_mean, has_floor, noise_floor, tapered_power
@@ -105,16 +105,13 @@ def squares(values: Complexes) -> float:
     return float(np.vdot(values, values).real)
 
 
-def observe(
-    data: ArrayLike, acquisition: Acquisition, name: str = "data", needs_signal: bool = True
-) -> tuple[Complexes, Observation]:
-    """Check one acquisition's data, without copying them if they are complex and in C order."""
-    if not isinstance(acquisition, Acquisition):
-        raise TypeError(f"acquisition must be one Acquisition, not {acquisition!r:.60}")
-    if np.ma.is_masked(data):
-        raise ValueError(f"{name} has masked values: give their points zero scans instead")
-    ready = type(data) is np.ndarray and data.dtype == np.complex128 and data.flags.c_contiguous
-    values = np.asarray(data, np.complex128) if ready else complexes(name, data)
+def checked_data(data: ArrayLike, acquisition: Acquisition) -> Complexes:
+    """Refuse data that are not finite, or not those of one acquisition."""
+    check_one(acquisition)
+    return _of_its_shape(complexes("data", data), acquisition, "data")
+
+
+def _of_its_shape(values: Complexes, acquisition: Acquisition, name: str) -> Complexes:
     if values.shape != acquisition.shape:
         hint = ": dimensions are in array order, the direct one last"
         if any(acquisition.hypercomplex):
@@ -122,6 +119,19 @@ def observe(
         raise ValueError(
             f"{name} has shape {values.shape}, but the acquisition has {acquisition.shape}{hint}"
         )
+    return values
+
+
+def observe(
+    data: ArrayLike, acquisition: Acquisition, name: str = "data", needs_signal: bool = True
+) -> tuple[Complexes, Observation]:
+    """Check one acquisition's data, without copying them if they are complex and in C order."""
+    check_one(acquisition)
+    if np.ma.is_masked(data):
+        raise ValueError(f"{name} has masked values: give their points zero scans instead")
+    ready = type(data) is np.ndarray and data.dtype == np.complex128 and data.flags.c_contiguous
+    values = np.asarray(data, np.complex128) if ready else complexes(name, data)
+    values = _of_its_shape(values, acquisition, name)
     if not ready and not np.iscomplexobj(data) and not all(acquisition.pseudo):
         raise TypeError(
             f"{name} holds real numbers, but the model is of a complex FID: give real + 1j * "

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinbound._checks import listing, plural
 from spinbound.bounds.maps import BoundMap
-from spinbound.montecarlo.study import MonteCarlo
+from spinbound.montecarlo.result import MonteCarlo
 from spinbound.mrs.batch import Cohort
 from spinbound.plot.bounds import sweep_axis
 from spinbound.plot.canvas import DATA, RESIDUAL

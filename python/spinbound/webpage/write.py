@@ -12,7 +12,7 @@ from spinbound._optional import require
 from spinbound.bounds.bound import Bound
 from spinbound.bounds.maps import BoundMap
 from spinbound.fitting.result import Fit
-from spinbound.montecarlo.study import MonteCarlo
+from spinbound.montecarlo.result import MonteCarlo
 from spinbound.mrs.batch import Cohort
 from spinbound.mrs.result import Concentrations
 from spinbound.planning.compare import Comparison

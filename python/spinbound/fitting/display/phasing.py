@@ -9,7 +9,7 @@ import numpy as np
 
 from spinbound._checks import Bools, Complexes, Floats, Ints
 from spinbound.fitting.geometry import Geometry
-from spinbound.fitting.phase_law import folded, trend
+from spinbound.fitting.phase_law import folded, split_phases, trend
 from spinbound.models.components import ABSENT
 from spinbound.spectra.gridding import WholeGrid, around, both_senses
 from spinbound.spectra.processing import (
@@ -160,16 +160,8 @@ def _phases_at(values: Complexes, grid: WholeGrid, frequency: Floats) -> Floats:
             continue
         senses = np.stack([waves, waves.conj()][: grid.parts[r]])
         sums = np.moveaxis(np.einsum("p...tk,ptk->p...k", np.moveaxis(sums, r, 0), senses), 0, r)
-    phases = np.zeros(frequency.shape)
-    for r in range(grid.ndim - 1):
-        if grid.parts[r] == 2:
-            product = (sums[0] * sums[1].conj()).reshape(-1, len(frequency)).sum(axis=0)
-            phases[:, r] = np.angle(product) / 2
-            turn = np.exp(1j * phases[:, r])
-            sums = sums[0] / turn + sums[1] * turn
-        else:
-            sums = sums[0]
-    phases[:, -1] = np.angle(sums[0])
+    amplitudes, phases = split_phases(np.moveaxis(sums, -1, 0), grid.acquisition.hypercomplex)
+    phases[:, -1] = np.angle(amplitudes)
     return phases
 
 

@@ -10,7 +10,7 @@ from spinbound._checks import Complexes, Floats, Ints, listing, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.measurement import Measurement
 from spinbound.fitting.display.phasing import of_data, of_lines
-from spinbound.fitting.geometry import Geometry
+from spinbound.fitting.geometry import Geometry, geometry_of
 from spinbound.fitting.phase_law import folded
 from spinbound.fitting.region.region import Region
 from spinbound.models.components import ABSENT
@@ -38,11 +38,6 @@ class Filled(NamedTuple):
     data: Complexes
     model: Complexes | None
     doubted: list[str]  # the model's lines that were kept out of the gaps
-
-
-def geometry_of(model: Model, acquisition: Acquisition) -> Geometry:
-    """Where a model's lines lie."""
-    return Geometry(bind(model, acquisition).components[0], acquisition)
 
 
 def grid_of(acquisition: Acquisition, model: Model | None) -> WholeGrid:

@@ -8,21 +8,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Bools, Complexes, Floats, complexes
-from spinbound.acquisition.acquisition import Acquisition, check_one
+from spinbound._checks import Bools, Floats
+from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.display import phasing as phases
 from spinbound.fitting.display.reconstruction import (
     Filled,
     fill,
-    geometry_of,
     grid_of,
     on_even_times,
 )
+from spinbound.fitting.geometry import geometry_of
 from spinbound.fitting.region.region import Region
 from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.sum import Sum
 from spinbound.spectra.gridding import WholeGrid
+from spinbound.spectra.observation import checked_data
 from spinbound.spectra.processing import (
     Phasing,
     SpectrumAxis,
@@ -110,15 +111,6 @@ def spectra_of(
     return Spectra(
         axes, shown, modelled, residual, phasing, peaks, labels, fitted, share, filled.doubted
     )
-
-
-def checked_data(data: ArrayLike, acquisition: Acquisition) -> Complexes:
-    """Refuse data that are not those of one acquisition."""
-    check_one(acquisition)
-    values = complexes("data", data)
-    if values.shape != acquisition.shape:
-        raise ValueError(f"data has shape {values.shape}, but the acquisition {acquisition.shape}")
-    return values
 
 
 def _phasing(

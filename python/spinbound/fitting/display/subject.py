@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from spinbound._checks import Complexes
 from spinbound.acquisition.acquisition import Acquisition
-from spinbound.fitting.display.spectra import checked_data
 from spinbound.fitting.region.region import Region, RegionOption
 from spinbound.fitting.result import Fit
 from spinbound.models.model import Model
+from spinbound.spectra.observation import checked_data
 
 
 def subject_of(

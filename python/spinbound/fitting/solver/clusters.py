@@ -117,12 +117,12 @@ def _solved(
     shares = (gains / [*map(len, clusters)])[owner[moved]]
     pending += shares @ (overlap[moved] * (owner[moved, None] != owner))
 
-    kernel, values = objective.problem.kernel, state.residual.values
     if 2 * len(moved) < len(owner):
-        values = kernel.add_signal(state.theta, 1.0, values, moved)
+        kernel = objective.problem.kernel
+        values = kernel.add_signal(state.theta, 1.0, state.residual.values, moved)
+        residual = state.residual.like(kernel.add_signal(theta, -1.0, values, moved))
     else:
-        values, moved = objective.observations[0].values, np.arange(len(owner))
-    residual = state.residual.like(kernel.add_signal(theta, -1.0, values, moved))
+        residual = objective.residual(theta)
     # Pools only stand in for the bins, so the whole residual has the last word.
     variance = objective.problem.experiments[0].sigma ** 2
     priors = gains - (before.squares - solution.point.squares)[:, 0]

@@ -40,12 +40,12 @@ def by_clusters(
     """Come close to the minimum by sweeps, on data `in_bins`. `pending` is as in `Sweeps`, or None
     for a start that may be anything."""
     structure, (data,) = objective.structure, objective.observations
-    lines, leaders = np.arange(len(structure.geometries[0])), objective.problem.leaders
+    lines, leaders = len(structure.geometries[0]), objective.problem.leaders
     shared = not structure.single[np.append(structure.amplitudes, structure.phase_of)].all()
     if shared and pending is None:
         theta = scaled_start(objective, objective.at(theta)).theta  # clusters hold what they share
-    residual = data.like(objective.problem.kernel.add_signal(theta, -1.0, data.values, lines))
-    state = Sweeps(theta, residual, np.full(len(lines), np.inf if pending is None else pending))
+    residual = objective.residual(theta)
+    state = Sweeps(theta, residual, np.full(lines, np.inf if pending is None else pending))
     effort = effort._replace(
         steps=min(effort.steps, 12), tolerance=max(effort.tolerance, 1.0), stiffness=STIFFNESS
     )

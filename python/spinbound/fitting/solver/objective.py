@@ -131,6 +131,10 @@ class Objective:
             cost, score = cost + self.totals(shares), score + self.problem.collect(pull)
         return Point(theta, cost, squares, score)
 
+    def residual(self, theta: Floats) -> Observation:
+        """What `theta` leaves of the first experiment."""
+        return residual_of(self.problem, theta, self.observations, 0)
+
     def merged(self, point: Point, other: Point, taken: Bools) -> Point:
         """Take some clusters from the other point."""
         if taken.all() or not taken.any():
@@ -256,3 +260,13 @@ class Objective:
 
     def _all(self, active: Bools | None) -> Bools:
         return np.ones(self.size, bool) if active is None else active
+
+
+def residual_of(
+    problem: Problem, theta: Floats, observations: Sequence[Observation], i: int
+) -> Observation:
+    """Return what `theta` leaves of experiment i's data, through their band."""
+    own, data = problem.through([each.band for each in observations]), observations[i]
+    own = own.with_experiments(own.experiments[i : i + 1]) if i else own
+    lines = np.arange(len(problem.components[i].amplitude))
+    return data.like(own.kernel.add_signal(theta, -1.0, data.values, lines))

@@ -16,9 +16,9 @@ from spinbound._optional import require
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.windows import spectral_dimensions
 from spinbound.fitting.display.phasing import of_lines
-from spinbound.fitting.display.reconstruction import geometry_of
 from spinbound.fitting.display.spectra import spectra_of
 from spinbound.fitting.display.subject import subject_of
+from spinbound.fitting.geometry import geometry_of
 from spinbound.fitting.result import Fit
 from spinbound.io.peaks import programs
 from spinbound.io.peaks.appearance import appearance
