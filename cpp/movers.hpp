@@ -107,6 +107,18 @@ struct Mover {
     }
   }
 
+  // Becomes one lane of `from`, in all lanes, as far as a point of the batch reads it.
+  void take_lane(const Mover& from, Index lane) {
+    splat_lane(from.lines.coefficients, lane, lines.coefficients);
+    for (auto part : {&Mover::units, &Mover::diagonal, &Mover::untied})
+      splat_lane(from.*part, lane, this->*part);
+    for (auto part : {&Mover::own, &Mover::with_shared, &Mover::forward, &Mover::backward})
+      splat_lane(from.*part, lane, this->*part);
+    pairs.take_lane(from.pairs, lane);
+    doubt = from.doubt[lane], complete = false;
+  }
+
+  bool complete = false;       // whether it has all that does not change over the batch
   std::vector<double> values;  // of its parameters that vary
   Lines lines;
   std::vector<Pack> units;  // (slots): for a complex matrix, 1 over the size of each coefficient

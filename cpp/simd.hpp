@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <complex>
 #include <vector>
 
@@ -26,7 +27,9 @@ namespace spinbound {
 
 using Index = Eigen::Index;
 using Complex = std::complex<double>;
+#ifndef SPINBOUND_OWN_PACKETS  // as tests/core/eight_lanes.hpp has
 namespace packet = Eigen::internal;
+#endif
 template <class T>
 using Table = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
@@ -47,6 +50,15 @@ struct Pack {
   SPINBOUND_INLINE Pack(Raw value) : raw(value) {}
   SPINBOUND_INLINE Pack(double value) : raw(packet::pset1<Raw>(value)) {}
   SPINBOUND_INLINE static Pack load(const double* from) { return packet::ploadu<Raw>(from); }
+  SPINBOUND_INLINE static Pack widen(const float* from) {
+#if defined(EIGEN_VECTORIZE_AVX) && !defined(EIGEN_VECTORIZE_AVX512)
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    double values[kLanes];
+    std::copy_n(from, kLanes, values);
+    return load(values);
+#endif
+  }
   SPINBOUND_INLINE void store(double* to) const { packet::pstoreu(to, raw); }
   SPINBOUND_INLINE double sum() const { return packet::predux(raw); }
   SPINBOUND_INLINE double& operator[](Index i) { return reinterpret_cast<double*>(this)[i]; }
@@ -63,6 +75,7 @@ SPINBOUND_INLINE Pack operator/(Pack a, Pack b) { return packet::pdiv(a.raw, b.r
 SPINBOUND_INLINE Pack operator-(Pack a) { return packet::pnegate(a.raw); }
 SPINBOUND_INLINE Pack& operator+=(Pack& a, Pack b) { return a = a + b; }
 SPINBOUND_INLINE Pack sqrt(Pack a) { return packet::psqrt(a.raw); }
+SPINBOUND_INLINE Pack abs(Pack a) { return packet::pabs(a.raw); }
 SPINBOUND_INLINE Pack max(Pack a, Pack b) { return packet::pmax(a.raw, b.raw); }
 SPINBOUND_INLINE Pack round(Pack a) { return packet::print(a.raw); }
 
@@ -112,6 +125,16 @@ SPINBOUND_INLINE CPack subtract_product(CPack sum, CPack a, CPack b) {
 // sum + conj(a)·b
 SPINBOUND_INLINE CPack add_dot(CPack sum, CPack a, CPack b) {
   return {sum.re + a.re * b.re + a.im * b.im, sum.im + a.re * b.im - a.im * b.re};
+}
+
+// Copies one lane of each Pack or CPack into all lanes.
+template <class T>
+void splat_lane(const std::vector<T>& from, Index lane, std::vector<T>& to) {
+  to.resize(from.size());
+  const auto* in = reinterpret_cast<const Pack*>(from.data());
+  auto* out = reinterpret_cast<Pack*>(to.data());
+  for (std::size_t i = 0, n = from.size() * sizeof(T) / sizeof(Pack); i < n; ++i)
+    out[i] = in[i][lane];
 }
 
 // a·b + c with one rounding, where the two nearly cancel.

@@ -113,8 +113,10 @@ SPINBOUND_INLINE Moments geometric(CPack first, CPack z, CPack whole, Pack step,
 // What all pairs on an even axis share. It is a local copy, since vector stores may alias members.
 class EvenSums {
  public:
-  explicit EvenSums(const Axis& axis)
-      : points_(axis.points()),
+  // The closed form is chosen for all lanes together, and so never with `lanes_apart`.
+  EvenSums(const Axis& axis, bool lanes_apart)
+      : may_close_(!lanes_apart && axis.points() >= kFewest),
+        points_(axis.points()),
         whole_(bit_length(points_) + 1),
         start_(axis.start),
         step_(axis.step) {
@@ -125,7 +127,6 @@ class EvenSums {
   // Fills kRun pairs of `sums`, from `first` on.
   template <std::size_t kRun, std::size_t kPairs, class Ratio>
   SPINBOUND_INLINE void fill(Ratio&& ratio, Row<kPairs>* sums, std::size_t first) const {
-    constexpr Index kFewest = 64;  // points for which the closed form is quicker
     const auto store = [&](std::size_t j, Moments total) {
       if (start_ != 0) total = total.delayed(start_);
       const Pack parts[] = {total.m0.re, total.m0.im, total.m1.re,
@@ -136,7 +137,7 @@ class EvenSums {
       }
     };
     const double points = static_cast<double>(points_);
-    bool far = points_ >= kFewest;
+    bool far = may_close_;
     for (std::size_t j = 0; j < kRun; ++j) far = far && far_apart(ratio(1, j), points);
     if (far) {
       for (std::size_t j = 0; j < kRun; ++j) {
@@ -150,17 +151,19 @@ class EvenSums {
   }
 
  private:
+  static constexpr Index kFewest = 64;  // points for which the closed form is quicker
+
+  bool may_close_;
   Index points_, whole_;
   double start_, step_;
   int places_[6] = {};  // of the parts of Moments among the sums, or 0
 };
 
 template <std::size_t kPairs>
-void sum_even(const Axis& axis, const Partners<kPairs>& given, Sums<kPairs>& sums) {
+void sum_even(const EvenSums even, const Partners<kPairs>& given, Sums<kPairs>& sums) {
   constexpr std::size_t kRun = kPairs == 1 ? 1 : 2;
   const Partners<kPairs> partners = given;
   const CPack *left = partners.left(0), *right = partners.right(0);
-  const EvenSums even(axis);
   for (std::size_t first = 0; first < kPairs; first += kRun) {
     const auto ratio = [&](Index entry, std::size_t j) {
       return dot(left[entry], partners.pick(right[entry], first + j));
@@ -284,7 +287,7 @@ void PairSums::compute(Index block, const PairSums& others, Index p, Sums<kPairs
     } else if (!own.doubling) {
       sum_points(axis.plan, partners, sums);
     } else if (own.couplings.empty()) {
-      sum_even(axis, partners, sums);
+      sum_even(EvenSums(axis, lanes_apart), partners, sums);
     } else {
       constexpr decltype(&sum_multiplets<1>) kSums[kMostDoubled] = {
           sum_multiplets<1>, sum_multiplets<2>, sum_multiplets<3>};
@@ -304,12 +307,26 @@ void PairSums::compute_each(const PairSums* const* others, Index count, Sums<1>*
       for (Index d = 0; d < count; ++d) compute(0, *others[d], 0, sums[d], AxisSet{1} << s);
       continue;
     }
-    const EvenSums even(experiment_->axes[s]);
+    const EvenSums even(experiment_->axes[s], lanes_apart);
     const CPack* left = axes_[s].tables.at(0, 0);
     for (Index d = 0; d < count; ++d) {
       const CPack* right = others[d]->axes_[s].tables.at(0, 0);
       const auto ratio = [=](Index entry, std::size_t) { return dot(left[entry], right[entry]); };
       even.fill<1>(ratio, sums[d].data(), 0);
+    }
+  }
+}
+
+void PairSums::take_lane(const PairSums& from, Index lane) {
+  experiment_ = from.experiment_;
+  axes_.resize(from.axes_.size());
+  for (std::size_t s = 0; s < axes_.size(); ++s) {
+    const Prepared& given = from.axes_[s];
+    axes_[s].couplings = given.couplings, axes_[s].doubling = given.doubling;
+    for (const auto side : {&Prepared::tables, &Prepared::outer}) {
+      Tables& tables = axes_[s].*side;
+      tables.blocks = (given.*side).blocks, tables.length = (given.*side).length;
+      splat_lane((given.*side).values, lane, tables.values);
     }
   }
 }

@@ -39,6 +39,11 @@ class PairSums {
   // their size, and start as zeros.
   void compute_each(const PairSums* const* others, Index count, Sums<1>* sums, AxisSet axes) const;
 
+  // Becomes one lane of `from`, in all lanes.
+  void take_lane(const PairSums& from, Index lane);
+  // Whether no lane's sums may depend, even in the last bit, on what is in the other lanes.
+  bool lanes_apart = false;
+
   // The transpose of summing over the first axis with one scan at each point: adds
   // Σ multiplier·summand, for one tile, to each point's total. That axis has its own preparation.
   void prepare_spread(const Lines& lines);

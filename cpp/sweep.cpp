@@ -1,8 +1,9 @@
 #include "sweep.hpp"
 
 #include <string_view>
+#include <utility>
 
-#include "movers.hpp"
+#include "scatter.hpp"
 #include "visits.hpp"
 
 namespace spinbound {
@@ -25,11 +26,13 @@ class Sweeper {
         width_(staying_.size + static_cast<Index>(staying_.shared.size())),
         matrix_(staying_.moving),
         kept_(count_),
+        ahead_(count_),
         current_(count_),
         pairs_(count_),
         between_(count_ * (count_ - 1) / 2, Sums<1>(batch.changes.whole.sums, {0.0})),
         to_block_(batch.changes.whole, staying_.parts),
         to_matrix_(batch.changes.whole, matrix_.stride()),
+        scatter_(kIsReal<T> ? Scatter(batch, matrix_.stride()) : Scatter()),
         zeros_(staying_.size + kRows, constant<T>(0)),
         block_(staying_.parts * staying_.parts),
         diagonal_(staying_.moving),
@@ -40,13 +43,6 @@ class Sweeper {
       thetas_.insert(thetas_.end(), batch.changes.first.begin(), batch.changes.first.end());
     }
     plan();
-    for (Index c = 0; c < count_ && kIsReal<T>; ++c) {
-      const Index* rows = &staying_.moving_rows(c, 0);
-      std::vector<Scatter>& own = scatters_.emplace_back();
-      for (Index d = 0; d <= c; ++d)
-        own.push_back(scatter(rows, &staying_.moving_rows(d, 0), staying_.parts, d < c));
-      own.push_back(scatter(rows, staying_.shared.data(), width_ - staying_.size, true));
-    }
     std::vector<int> users(staying_.moving, 0);
     for (Index row : staying_.shared) ++users[row];
     for (Index i = 0; i < staying_.moving_rows.size(); ++i) {
@@ -59,7 +55,8 @@ class Sweeper {
   // Unless the bounds `scale` with the noise, it is already in the coefficients.
   void run(bool scale, double* stds, bool* reliable) {
     const Index size = batch_.parameters;
-    for (const Index group : order_) {
+    for (std::size_t visit = 0; visit < order_.size(); ++visit) {
+      const Index group = order_[visit];
       if (group % 16 == 0 || staying_.size > 200) checkpoint();
       Pack noise = 1.0;
       for (Index lane = 0; lane < kLanes; ++lane) {
@@ -69,8 +66,15 @@ class Sweeper {
       for (Index c = 0; c < count_; ++c) {
         current_[c] = &kept_[c][places_(group, c)];
         read_values(c, group);
-        if (current_[c]->own.empty() || values_ != current_[c]->values) move(c, *current_[c]);
-        pairs_[c] = &current_[c]->pairs;
+        Mover<T>& mover = *current_[c];
+        pairs_[c] = &mover.pairs;
+        if (!mover.own.empty() && values_ == mover.values) continue;
+        mover.values = values_;
+        if (staying_.size > 0 && is_uniform()) {
+          take_from_ahead(c, visit, mover);
+        } else {
+          move(c, mover, thetas_.data());
+        }
       }
       fill_matrix(group == 0 ? kAllAxes : batch_.changes.axes);
       matrix_.factor();
@@ -86,7 +90,6 @@ class Sweeper {
 
  private:
   static constexpr int kRows = kRowsTogether<T>;
-  using Scatter = std::vector<std::array<int, 2>>;  // (from, to)
 
   // The last set fills the last group's lanes.
   Index set_of(Index group, Index lane) const {
@@ -123,22 +126,60 @@ class Sweeper {
     }
   }
 
-  SPINBOUND_NOINLINE void move(Index c, Mover<T>& mover) {
-    const bool fresh = mover.own.empty();
-    mover.values = values_;
+  // Whether values_ are the same in all lanes.
+  bool is_uniform() const {
+    return std::equal(values_.begin() + values_.size() / kLanes, values_.end(), values_.begin());
+  }
+
+  // Along a grid's slow axis all lanes would do the same work. So the values that are next to come
+  // are worked out together, one in each lane of ahead_, and each is then copied to all lanes.
+  SPINBOUND_NOINLINE void take_from_ahead(Index c, std::size_t visit, Mover<T>& mover) {
+    constexpr std::size_t kHorizon = 1024;  // visits
+    Mover<T>& ahead = ahead_[c];
+    const std::size_t width = values_.size() / kLanes;
+    Index lanes = ahead.complete ? kLanes : 0;
+    const auto lane_of = [&](const std::vector<double>& values) {
+      Index lane = 0;
+      while (lane < lanes && !std::equal(values.begin(), values.begin() + width,
+                                         ahead.values.begin() + lane * width))
+        ++lane;
+      return lane;
+    };
+    Index lane = lane_of(mover.values);
+    if (lane == lanes) {
+      std::vector<double> thetas = thetas_;
+      ahead.values = mover.values, lane = 0, lanes = 1;
+      const std::size_t end = std::min(order_.size(), visit + kHorizon);
+      while (++visit < end && lanes < kLanes) {
+        const Index group = order_[visit];
+        read_values(c, group);
+        if (!is_uniform() || lane_of(values_) < lanes ||
+            values_ == kept_[c][places_(group, c)].values)
+          continue;
+        std::copy_n(values_.begin(), width, ahead.values.begin() + lanes * width);
+        sets_.apply(set_of(group, 0), &thetas[lanes++ * batch_.parameters]);
+      }
+      ahead.pairs.lanes_apart = true;  // or the bits would depend on how the work is shared out
+      move(c, ahead, thetas.data());
+    }
+    mover.take_lane(ahead, lane);
+  }
+
+  SPINBOUND_NOINLINE void move(Index c, Mover<T>& mover, const double* thetas) {
+    const bool fresh = !std::exchange(mover.complete, true);
     const Experiment& experiment = batch_.movers[c];
     const AxisSet axes = fresh ? kAllAxes : batch_.changes.axes;
     if (fresh || batch_.changes.coefficients) {
-      mover.gather(experiment, thetas_.data(), staying_.unit);
+      mover.gather(experiment, thetas, staying_.unit);
     } else {
-      for (int j : batch_.changes.terms) mover.lines.gather_term(experiment, thetas_.data(), j);
+      for (int j : batch_.changes.terms) mover.lines.gather_term(experiment, thetas, j);
     }
     mover.pairs.prepare(experiment, mover.lines, axes);
-    const CPack* left = mover.lines.coefficients.data();
+    mover.pairs.compute(0, mover.pairs, 0, mover.own_sums, axes);
 
+    const CPack* left = mover.lines.coefficients.data();
     const Index parts = staying_.parts;
     mover.own.resize(parts * parts);
-    mover.pairs.compute(0, mover.pairs, 0, mover.own_sums, axes);
     to_block_(mover.own_sums, left, left, mover.own.data());
     mover.untied.resize(parts);
     for (Index q = 0; q < parts; ++q) mover.untied[q] = real_part(mover.own[q * parts + q]);
@@ -189,36 +230,13 @@ class Sweeper {
     staying_.backward.solve(&mover.backward[size - 1], parts, width, -1);
   }
 
-  // Lists where the entries of a real block go, in the lower triangle. A block of two components
-  // has a mirror image, and so counts twice on the diagonal.
-  Scatter scatter(const Index* rows, const Index* columns, Index count, bool mirrored) {
-    Scatter list;
-    for (Index q = 0; q < staying_.parts; ++q) {
-      for (Index r = 0; r < count; ++r) {
-        const Index i = rows[q], j = columns[r];
-        if (i == kNone || j == kNone || (!mirrored && j > i)) continue;
-        const Index to = std::max(i, j) * matrix_.stride() + std::min(i, j);
-        list.insert(list.end(), mirrored && i == j ? 2 : 1,
-                    {static_cast<int>(q * count + r), static_cast<int>(to)});
-      }
-    }
-    return list;
-  }
-
-  SPINBOUND_INLINE void add(const Scatter& list, const T* block) {
-    T* const matrix = matrix_.row(0);
-    for (const auto [from, to] : list) matrix[to] = matrix[to] + block[from];
-  }
-
   // The Schur complement of the moving rows, and their diagonal before that reduction.
   SPINBOUND_NOINLINE void fill_matrix(AxisSet axes) {
     const Index parts = staying_.parts, moving = staying_.moving;
     Pack *const diagonal = diagonal_.data(), *const untied = untied_.data();
     matrix_.clear_padding();
+    if constexpr (kIsReal<T>) scatter_.start(matrix_.row(0));
     for (Index i = 0; i < moving && kIsReal<T>; ++i) {
-      T* const row = matrix_.row(i);
-      const double* constants = &batch_.corner(i, 0);
-      for (Index j = 0; j <= i; ++j) row[j] = constant<T>(constants[j]);
       diagonal[i] = staying_.corner(i, i), untied[i] = staying_.untied[i];
     }
     for (Index c = 0; c < count_; ++c) {
@@ -234,20 +252,31 @@ class Sweeper {
         }
       }
       if constexpr (kIsReal<T>) {
-        add(scatters_[c][c], mover.own.data());
-        add(scatters_[c][c + 1], mover.with_shared.data());
+        scatter_.add(mover.own.data());
+        scatter_.add(mover.with_shared.data());
       }
       Sums<1>* const sums = between_.data() + c * (c - 1) / 2;
       mover.pairs.compute_each(pairs_.data(), c, sums, axes);
-      for (Index d = 0; d < c; ++d) add_pair(c, d, sums[d]);
+      for (Index d = 0; d < c; ++d) {
+        if (!kIsReal<T> && staying_.size == 0) {  // with nothing to take out
+          to_matrix_(sums[d], nullptr, nullptr, matrix_.row(c * parts) + d * parts);
+          continue;
+        }
+        const T* block = pair_block(c, d, sums[d]);
+        if constexpr (kIsReal<T>) {
+          scatter_.add(block);
+        } else {
+          for (Index q = 0; q < parts; ++q) {
+            for (Index r = 0; r < parts; ++r) matrix_.row(rows[q])[d * parts + r] = *block++;
+          }
+        }
+      }
     }
   }
 
-  SPINBOUND_INLINE void add_pair(Index c, Index d, const Sums<1>& sums) {
+  // Of the Schur complement. What it adds to the diagonal before that reduction goes there.
+  SPINBOUND_INLINE const T* pair_block(Index c, Index d, const Sums<1>& sums) {
     const Index parts = staying_.parts;
-    if (!kIsReal<T> && staying_.size == 0) {  // with nothing to take out
-      return to_matrix_(sums, nullptr, nullptr, matrix_.row(c * parts) + d * parts);
-    }
     const Mover<T>&left = *current_[c], &right = *current_[d];
     const Index *rows = &staying_.moving_rows(c, 0), *columns = &staying_.moving_rows(d, 0);
     T* const block = block_.data();
@@ -262,18 +291,15 @@ class Sweeper {
       subtract_products(left.forward.data(), parts, right.forward.data(), parts, width_,
                         staying_.size, block);
     }
-    if constexpr (kIsReal<T>) return add(scatters_[c][d], block);
-    for (Index q = 0; q < parts; ++q) {
-      for (Index r = 0; r < parts; ++r) matrix_.row(rows[q])[columns[r]] = block[q * parts + r];
-    }
+    return block;
   }
 
   // Of the moving rows, and what they add to those of the staying rows.
   SPINBOUND_NOINLINE void find_variances() {
     const Index size = staying_.size;
     backward_.assign(matrix_.size(), zeros_.data());
-    const auto join = [&](Index row,
-                          const T* part) {  // a row that several parts share is their sum
+    // A row that several parts share is their sum.
+    const auto join = [&](Index row, const T* part) {
       if (const T* earlier = backward_[row]; earlier != zeros_.data()) {
         T* sum = merged_[row].data();
         for (Index c = 0; c < size; ++c) sum[c] = earlier[c] + part[c];
@@ -339,19 +365,19 @@ class Sweeper {
   std::vector<std::vector<Mover<T>>> kept_;  // (moving components, places)
   std::vector<Index> order_;                 // of the groups
   Table<int> places_;                        // (groups, moving components)
+  std::vector<Mover<T>> ahead_;              // (moving components), see take_from_ahead
   std::vector<Mover<T>*> current_;
   std::vector<const PairSums*> pairs_;  // of those
   std::vector<Sums<1>> between_;        // of each pair of moving components
   PairEntries<T> to_block_, to_matrix_;
-  // For each moving component: against each one up to itself, and then against the shared rows.
-  std::vector<std::vector<Scatter>> scatters_;
+  Scatter scatter_;
   std::vector<double> thetas_, values_;  // (kLanes, parameters); and as Mover::values
   std::vector<const T*> backward_;       // (moving rows)
   std::vector<std::vector<T>> merged_;   // likewise, for those that are sums
   std::vector<T> zeros_, block_;
   std::vector<Pack> diagonal_, untied_, variance_;
-  std::vector<Pack>
-      roots_;  // zero, each row's bound, and those of a complex matrix's moving parameters
+  // Zero, each row's bound, and those of a complex matrix's moving parameters.
+  std::vector<Pack> roots_;
 };
 
 template <class T>
@@ -377,9 +403,13 @@ bool sweep(const Problem& problem, const Changes& changes, const Sets& sets, dou
   const Index size = problem.parameters(), groups = ceil_div(count, kLanes);
   const Index tasks = std::min<Index>(groups, max_threads() * (staying.size > 0 ? 1 : 5));
   const double rows = staying.size + moving + 20.0, flops = 4 * rows * rows * moving;
+  const auto start = [&](Index task) {  // many tasks get shorter, so that all threads end together
+    const Index left = tasks - task;
+    return (groups - groups * left * (staying.size > 0 ? tasks : left) / (tasks * tasks)) * kLanes;
+  };
   parallel_for(tasks, flops * count, [&](Index task) {
-    const Index first = groups * task / tasks * kLanes;
-    const Index end = std::min(groups * (task + 1) / tasks * kLanes, count);
+    const Index first = start(task), end = std::min(start(task + 1), count);
+    if (first >= end) return;
     Sweeper<T>(batch, sets.slice(first, end - first))
         .run(scales, stds + first * size, reliable + first);
   });

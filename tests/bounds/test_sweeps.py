@@ -64,8 +64,9 @@ def test_a_known_coupling_may_be_swept_from_zero():
         assert_point(grid, i, model.replace({"coupling[2,1]": i}), plane(40, 300))
 
 
-def test_threads_change_no_bit_of_a_map():
-    model, acquisition = models()["one phase"]
+@pytest.mark.parametrize("case", ["one phase", "known doublets", "complex"])
+def test_threads_change_no_bit_of_a_map(case):
+    model, acquisition = models().get(case, (random_peaks(7, 2), plane(100, 70)))
     sweeps = {"frequency[1,0]": np.linspace(-9, 9, 31), "decay[0,0]": np.linspace(1, 3, 30)}
     results = set()
     for threads in (1, 2, 3):
