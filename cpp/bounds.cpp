@@ -13,8 +13,6 @@ namespace {
 // A row with a smaller pivot is inflated beyond the limit, whatever follows it.
 constexpr double kLeastPivot = 1 / kMaxInflation;
 
-bool in_range(double value) { return value > kTiny && value < kHuge; }
-
 template <class Column>
 bool is_reliable(const StripMatrix<Column>& matrix) {
   bool reliable = true;
@@ -53,12 +51,18 @@ bool analytic_bound(const Problem& problem, const double* theta, double noise, W
   return reliable;
 }
 
-bool general_bound(const Problem& problem, const double* theta, double noise, Workspace& work) {
+// With `sorted`, the components are in the order of sorted_by_frequency.
+bool general_bound(const Problem& problem, const double* theta, double noise, Workspace& work,
+                   bool sorted = false) {
   assemble_fisher(problem, theta, noise, work);
   for (Index i = 0; i < problem.unknowns(); ++i) {
     work.fisher.real(problem.position[i], problem.position[i]) += problem.prior_weight[i];
   }
-  work.fisher.invert(kLeastPivot);
+  if (!sorted) {
+    work.fisher.invert(kLeastPivot);
+  } else if (!work.far_field.invert(work.fisher, problem.experiments[0].reach, kLeastPivot)) {
+    return general_bound(problem, theta, noise, work);
+  }
   bool reliable = is_reliable(work.fisher);
   for (Index i = 0; i < problem.unknowns(); ++i) {
     const double variance = work.fisher.variance(problem.position[i]);
@@ -95,10 +99,10 @@ void add_layers(const Problem& problem, Workspace& work, double* std) {
 }
 
 bool evaluate(const Problem& problem, const double* theta, double noise, Workspace& work,
-              double* std) {
+              double* std, bool sorted = false) {
   work.free_std.resize(problem.unknowns());
   const bool reliable = problem.analytic ? analytic_bound(problem, theta, noise, work)
-                                         : general_bound(problem, theta, noise, work);
+                                         : general_bound(problem, theta, noise, work, sorted);
   for (Index i = 0; i < problem.parameters(); ++i) {
     const int free = problem.free(0, i);
     std[i] = free == kNone ? 0.0 : std::abs(problem.slope(0, i)) * work.free_std[free];
@@ -179,9 +183,11 @@ void write_root(const Problem& problem, const double* theta, double noise, Works
 bool bound(const Problem& problem, const double* theta, double* std,
            const std::function<Root()>& failed) {
   const Workspace::Lease work;
-  if (evaluate(problem, theta, 1.0, *work, std)) return true;
+  const std::optional<Problem> sorted = sorted_by_frequency(problem, theta);
+  const Problem& used = sorted ? *sorted : problem;
+  if (evaluate(used, theta, 1.0, *work, std, sorted.has_value())) return true;
   if (!failed) return precise_bound(problem, theta, 1.0, std);
-  write_root(problem, theta, 1.0, *work, failed());
+  write_root(used, theta, 1.0, *work, failed());
   return false;
 }
 

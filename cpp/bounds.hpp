@@ -12,6 +12,7 @@ namespace spinbound {
 constexpr double kMaxInflation = 1e8;
 // Information outside this range has lost digits to underflow, or is about to overflow.
 constexpr double kTiny = 1e-280, kHuge = 1e280;
+inline bool in_range(double value) { return value > kTiny && value < kHuge; }
 
 // Where to write the inverse Cholesky factor, R, for which the covariance is R·Rᵀ. A parameter that
 // the ones before it nearly mimic is taken as known, and gets a row of zeros.
@@ -23,7 +24,7 @@ void covariance_root(const Problem& problem, const double* theta, double noise, 
 
 // Writes the bound of every parameter, 0 if known, to `std`. Returns false, leaving `std`
 // meaningless, if the matrix is too near singular or leaves the range of doubles. The root is then
-// written to failed(), if that is given.
+// written to failed(), if that is given; without it, precise_bound is tried first.
 bool bound(const Problem& problem, const double* theta, double* std,
            const std::function<Root()>& failed = nullptr);
 

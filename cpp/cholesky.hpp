@@ -83,6 +83,24 @@ struct Untouched : std::allocator<T> {
   }
 };
 
+// The step of a large inverse that has nearly all the work: taking the columns before `begin` out
+// of the columns [begin, end), in the strips [first, last) of L or of the inverse.
+struct Update {
+  Index first, last;  // `first` is even
+  bool of_inverse;
+  Index begin, end;
+  const double* packed;  // the rows [begin, end) of L
+};
+
+// Another way to make those steps, from any thread. The one for the rows [begin, end) themselves
+// comes before all others with that `begin`.
+struct Updater {
+  virtual void update(const Update& step) = 0;
+
+ protected:
+  ~Updater() = default;
+};
+
 template <class Column>
 class StripMatrix {
  public:
@@ -118,7 +136,7 @@ class StripMatrix {
   }
 
   // Replaces the matrix by L. One that is not positive definite gives NaN.
-  void factor() { least_pivot_ = 0, sweep(false); }
+  void factor() { least_pivot_ = 0, sweep(false, nullptr); }
 
   // For a real matrix that is factored: replaces x, (size), by its product with the inverse.
   void solve(double* x) const {
@@ -162,10 +180,10 @@ class StripMatrix {
   // Factors and inverts. A matrix that is not positive definite gives NaN or huge variances. But a
   // row whose pivot is at most a positive `least_pivot` times its diagonal entry is left out: the
   // others are inverted as if it were not there, and its variance is 0.
-  void invert(double least_pivot = 0) {
+  void invert(double least_pivot = 0, Updater* updater = nullptr) {
     least_pivot_ = least_pivot;
     for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
-    sweep(true);
+    sweep(true, updater);
     parallel_for(strips_, 4.0 * size_ * size_, [&](Index s) {
       Column squares{0.0, 0.0};
       const Column* row = inverse(s);
@@ -179,16 +197,36 @@ class StripMatrix {
   // A strip of L^-H, which is defined from the strip's diagonal block on.
   const Column* inverse_strip(Index s) const { return strip(s) + kRows; }
 
+  // The part of a step that takes out the columns [left, right).
+  void update(const Update& step, Index left, Index right) {
+    const auto [first, last, of_inverse, begin, end, packed] = step;
+    for (Index k = std::max(left, of_inverse ? first * kRows : 0); k < right; k += kDepth) {
+      const Index stop = std::min(k + kDepth, right);
+      for (Index s = first; s < last; ++s) {
+        Column* x = of_inverse ? inverse(s) : strip(s);
+        const Index from = of_inverse ? std::max(k, s * kRows) : k;
+        const Index limit = of_inverse ? end : std::min(end, (s + 1) * kRows);
+        const Column* next = s + 1 < last ? strip(s + 1) + k : strip(first) + stop;
+        for (Index c = begin, group = 0; c < limit && from < stop; c += kGroup, ++group) {
+          const Index skipped = std::min(group * kDepth / 8, size_ - stop);
+          update_group(x + from, packed + (group * begin + from) * kStep, stop - from, x + c,
+                       limit - c, reinterpret_cast<const double*>(next + skipped));
+        }
+      }
+    }
+  }
+  Column* inverse(Index s) { return strip(s) + kRows; }
+
  private:
   static constexpr int kWidth = kRows < 4 ? kRows : 4;  // columns solved together, in registers
   static constexpr int kGroup = 6;                      // columns updated together, likewise
-  static constexpr Index kPanel = 48 / kRows;  // strips whose rows of L are packed together
-  static constexpr Index kBatch = 32 / kRows;  // strips in one task
+  // Strips whose rows of L are packed together: an even number, and whole groups of columns.
+  static constexpr Index kPanel = std::max<Index>(48 / kRows, 6);
+  static constexpr Index kBatch = 32 / kRows;              // strips in one task
   static constexpr Index kDepth = 16384 / sizeof(Column);  // columns that stay in the first cache
   static constexpr Index kStep = kGroup * Column::kPacked;
 
   static double* doubles(Column& column) { return reinterpret_cast<double*>(&column); }
-  Column* inverse(Index s) { return strip(s) + kRows; }
 
   // Adds the product of x with a strip of the lower triangle, and with its mirror image.
   void multiply_strip(Index s, const double* x, double* out) const {
@@ -287,29 +325,9 @@ class StripMatrix {
     }
   }
 
-  // Takes the columns before `begin` out of the columns [begin, end), in the strips [first, last)
-  // of L or of the inverse. `packed` is the panel from `begin`.
-  void update(Index first, Index last, bool of_inverse, Index begin, Index end,
-              const double* packed) {
-    for (Index k = of_inverse ? first * kRows : 0; k < begin; k += kDepth) {
-      const Index stop = std::min(k + kDepth, begin);
-      for (Index s = first; s < last; ++s) {
-        Column* x = of_inverse ? inverse(s) : strip(s);
-        const Index from = of_inverse ? std::max(k, s * kRows) : k;
-        const Index right = of_inverse ? end : std::min(end, (s + 1) * kRows);
-        const Column* next = s + 1 < last ? strip(s + 1) + k : strip(first) + stop;
-        for (Index c = begin, group = 0; c < right && from < stop; c += kGroup, ++group) {
-          const Index skipped = std::min(group * kDepth / 8, size_ - stop);
-          update_group(x + from, packed + (group * begin + from) * kStep, stop - from, x + c,
-                       right - c, reinterpret_cast<const double*>(next + skipped));
-        }
-      }
-    }
-  }
-
   // A large matrix sweeps all strips through one panel of columns at a time. The first task of each
   // sweep also factors and packs the next panel, so that no thread waits for that.
-  void sweep(bool inverts) {
+  void sweep(bool inverts, Updater* updater) {
     if (Column::kFlops * 1.0 * size_ * size_ * size_ / 3 < kSerialFlops) {
       // The inverse's columns do not wait for the next strip's square roots, and so fill that time.
       for (Index s = 0, top = 0; s < strips_; ++s, top += kRows) {
@@ -325,13 +343,16 @@ class StripMatrix {
     packed_.resize(2 * panel_size);
     double *packed = packed_.data(), *packed_next = packed + panel_size;
     const double flops = Column::kFlops * 0.5 * kPanel * kRows * size_ * size_;
+    const auto take_out = [&](const Update& step) {
+      updater ? updater->update(step) : update(step, 0, step.begin);
+    };
     for (Index s = 0; s < std::min(kPanel, strips_); ++s) finish_strip(s, 0);
     for (Index top = 0; top < strips_; top += kPanel, std::swap(packed, packed_next)) {
       const Index next = std::min(top + kPanel, strips_), below = std::min(next + kPanel, strips_);
       const Index begin = top * kRows, end = next * kRows;
       const Index lower = ceil_div(strips_ - below, kBatch);
       const auto advance_factor = [&](Index first, Index last) {
-        update(first, last, false, begin, end, packed);
+        take_out({first, last, false, begin, end, packed});
         for (Index s = first; s < last; ++s) advance(strip(s), begin, begin, end);
       };
       report_progress(static_cast<double>(top * top) / (strips_ * strips_) *
@@ -340,7 +361,7 @@ class StripMatrix {
         if (task == 0) {
           advance_factor(next, below);
           pack_panel(end, below * kRows, packed_next);
-          update(next, below, false, end, below * kRows, packed_next);
+          take_out({next, below, false, end, below * kRows, packed_next});
           for (Index s = next; s < below; ++s) finish_strip(s, end);
         } else if (task <= lower) {
           const Index first = below + (task - 1) * kBatch;
@@ -348,7 +369,7 @@ class StripMatrix {
         } else {
           const Index first = (task - 1 - lower) * kBatch, last = std::min(first + kBatch, next);
           for (Index s = first; s < last; ++s) start_inverse(s, begin, end);
-          update(first, last, true, begin, end, packed);
+          take_out({first, last, true, begin, end, packed});
           for (Index s = first; s < last; ++s) {
             const Index from = std::max(begin, s * kRows);
             advance(inverse(s), from, from, end);

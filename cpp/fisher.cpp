@@ -14,6 +14,18 @@ Index partners(const Lines& lines, Index block) {
 }
 double pair_share(Index block, Index p) { return p / kLanes == block ? 0.5 : 1.0; }
 
+// The positions that a block and those before it use, numbered without a gap.
+struct Reach {
+  Reach(const Problem& problem, const Experiment& experiment, Index block)
+      : leading(experiment.reach[block]),
+        size(leading + problem.trailing),
+        gap(problem.unknowns() - size) {}
+  Index number(Index position) const { return position < leading ? position : position - gap; }
+  Index position(Index number) const { return number < leading ? number : number + gap; }
+
+  Index leading, size, gap;
+};
+
 // The rows of one block's slots, with a lane per component.
 struct BlockRows {
   std::vector<Pack> entries;  // (slots, reach)
@@ -28,7 +40,8 @@ void block_rows(const Problem& problem, const Experiment& experiment, const Work
   thread_local TileSums storage;
   TileSums& sums = storage;
   const std::size_t slots = experiment.slots.size();
-  const Index reach = experiment.reach[block], end = partners(work.lines, block);
+  const Reach used(problem, experiment, block);
+  const Index reach = used.size, end = partners(work.lines, block);
   const CPack* own = &work.lines.coefficients[block * slots];
   out.entries.assign(slots * reach, 0.0);
   out.right.resize(slots), out.targets.resize(slots);
@@ -44,7 +57,7 @@ void block_rows(const Problem& problem, const Experiment& experiment, const Work
     for (std::size_t r = 0; r < slots; ++r) {
       for (int j = 0; j < kTile; ++j) {
         const int i = j < count ? experiment.slots[r].free[p + j] : kNone;
-        targets[r][j] = i == kNone ? kNone : problem.position[i];
+        targets[r][j] = i == kNone ? kNone : used.number(problem.position[i]);
         right[r][j] = theirs[r].splat(p % kLanes + j) * share;
       }
     }
@@ -76,7 +89,8 @@ void add_lanes(const Pack* row, Index top, StripMatrix<RealColumn>& fisher) {
 void add_rows(const Problem& problem, const Experiment& experiment, Index block,
               const BlockRows& rows, Workspace& work) {
   StripMatrix<RealColumn>& fisher = work.fisher;
-  const Index reach = experiment.reach[block];
+  const Reach used(problem, experiment, block);
+  const Index reach = used.size;
   const Index lanes = std::min<Index>(kLanes, experiment.components() - block * kLanes);
   for (std::size_t q = 0; q < experiment.slots.size(); ++q) {
     const Pack* row = rows.entries.data() + q * reach;
@@ -88,21 +102,23 @@ void add_rows(const Problem& problem, const Experiment& experiment, Index block,
       in_step &= i != kNone && at[lane] == at[0] + lane;
       shared &= i != kNone && at[lane] == at[0];
     }
+    const auto add = [&](Index i, Index first, auto&& entry) {
+      const Index own = used.number(i), before = std::min(own + 1, used.leading);
+      for (Index j = first; j < before; ++j) fisher.real(i, j) += entry(j);
+      for (Index j = before; j <= own; ++j) fisher.real(i, j + used.gap) += entry(j);
+      for (Index j = own; j < reach; ++j) fisher.real(used.position(j), i) += entry(j);
+    };
     if (shared) {
-      const Index i = at[0];
-      work.untied[i] += rows.own[q].sum();
-      for (Index j = 0; j <= i; ++j) fisher.real(i, j) += row[j].sum();
-      for (Index j = i; j < reach; ++j) fisher.real(j, i) += row[j].sum();
+      work.untied[at[0]] += rows.own[q].sum();
+      add(at[0], 0, [&](Index j) { return row[j].sum(); });
       continue;
     }
-    const Index vectorised = in_step ? at[0] : 0;
+    in_step &= at[kLanes - 1] < used.leading;
     if (in_step) add_lanes(row, at[0], fisher);
     for (Index lane = 0; lane < lanes; ++lane) {
-      const Index i = at[lane];
-      if (i == kNone) continue;
-      work.untied[i] += rows.own[q][lane];
-      for (Index j = vectorised; j <= i; ++j) fisher.real(i, j) += row[j][lane];
-      for (Index j = i; j < reach; ++j) fisher.real(j, i) += row[j][lane];
+      if (at[lane] == kNone) continue;
+      work.untied[at[lane]] += rows.own[q][lane];
+      add(at[lane], in_step ? at[0] : 0, [&](Index j) { return row[j][lane]; });
     }
   }
 }
@@ -147,7 +163,8 @@ Workspace& Workspace::of_this_thread() {
 }
 
 void Workspace::trim() {
-  if (fisher.bytes() + gram.bytes() + pairs.bytes() > kKeptBytes) *this = Workspace();
+  const std::size_t bytes = fisher.bytes() + gram.bytes() + far_field.bytes() + pairs.bytes();
+  if (bytes > kKeptBytes) *this = Workspace();
 }
 
 void assemble_fisher(const Problem& problem, const double* theta, double noise, Workspace& work) {
@@ -237,7 +254,8 @@ void sensitivities(const Problem& problem, const double* theta, const double* we
   if (axis.filtered()) {
     throw std::invalid_argument("with coloured noise, the points of the direct axis do not add up");
   }
-  Workspace& work = Workspace::of_this_thread();
+  const Workspace::Lease lease;
+  Workspace& work = *lease;
   work.lines.gather(experiment, theta);
   work.lines.scale_coefficients(1 / experiment.sigma);
   work.pairs.prepare(experiment, work.lines, kAllAxes << 1);
@@ -260,7 +278,6 @@ void sensitivities(const Problem& problem, const double* theta, const double* we
       [&](Index) {
         for (Index m = 0; m < axis.points(); ++m) out[m] += totals[m].sum();
       });
-  work.trim();
 }
 
 }  // namespace spinbound

@@ -1,7 +1,7 @@
 // The Fisher matrix, assembled from the sums over each schedule, and its derivatives by the scans.
 #pragma once
 
-#include "cholesky.hpp"
+#include "far_field.hpp"
 #include "sums.hpp"
 
 namespace spinbound {
@@ -12,6 +12,7 @@ struct Workspace {
   PairSums pairs;
   StripMatrix<RealColumn> fisher;
   StripMatrix<ComplexColumn> gram;
+  FarField far_field;
   // By position: the diagonal without the cross terms of tied parameters. Those may cancel the
   // rest, as in an antiphase doublet, and the rounding errors are then of this size.
   std::vector<double> untied;

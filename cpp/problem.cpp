@@ -129,8 +129,8 @@ void plan_sums(Axis& axis, int& sums) {
         parts.push_back(2 * pair(h) + ((left.turned == h) != (right.turned == h)));
         if (right.turned == h && left.turned != h) entry.sign = -entry.sign;
       }
-      if (axis.filtered()) {  // a filter does not commute with the features: each variant is a
-                              // table
+      // A filter does not commute with the features, so each variant is then a table.
+      if (axis.filtered()) {
         parts = {2 * find_or_add(plan.pairs, {u, v})};
         product = {kNone, kNone};
       } else if (axis.has_complex_factor) {
@@ -173,8 +173,9 @@ void list_entries(Experiment& experiment) {
   }
 }
 
+// To the parameters that have none.
 void assign_positions(Problem& problem) {
-  problem.position.assign(problem.unknowns(), kNone);
+  problem.position.resize(problem.unknowns(), kNone);
   int next = 0;
   for (Experiment& experiment : problem.experiments) {
     for (Index first = 0; first < experiment.components(); first += kLanes) {
@@ -288,6 +289,26 @@ Problem Problem::select(const std::vector<int>& components, const std::vector<bo
   experiment.reach.clear();
   assign_positions(part);
   return part;
+}
+
+Problem Problem::reordered(const std::vector<int>& components) const {
+  Problem other;
+  other.experiments.emplace_back(experiments.front().pick(components)).reach.clear();
+  other.free = free, other.slope = slope, other.prior_weight = prior_weight;
+  other.analytic = analytic;
+  other.position.assign(unknowns(), kNone);
+  std::vector<Index> owner(unknowns(), kNone);  // a block
+  for (const Slot& slot : other.experiments[0].slots) {
+    for (Index k = 0; k < static_cast<Index>(components.size()); ++k) {
+      const int i = slot.free[k];
+      if (i == kNone || other.position[i] != kNone) continue;
+      if (owner[i] == kNone) owner[i] = k / kLanes;
+      if (owner[i] != k / kLanes)
+        other.position[i] = static_cast<int>(unknowns() - ++other.trailing);
+    }
+  }
+  assign_positions(other);
+  return other;
 }
 
 Problem::Problem(std::vector<Experiment> experiments_, Table<int> free_, Table<double> slope_,

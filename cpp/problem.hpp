@@ -146,8 +146,8 @@ struct Experiment {
   int columns = 0;
   std::vector<std::vector<int>> column_slots;  // (columns): the slots on each
   std::vector<int> column_variants;            // (columns, axes)
-  std::vector<SumPlan::Entry>
-      entries;               // (columns, columns, axes), with the whole sign in the first
+  // (columns, columns, axes), with the whole sign in the first
+  std::vector<SumPlan::Entry> entries;
   int sums = 1;              // of all axes; sum 0 is always zero
   std::vector<Index> reach;  // (blocks): the positions used up to this block, see below
   bool real_rows = true;     // whether the factors of all axes but the last are real
@@ -179,6 +179,7 @@ struct Problem {
 
   // Each free parameter's row in the internal Fisher matrix, in order of first use by a block.
   std::vector<int> position;
+  Index trailing = 0;  // the last positions are out of that order, and not in Experiment::reach
   // Whether every column has a free real and a free imaginary coefficient of its own. The Fisher
   // matrix is then a complex matrix of half the size.
   bool analytic = false;
@@ -187,6 +188,10 @@ struct Problem {
   // same parameter vector, and their free parameter i is chosen[i] here, where none is `held`.
   Problem select(const std::vector<int>& components, const std::vector<bool>& held,
                  std::vector<int>& chosen) const;
+
+  // The same problem with the components of its one experiment in another order. The parameters
+  // that several blocks share are trailing.
+  Problem reordered(const std::vector<int>& components) const;
 
   Index parameters() const { return free.cols(); }
   Index unknowns() const { return static_cast<Index>(prior_weight.size()); }

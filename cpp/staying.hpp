@@ -88,8 +88,7 @@ struct StayingPart {
       factor_complex(*work);
     }
     for (Index c = 0; c < size; ++c) {
-      const bool in_range = diagonal[c] > kTiny && diagonal[c] < kHuge;
-      if (!(in_range && variance[c] * diagonal[c] < kMaxInflation)) return false;
+      if (!(in_range(diagonal[c]) && variance[c] * diagonal[c] < kMaxInflation)) return false;
     }
     return true;
   }

@@ -45,7 +45,6 @@ inline Wide inverse_root(const Wide& a) {
 // addition's rounding error takes one subtraction to find, where two_sum takes five.
 class BoundedSum {
  public:
-  BoundedSum() = default;
   SPINBOUND_INLINE explicit BoundedSum(Pack limit) : base_(limit * 4.0), high_(base_), low_(0.0) {}
 
   SPINBOUND_INLINE void add(Pack a, Pack b) {
