@@ -64,6 +64,8 @@ def test_threads_change_no_bit_of_a_large_bound():
 
 def test_identical_peaks_among_far_ones_lose_only_their_own_bounds():
     with pytest.warns(sb.SpinboundWarning, match="cannot determine"):
-        std = sb.crlb(peaks(apart=0.0).replace(phase=0).tie("phase"), acquisition()).std["amplitude"]
+        std = sb.crlb(peaks(apart=0.0).replace(phase=0).tie("phase"), acquisition()).std[
+            "amplitude"
+        ]
     assert np.isinf(std[:2]).all()
     assert np.isfinite(std[2:]).all()
