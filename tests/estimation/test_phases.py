@@ -83,3 +83,11 @@ def test_the_first_lines_phases_let_a_search_resolve_crowded_columns_of_nus_data
     found = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition).model
     assert len(found) == 24
     assert np.abs(found.frequency - peaks.frequency[:, None]).max(axis=2).min(axis=1).max() < 3
+
+
+def test_a_line_with_an_indirect_phase_of_its_own_is_named_in_nus_data():
+    indirect = sb.poisson_gap(24, 64, 1e-3, seed=0, hypercomplex=True)
+    acquisition = HSQC.replace(schedules=[indirect, HSQC.schedules[1]])
+    peaks = sb.Peaks(1.0, PLACES, 25.0, indirect_phase=np.outer([0, 0.8, 0, 0, 0, 0], [1, 0]))
+    notes = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition).notes
+    assert [note[-3:] for note in notes if "phase of their own in F1" in note] == [": 0"]

@@ -11,12 +11,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinbound._checks import Complexes, count, plural, real
+from spinbound._checks import Complexes, count, listing, plural, real
 from spinbound._tasks import Progress, ProgressOption
 from spinbound._threads import one_pool
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.fitting.errors.assessment import ErrorsOption, checked_errors
 from spinbound.fitting.fit import MAX_ITERATIONS, deadline
+from spinbound.fitting.geometry import geometry_of
 from spinbound.fitting.region.region import Region, RegionOption
 from spinbound.fitting.region.tails import band_of, has_bins
 from spinbound.fitting.result import Fit, warned
@@ -24,6 +25,7 @@ from spinbound.fitting.solver.clusters import MOST_LINES
 from spinbound.fitting.solver.descent import in_bins
 from spinbound.fitting.solver.marquardt import Effort
 from spinbound.fitting.solver.objective import residual_of
+from spinbound.models.components import ABSENT
 from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
@@ -219,12 +221,12 @@ def find_lines(
             raise
         estimate, doubts, others = finish(Effort(steps=0))
         estimate = estimate._replace(status="interrupted")
-    notes, more = _remarks(picker, request)
+    notes, more = _remarks(picker, request, estimate.model)
     searched = others if number is None else None
     return Fit(estimate, [array], False, notes, more + doubts, (), errors, [region], searched)
 
 
-def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:
+def _remarks(picker: Picker, request: Request, model: Model) -> tuple[list[str], list[str]]:
     """The notes of a search, and its doubts."""
     notes, doubts, wanted = [], [], picker.wanted
     if others := int(np.count_nonzero(~wanted)):
@@ -235,6 +237,15 @@ def _remarks(picker: Picker, request: Request) -> tuple[list[str], list[str]]:
             f"{plural(aliases, 'line')} beyond the spectral width: the region chose the alias, "
             "which the data cannot confirm"
         )
+    for r in np.flatnonzero(picker.lines.family.resolution.sidelobes):
+        at = geometry_of(model, picker.lines.family.data.acquisition).indirect_at[:, r]
+        own = at[(at != ABSENT) & model._knowledge.untied[at]]
+        if 0 < len(own) < len(at):
+            names = listing(map(model._layout.row_name, own))
+            notes.append(
+                f"these peaks have a phase of their own in F{r + 1}, and so may stand in for "
+                f"several that the schedule cannot tell apart: {names}"
+            )
     if picker.capped:
         doubts.append(
             f"relax stopped at max_peaks = {request.most} lines, and the residual holds more: give "
