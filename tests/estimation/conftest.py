@@ -1,3 +1,6 @@
+import importlib
+from pathlib import Path
+
 import pytest
 
 import spinbound as sb
@@ -28,3 +31,11 @@ def peaks_2d():
 def nus():
     indirect = sb.poisson_gap(24, grid=96, dwell=5e-4, seed=0, hypercomplex=True)
     return sb.Acquisition([indirect, sb.uniform(96, 4e-4)], sigma=0.1)
+
+
+@pytest.fixture(scope="module")
+def bench_script():
+    """Import a script of bench/ by its name."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parents[2] / "bench")
+        yield importlib.import_module

@@ -1,9 +1,7 @@
 """Errors that hold on the data: against refits, the truth, and the bound."""
 
 import csv
-import importlib
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,10 +17,8 @@ THREE = sb.Peaks([1, 0.7, 0.5], PLACES, 30.0, labels=["A", "B", "C"], indirect_p
 
 
 @pytest.fixture(scope="module")
-def bench():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[2] / "bench")
-        yield importlib.import_module("errors")
+def bench(bench_script):
+    return bench_script("errors")
 
 
 @pytest.fixture

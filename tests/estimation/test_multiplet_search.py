@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 import spinbound as sb
 
@@ -34,22 +33,11 @@ def test_unequal_opposite_and_distant_lines_are_no_doublet(amplitudes, gap):
     assert not found.model.coupling.any()
 
 
-def test_sixty_amide_doublets():
-    rng = np.random.default_rng(0)
-    schedules = [sb.uniform(96, 1 / 2000, hypercomplex=True), sb.uniform(256, 1 / 2400)]
-    peaks = sb.Peaks(
-        rng.uniform(0.15, 1, 60),
-        np.clip(rng.normal(0, 0.2, (60, 2)), -0.48, 0.48) * [2000, 2400],
-        np.pi * rng.uniform(5, 11, (60, 2)),
-        coupling=np.column_stack([np.zeros(60), rng.uniform(4, 10, 60)]),
-    )
-    found = search(peaks, sb.Acquisition(schedules, 0.1))
-    assert 58 <= len(found.model) <= 62
-    gaps = np.abs(found.model.frequency - peaks.frequency[:, None]).max(axis=2)
-    true, own = linear_sum_assignment(np.minimum(gaps, 5))
-    errors = np.abs(found.model.amplitude[own] - peaks.amplitude[true])
-    assert np.median(errors / peaks.amplitude[true]) < 0.02
-    assert np.mean(errors < 2 * found.std["amplitude"][own]) >= 0.9
+def test_sixty_amide_doublets(bench_script):
+    rows, relative, scores = bench_script("multiplets").trial(0)
+    assert 58 <= rows <= 62
+    assert np.median(relative) < 0.02
+    assert np.mean(scores < 2) >= 0.9
 
 
 def test_an_echo_train_has_no_couplings():
