@@ -85,12 +85,22 @@ py::object call_bound_or_root(const Problem& problem, const Array<double>& theta
   return root ? root : std;
 }
 
-py::tuple call_root(const Problem& problem, const Array<double>& theta, double noise) {
+std::vector<int> free_parameters(const Problem& problem, const py::object& given) {
+  std::vector<int> indices = to_vector<int>(given);
+  for (int i : indices) {
+    if (i < 0 || i >= problem.unknowns()) throw py::index_error("no such free parameter");
+  }
+  return indices;
+}
+
+py::tuple call_root(const Problem& problem, const Array<double>& theta, double noise,
+                    const py::object& known) {
+  const std::vector<int> held = free_parameters(problem, known);
   const double* values = theta_of(problem, theta);
   Array<double> squares(problem.unknowns());
   double* diagonal = squares.mutable_data();
   const auto rows = filled<double>({problem.unknowns(), problem.unknowns()}, [&](double* out) {
-    covariance_root(problem, values, noise, {out, diagonal});
+    covariance_root(problem, values, noise, held, {out, diagonal});
   });
   return py::make_tuple(rows, squares);
 }
@@ -121,10 +131,7 @@ py::tuple call_fisher_rows(const Problem& problem, const Array<double>& theta,
   const double* values = theta_of(problem, theta);
   std::vector<int> rows(problem.unknowns());
   std::iota(rows.begin(), rows.end(), 0);
-  if (!wanted.is_none()) rows = to_vector<int>(wanted);
-  for (int i : rows) {
-    if (i < 0 || i >= problem.unknowns()) throw py::index_error("no such free parameter");
-  }
+  if (!wanted.is_none()) rows = free_parameters(problem, wanted);
   Array<double> untied(problem.unknowns());
   double* squares = untied.mutable_data();
   const auto matrix =
@@ -228,7 +235,7 @@ void define_kernel(py::module_& module) {
       .def("bound_batch", &call_bound_batch, "theta"_a, "entries"_a, "values"_a, "noise"_a,
            "stds"_a.noconvert(), "axes"_a = py::none())
       .def("bound_or_root", &call_bound_or_root)
-      .def("root", &call_root)
+      .def("root", &call_root, "theta"_a, "noise"_a, "held"_a = py::tuple())
       .def("fisher_rows", &call_fisher_rows)
       .def("fisher", &call_fisher)
       .def("sensitivities", &call_sensitivities)

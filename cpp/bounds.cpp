@@ -23,11 +23,25 @@ bool is_reliable(const StripMatrix<Column>& matrix) {
   return reliable;
 }
 
+// What differs from a plain bound.
+struct Options {
+  bool sorted = false;         // whether the problem is from sorted_by_frequency
+  std::vector<int> held = {};  // free parameters to leave out
+};
+
 // A column's two parameters have the variance of its complex coefficient, each in its own unit.
-bool analytic_bound(const Problem& problem, const double* theta, double noise, Workspace& work) {
+bool analytic_bound(const Problem& problem, const double* theta, double noise, Workspace& work,
+                    const Options& options) {
   const Experiment& experiment = problem.experiments.front();
   work.lines.gather(experiment, theta);
   assemble_gram(experiment, work);
+  for (int i : options.held) {
+    for (const Slot& slot : experiment.slots) {
+      const Index k = std::find(slot.free.begin(), slot.free.end(), i) - slot.free.begin();
+      if (k == experiment.components()) continue;
+      work.gram.leave_out((k / kLanes * experiment.columns + slot.column) * kLanes + k % kLanes);
+    }
+  }
   work.gram.invert(kLeastPivot);
   bool reliable = is_reliable(work.gram);
 
@@ -51,14 +65,14 @@ bool analytic_bound(const Problem& problem, const double* theta, double noise, W
   return reliable;
 }
 
-// With `sorted`, the components are in the order of sorted_by_frequency.
 bool general_bound(const Problem& problem, const double* theta, double noise, Workspace& work,
-                   bool sorted = false) {
+                   const Options& options = {}) {
   assemble_fisher(problem, theta, noise, work);
   for (Index i = 0; i < problem.unknowns(); ++i) {
     work.fisher.real(problem.position[i], problem.position[i]) += problem.prior_weight[i];
   }
-  if (!sorted) {
+  for (int i : options.held) work.fisher.leave_out(problem.position[i]);
+  if (!options.sorted) {
     work.fisher.invert(kLeastPivot);
   } else if (!work.far_field.invert(work.fisher, problem.experiments[0].reach, kLeastPivot)) {
     return general_bound(problem, theta, noise, work);
@@ -99,10 +113,10 @@ void add_layers(const Problem& problem, Workspace& work, double* std) {
 }
 
 bool evaluate(const Problem& problem, const double* theta, double noise, Workspace& work,
-              double* std, bool sorted = false) {
+              double* std, const Options& options = {}) {
   work.free_std.resize(problem.unknowns());
-  const bool reliable = problem.analytic ? analytic_bound(problem, theta, noise, work)
-                                         : general_bound(problem, theta, noise, work, sorted);
+  const bool reliable = problem.analytic ? analytic_bound(problem, theta, noise, work, options)
+                                         : general_bound(problem, theta, noise, work, options);
   for (Index i = 0; i < problem.parameters(); ++i) {
     const int free = problem.free(0, i);
     std[i] = free == kNone ? 0.0 : std::abs(problem.slope(0, i)) * work.free_std[free];
@@ -170,10 +184,10 @@ bool write_complex_root(const Problem& problem, double noise, const Workspace& w
 
 // From the factor that `evaluate` has left.
 void write_root(const Problem& problem, const double* theta, double noise, Workspace& work,
-                Root out) {
+                Root out, const Options& options = {}) {
   if (problem.analytic) {
     if (write_complex_root(problem, noise, work, out)) return;
-    general_bound(problem, theta, noise, work);
+    general_bound(problem, theta, noise, work, options);
   }
   write_real_root(problem, work, out);
 }
@@ -185,17 +199,19 @@ bool bound(const Problem& problem, const double* theta, double* std,
   const Workspace::Lease work;
   const std::optional<Problem> sorted = sorted_by_frequency(problem, theta);
   const Problem& used = sorted ? *sorted : problem;
-  if (evaluate(used, theta, 1.0, *work, std, sorted.has_value())) return true;
+  if (evaluate(used, theta, 1.0, *work, std, {sorted.has_value()})) return true;
   if (!failed) return precise_bound(problem, theta, 1.0, std);
   write_root(used, theta, 1.0, *work, failed());
   return false;
 }
 
-void covariance_root(const Problem& problem, const double* theta, double noise, Root out) {
+void covariance_root(const Problem& problem, const double* theta, double noise,
+                     const std::vector<int>& held, Root out) {
+  const Options options{false, held};
   const Workspace::Lease work;
   std::vector<double> std(problem.parameters());
-  evaluate(problem, theta, noise, *work, std.data());
-  write_root(problem, theta, noise, *work, out);
+  evaluate(problem, theta, noise, *work, std.data(), options);
+  write_root(problem, theta, noise, *work, out, options);
 }
 
 void bound_batch(const Problem& problem, const Sets& sets, double* stds, bool* reliable) {

@@ -20,7 +20,9 @@ struct Root {
   double* rows;     // (unknowns, unknowns)
   double* squares;  // (unknowns): the matrix's diagonal, or Workspace::untied where that is more
 };
-void covariance_root(const Problem& problem, const double* theta, double noise, Root out);
+// So do those that are `held`, and in a complex matrix the other parameter of their column.
+void covariance_root(const Problem& problem, const double* theta, double noise,
+                     const std::vector<int>& held, Root out);
 
 // Writes the bound of every parameter, 0 if known, to `std`. Returns false, leaving `std`
 // meaningless, if the matrix is too near singular or leaves the range of doubles. The root is then

@@ -11,6 +11,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <memory>
 
 #ifdef __linux__
@@ -112,6 +113,7 @@ class StripMatrix {
     size_ = strips_ * kRows;
     columns_.resize(strips_ * (size_ + kRows));
     for (auto* vector : {&diagonal_, &inverse_root_, &variance_}) vector->resize(size_);
+    least_.assign(size_, 0.0);
   }
   Index size() const { return size_; }
   std::size_t bytes() const { return columns_.capacity() * sizeof(Column); }
@@ -136,7 +138,10 @@ class StripMatrix {
   }
 
   // Replaces the matrix by L. One that is not positive definite gives NaN.
-  void factor() { least_pivot_ = 0, sweep(false, nullptr); }
+  void factor() { leaves_out_ = false, sweep(false, nullptr); }
+
+  // The next `invert` is to leave this row out, whatever its pivot. It needs a `least_pivot`.
+  void leave_out(Index row) { least_[row] = std::numeric_limits<double>::infinity(); }
 
   // For a real matrix that is factored: replaces x, (size), by its product with the inverse.
   void solve(double* x) const {
@@ -181,8 +186,8 @@ class StripMatrix {
   // row whose pivot is at most a positive `least_pivot` times its diagonal entry is left out: the
   // others are inverted as if it were not there, and its variance is 0.
   void invert(double least_pivot = 0, Updater* updater = nullptr) {
-    least_pivot_ = least_pivot;
-    for (Index i = 0; i < size_; ++i) diagonal_[i] = real(i, i);
+    leaves_out_ = least_pivot > 0;
+    for (Index i = 0; i < size_; ++i) least_[i] += least_pivot * (diagonal_[i] = real(i, i));
     sweep(true, updater);
     parallel_for(strips_, 4.0 * size_ * size_, [&](Index s) {
       Column squares{0.0, 0.0};
@@ -262,7 +267,7 @@ class StripMatrix {
       if (kOwn) {
         x[c + j] = sum[j];
         const double pivot = doubles(x[c + j])[row + j];
-        const bool left_out = least_pivot_ > 0 && pivot <= least_pivot_ * diagonal_[c + j];
+        const bool left_out = leaves_out_ && pivot <= least_[c + j];
         inverse_root_[c + j] = left_out ? 0.0 : std::sqrt(pivot) * (1 / pivot);  // side by side
       }
       const Pack scale = inverse_root_[c + j];
@@ -381,7 +386,8 @@ class StripMatrix {
 
   Index strips_ = 0, size_ = 0;
   std::vector<Column, Untouched<Column>> columns_;
-  double least_pivot_ = 0;
+  bool leaves_out_ = false;
+  std::vector<double> least_;                      // (size): a row with no larger pivot is left out
   std::vector<double, Untouched<double>> packed_;  // two panels
   std::vector<double> diagonal_, inverse_root_, variance_;
 };

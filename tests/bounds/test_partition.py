@@ -46,6 +46,23 @@ def test_the_first_factor_gives_what_pivoting_gives(kind, apart):
     np.testing.assert_allclose(covariance / scales, expected.covariance() / scales, atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["complex", "hypercomplex", "tied"])
+def test_a_factor_too_poor_to_keep_is_made_again_by_the_core(kind):
+    rng = np.random.default_rng(0)
+    frequency = np.indices((10, 10)).reshape(2, -1).T * 3.0 + rng.uniform(-0.5, 0.5, (100, 2))
+    frequency[1:16:2] = frequency[:16:2] + np.geomspace(1e-4, 3e-2, 8)[:, None]
+    model, acquisition = sb.Peaks(1, frequency, 2.0), plane(32, 48, hypercomplex=kind != "complex")
+    model = model.tie("phase") if kind == "tied" else model
+    with (
+        mock.patch.object(partition, "_pivoted", side_effect=AssertionError),
+        mock.patch.object(partition, "_MOST_INFLATED", 1e9),
+        mock.patch.object(partition, "_projected", wraps=partition._projected) as projected,
+    ):
+        bound = sb.crlb(model, acquisition)
+    assert projected.call_count == 2
+    np.testing.assert_allclose(bound._std, pivoted(model, acquisition).std(), rtol=1e-3)
+
+
 def test_a_zero_amplitude_among_many():
     model, acquisition = crowded(0.3).replace({"amplitude[5]": 0.0}), plane(32, 48)
     bound = sb.crlb(model, acquisition)

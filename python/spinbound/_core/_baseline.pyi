@@ -30,10 +30,10 @@ class Kernel:
 
         On the main thread, `progress` gets the share that is done, up to ten times a second.
         """
-    def root(self, theta: Floats, noise: float, /) -> tuple[Floats, Floats]:
+    def root(self, theta: Floats, noise: float, held: Ints = ...) -> tuple[Floats, Floats]:
         """The inverse Cholesky factor, (P, P), and the squared lengths of J's columns, (P,).
 
-        See `Root` in cpp/bounds.hpp.
+        The free parameters `held` are taken as known. See `Root` in cpp/bounds.hpp.
         """
     def fisher_rows(self, theta: Floats, rows: Ints | None, /) -> tuple[Floats, Floats]:
         """Some rows of `fisher`, or all; and its diagonal without the cross terms of ties."""

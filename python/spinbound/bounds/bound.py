@@ -68,10 +68,12 @@ class Bound(Tabular):
         problem, theta = self._problem, self._model._values
         with Progress("bound", 100, progress) as counter:
             std = problem.kernel.bound_or_root(theta, lambda done: counter.reach(int(100 * done)))
-            if isinstance(std, tuple):
-                vars(self)["_inverse"] = Inverse(problem, theta, first=std)
             counter.reach(100)
-        return None if isinstance(std, tuple) else std
+        if not isinstance(std, tuple):
+            return std
+        shows = False if callable(progress) else progress
+        vars(self)["_inverse"] = Inverse(problem, theta, first=std, shows=shows)
+        return None
 
     @cached
     def _inverse(self) -> Inverse:

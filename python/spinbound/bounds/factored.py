@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class FactoredJacobian:
     def __init__(self, problem: Problem, theta: Floats, experiment: int, noise: float) -> None:
         problem.check_tables(derivatives=True)
         self._size = problem.size
+        self.advance: Callable[[float], None] | None = None  # by a share of one pass over J
         self._tables, self._variants, self._free, coefficients = problem.kernel.columns(
             theta, experiment
         )
@@ -126,6 +127,8 @@ class FactoredJacobian:
                 mixed = np.einsum("qkb,qkr->brk", weights[slots], left[slots])
                 band += mixed.reshape(len(band), -1) @ last[v]
             yield left, band.reshape(count, len(rows), -1)
+            if self.advance is not None:
+                self.advance(len(rows) / height)
 
     def _by_parameter(self, values: NDArray[Any]) -> Floats:
         """Add up (slots, F, B) values into (P, B)."""

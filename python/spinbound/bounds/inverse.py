@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinbound._checks import Bools, Floats, Ints
+from spinbound._tasks import Progress
 from spinbound.bounds.factored import FactoredJacobian, triangle_of
 from spinbound.bounds.partition import partition
 from spinbound.bounds.unresolved import widened
@@ -25,7 +26,8 @@ _RUN = 64  # entries whose variances are found together
 class Inverse:
     """The covariance of a problem's free parameters at `theta`, and what it leaves undetermined.
 
-    `first` is the core's root at `theta`, if that is at hand. It is overwritten.
+    `first` is the core's root at `theta`, if that is at hand. It is overwritten. `shows` is as the
+    `progress` of `crlb`, but no function.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Inverse:
         theta: Floats,
         noise: float = 1.0,
         first: tuple[Floats, Floats] | None = None,
+        shows: bool | None = False,
     ) -> None:
         self._problem = problem
         theta, confounded = widened(problem, theta)
@@ -47,7 +50,8 @@ class Inverse:
         if self._directions.size:
             count = len(problem.experiments)
             parts = [FactoredJacobian.compressed(problem, theta, i, noise) for i in range(count)]
-            self._resolve(parts, problem.prior_weight)
+            with Progress("close lines", 100, shows) as counter:
+                self._resolve(parts, problem.prior_weight, counter)
 
         # When two lines all but coincide, rounding hides that their frequencies take part in the
         # direction that is lost with their amplitudes. So an inflated variance of a line that
@@ -60,9 +64,19 @@ class Inverse:
         self._blind |= confounded
         self._scaled[self._blind | (self._suspects & (self._scaled > _SUSPECT))] = np.inf
 
-    def _resolve(self, parts: list[FactoredJacobian], prior_weight: Floats) -> None:
+    def _resolve(
+        self, parts: list[FactoredJacobian], prior_weight: Floats, counter: Progress
+    ) -> None:
         """Turn the hard directions into singular vectors of J, and find their singular values."""
-        scale, directions = self._scale[:, None], self._directions
+        scale, directions, passes = self._scale[:, None], self._directions, 0.0
+
+        def advance(share: float) -> None:
+            nonlocal passes
+            passes += share
+            counter.reach(int(100 * passes / (2 * len(parts))))
+
+        for part in parts:
+            part.advance = advance
         # One step of refinement makes J @ directions orthogonal to the other columns to rounding.
         steps = scale * directions
         overlap = sum(part.normal_times(steps) for part in parts) + prior_weight[:, None] * steps

@@ -2,7 +2,7 @@
 
 A small matrix is factored with pivoting. A large one keeps the core's factor, and its few inflated
 parameters are projected out of the inverse factor, which loses half the digits that the same step
-would lose in the covariance.
+would lose in the covariance. Where even that is too many, the core factors it again without them.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinbound._checks import Floats, Ints
+from spinbound._checks import Bools, Floats, Ints
 from spinbound.models.problem import Problem, overflow_error
 
 # For columns of unit length.
@@ -93,27 +93,27 @@ def _pivoted(problem: Problem, theta: Floats, noise: float) -> Partition:
 
 
 def _projected(
-    problem: Problem, theta: Floats, noise: float, root: Floats, squares: Floats
+    problem: Problem, theta: Floats, noise: float, root: Floats, squares: Floats, again: bool = True
 ) -> Partition | None:
-    """None if the core's factor is too poor."""
-    from scipy.linalg import blas, qr
+    """None if the core's factor is too poor, even when made `again`."""
+    from scipy.linalg import blas
 
     _check_range(squares)
     scale = _scale(squares)
     with np.errstate(all="ignore"):
         root *= np.sqrt(np.maximum(squares, 0.0))[:, None]
         variances = np.einsum("ij,ij->i", root, root)
-    if not (variances < _MOST_INFLATED).all() or variances[scale == 0].any():
+    if not np.isfinite(variances).all() or variances[scale == 0].any():
         return None
 
-    held = variances == 0
-    if len(inflated := np.flatnonzero(variances > 1 / _SMALLEST_PIVOT)):
-        # Each pivot is the largest variance that is left once the earlier ones are known.
-        basis, triangle, order = qr(root[inflated].T, mode="economic", pivoting=True)
-        count = max(1, np.count_nonzero(triangle.diagonal() ** 2 > 1 / _SMALLEST_PIVOT))
-        basis = basis[:, :count]
+    held, basis = _hard_parameters(root, variances)
+    if variances.max() >= _MOST_INFLATED:
+        if not again:
+            return None
+        second = problem.kernel.root(theta, noise, np.flatnonzero(held))
+        return _projected(problem, theta, noise, *second, again=False)
+    if basis.size:
         root = blas.dgemm(-1.0, basis, (root @ basis).T, 1.0, root.T, overwrite_c=1).T
-        held[inflated[order[:count]]] = True
         root[held] = 0.0
 
     hard = np.flatnonzero(held & (scale > 0))
@@ -123,3 +123,17 @@ def _projected(
         directions = -(root @ (rows @ root).T)
         directions[hard, np.arange(len(hard))] = 1.0
     return Partition(scale, root, directions)
+
+
+def _hard_parameters(root: Floats, variances: Floats) -> tuple[Bools, Floats]:
+    """Those to take as known so that no other is inflated, and a basis of their rows of `root`."""
+    from scipy.linalg import qr
+
+    held, inflated = variances == 0, np.flatnonzero(variances > 1 / _SMALLEST_PIVOT)
+    if not len(inflated):
+        return held, np.empty((len(root), 0))
+    # Each pivot is the largest variance that is left once the earlier ones are known.
+    basis, triangle, order = qr(root[inflated].T, mode="economic", pivoting=True)
+    count = max(1, np.count_nonzero(triangle.diagonal() ** 2 > 1 / _SMALLEST_PIVOT))
+    held[inflated[order[:count]]] = True
+    return held, basis[:, :count]
