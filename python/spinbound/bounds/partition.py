@@ -136,4 +136,4 @@ def _hard_parameters(root: Floats, variances: Floats) -> tuple[Bools, Floats]:
     basis, triangle, order = qr(root[inflated].T, mode="economic", pivoting=True)
     count = max(1, np.count_nonzero(triangle.diagonal() ** 2 > 1 / _SMALLEST_PIVOT))
     held[inflated[order[:count]]] = True
-    return held, basis[:, :count]
+    return held, np.asarray(basis[:, :count], np.float64)
