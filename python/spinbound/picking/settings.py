@@ -49,3 +49,5 @@ MOST_COUPLINGS = 4, 2
 
 # In usual linewidths. A listed peak takes a line this near, and is held within one more.
 LISTED_REACH = 2.0
+# A listed line this many times wider than usual has taken in any listed neighbour without a line.
+HUMP = 2.5
