@@ -68,8 +68,11 @@ def _merge(picker: Picker, r: int) -> bool:
     # lines of these data are misshapen anyway.
     around, sizes = Surroundings(picker.test, lines), np.array([len(run.lines) for run in found])
     allowed = around.demands(leading, -trials.gain).gain * (sizes - 1)
-    lenient = np.array([run.symmetric for run in found]) | around.misshapen()
-    allowed = np.maximum(allowed, SHAPE_ERROR * trials.power[trials.first] * lenient)
+    shape_error = SHAPE_ERROR * trials.power[trials.first]
+    lenient = np.array([run.symmetric for run in found])
+    if ((allowed <= -trials.gain) & (-trials.gain < shape_error) & ~lenient).any():  # else no need
+        lenient |= around.misshapen()
+    allowed = np.maximum(allowed, shape_error * lenient)
     kept = (-trials.gain < allowed) & (trials.rows[trials.first][:, slots].max(axis=1) < largest)
     order = np.lexsort([-trials.gain / allowed, -sizes])
     if not (chosen := trials.apart(order[kept[order]])).any():

@@ -58,10 +58,11 @@ class Picker:
         """Which lines lie in the region. The others are there only to take their signal away."""
         return self._region.holds_lines(self.lines.shapes[:, 0])
 
-    def grow(self, most: int) -> None:
+    def grow(self, most: int, last: bool = True) -> None:
         """Add lines until no window shows another that passes the test.
 
-        Lines mostly have like widths, so one window serves for as long as it shows many.
+        Lines mostly have like widths, so one window serves for as long as it shows many. Unless
+        this is the `last` search, it ends once all windows show only a few.
         """
         thorough = self.capped = False
         while True:
@@ -69,6 +70,8 @@ class Picker:
             grown, refused = self._round(most, thorough), len(self._search.zones) - zones
             # Around misshapen lines there is no end to places that nearly all fail.
             if thorough and (not grown or refused > 10 * (len(self.lines) - before + 1)):
+                break
+            if thorough and not last and len(self.lines) <= 1.05 * before:
                 break
             thorough = len(self.lines) <= 1.1 * before + 1
             if thorough:
@@ -145,8 +148,7 @@ class Picker:
             tolerance=max(rough * (len(moves) > 1), self.effort.tolerance)
         )
         if not len(lines) and len(moves) > NEIGHBOURS:
-            lines = restrained(lines, moves, effort)
-            moves = _moves(lines, places)[0] if lines.family.laws else moves
+            lines, moves = restrained(lines, moves, effort)
         trials, places = Trials(lines, moves, effort), places[tried]
         fitted = Places(trials.gain, lines.family.shapes(trials.rows[trials.first]))
         # Two places can lead to the same broad line, which each then takes in full.

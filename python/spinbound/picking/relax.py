@@ -194,7 +194,8 @@ def find_lines(
 
     def search() -> None:
         if number is None:
-            picker.grow(request.most * (1 + request.multiplets))  # doublets are two lines so far
+            # Doublets are two lines so far, and what they leave is searched again.
+            picker.grow(request.most * (1 + request.multiplets), last=not request.multiplets)
         else:
             picker.fill(number, request.most + number)
 

@@ -17,16 +17,24 @@ from spinbound.picking.settings import PHASE_SCATTER
 from spinbound.picking.trials import Change, Trials
 
 
-def restrained(lines: Lines, moves: list[Change], effort: Effort) -> Lines:
-    """Restrain a search that has no lines yet, by a rough fit of those that `moves` would add."""
+def restrained(lines: Lines, moves: list[Change], effort: Effort) -> tuple[Lines, list[Change]]:
+    """Restrain a search that has no lines yet, by a rough fit of those that `moves` would add.
+
+    The moves that it returns start from that fit, if that keeps within the restraints.
+    """
     family, rough = lines.family, Trials(lines, moves, effort._replace(steps=3))
     shapes, period = family.shapes(rough.rows), family.resolution.period
     apart = (shapes[:, 1] <= np.where(period, period / 4, np.inf)).all(axis=1)
-    rates = np.vstack([shapes[apart, 1], family.shapes(moves[0].added)[:, 1]])
+    starts = np.vstack([move.added for move in moves])
+    rates = np.vstack([shapes[apart, 1], family.shapes(starts[:1])[:, 1]])
     widest = np.where(family.resolution.oscillating, 2 * np.quantile(rates, 0.25, axis=0), np.inf)
     if (shapes[:, 1] <= widest).all():
         widest = family.widest
-    return lines.restrained(widest, _phase_laws(family, rough.rows[apart]))
+    lines = lines.restrained(widest, _phase_laws(family, rough.rows[apart]))
+    starts = np.where((shapes[:, 1] <= widest).all(axis=1, keepdims=True), rough.rows, starts)
+    if lines.family.laws:
+        starts = lines.family.start(family.shapes(starts), lines.residual)
+    return lines, [move._replace(added=row[None]) for move, row in zip(moves, starts, strict=True)]
 
 
 def eased(lines: Lines) -> Lines:
