@@ -57,3 +57,13 @@ def test_a_plain_fit_names_a_labelled_peak_that_ends_on_another_line(acquisition
 def test_a_list_excludes_a_number_of_peaks(peaks, acquisition, data):
     with pytest.raises(ValueError, match="use max_peaks"):
         sb.relax(data, acquisition, 3, start=peaks)
+
+
+@pytest.mark.filterwarnings("ignore::spinbound.SpinboundWarning")
+def test_a_hump_over_several_listed_peaks_is_shared_out_again():
+    schedules = [sb.uniform(32, 1e-3, hypercomplex=True), sb.uniform(128, 1e-3)]
+    acquisition = sb.Acquisition(schedules, 0.02)
+    places = [[-28, 0], [0, 0], [28, 0], [200, 200], [-200, -200], [300, -350]]
+    peaks = sb.Peaks([1, 1, 1, 3, 3, 3], places, 40.0)
+    found = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition, start=peaks, max_peaks=4)
+    assert found.model.amplitude == pytest.approx(peaks.amplitude, rel=0.1)

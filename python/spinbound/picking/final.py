@@ -9,6 +9,7 @@ import numpy as np
 
 from spinbound._checks import Bools
 from spinbound.fitting.errors.assessment import OtherModels
+from spinbound.fitting.geometry import geometry_of
 from spinbound.fitting.least_squares import Estimate, least_squares
 from spinbound.fitting.phases import with_simplest_phases, without_zeros
 from spinbound.fitting.solver.marquardt import Effort
@@ -20,6 +21,7 @@ from spinbound.picking.doubtful import other_models
 from spinbound.picking.listed import Listing
 from spinbound.picking.multiplets import tidied
 from spinbound.picking.picker import Picker
+from spinbound.picking.settings import VISIBLE
 from spinbound.spectra.observation import Observation
 
 
@@ -70,6 +72,9 @@ def final_fit(
     if (chosen := _free_phases(model, shares_phase)).any():
         model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
     estimate = least_squares(without_zeros(start, model), [data], effort, pending=pending)
+    if len(hidden := np.setdiff1d(order[_hidden(estimate.model, data)], first)) and effort.steps:
+        picker.hidden = np.append(picker.hidden, hidden)
+        return final_fit(picker, observation, start, shares_phase, effort)
 
     known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE, Role.COUPLING)
     low, high = known.low.copy(), known.high.copy()
@@ -79,6 +84,20 @@ def final_fit(
     doubts = listing.doubts(model, estimate.limited) if listing else []
     others = partial(other_models, picker, lines, order, len(first), estimate)
     return estimate._replace(model=model), doubts, others
+
+
+def _hidden(model: Model, data: Observation) -> Bools:
+    """Which lines the band all but removes, as it does the tails of those outside the region.
+
+    They have left it or become a baseline, and nothing holds their amplitudes.
+    """
+    if data.outside is None or data.band is None or not len(model.amplitude):
+        return np.zeros(len(model.amplitude), bool)
+    frequency, rate = geometry_of(model, data.acquisition).shapes(model._values)[..., -1].T
+    times = data.acquisition.schedules[-1].times[:, 0]
+    lines = np.exp(np.outer(2j * np.pi * frequency - rate, times - times[0]))
+    seen, whole = (np.linalg.norm(each, axis=1) for each in (data.band.apply(lines), lines))
+    return np.asarray(seen**2 < VISIBLE * whole**2)
 
 
 def _free_phases(model: Model, direct: bool) -> Bools:

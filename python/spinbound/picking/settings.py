@@ -14,6 +14,8 @@ TRUST = 8
 HIDDEN = 1.5
 # A decision that a repeat would reverse less often than this adds nothing to the errors.
 UNLIKELY = 0.01
+# A line of which a region's band keeps less of the power than this is no peak of that region.
+VISIBLE = 0.01
 
 # ---- How much is done in one round. These change the time, and hardly the result. ----
 
