@@ -4,16 +4,18 @@ Name some workloads to run only those. The real one needs ../shared/data.
 """
 
 import sys
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 import spinbound as sb
-from harness import describe_machine, duration, race
+from harness import describe_machine, duration, seconds
 from workloads import grid, hnco, hsqc, matched, peak_arrays
 
 UBIQUITIN = Path(__file__).resolve().parents[2] / "shared" / "data" / "nmr2d" / "ubiquitin_sofast"
+ROUNDS = 7
 EVERYTHING = {"lineshape": "multiplet", "errors": "jackknife"}
 
 
@@ -68,15 +70,19 @@ WORKLOADS = {
 
 
 def run(name):
+    """The machine's speed drifts, so each run is set beside the FFTs just before and after it."""
     data, work, truth, std = WORKLOADS[name]()
-    results = []
-    works = {"ours": lambda _: results.append(work()), "fft": lambda _: np.fft.fft2(data)}
-    times = race(works, rounds=1, budget=0.1)
-    model = results[0].model
+    ffts, times = [seconds(lambda _: np.fft.fft2(data), budget=0.2)], []
+    while len(times) < ROUNDS and sum(times) < 20:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+        ffts.append(seconds(lambda _: np.fft.fft2(data), budget=0.2))
+    ratios, model = times / np.convolve(ffts, [0.5, 0.5], "valid"), result.model
     print(
-        f"{name}: {duration(times['ours'])}, {times['ours'] / times['fft']:.0f} FFTs; "
-        f"{results[0].status}; {len(model)} lines, of which "
-        f"{matched(model.frequency, truth, std)} match one each of the {len(truth)} true ones",
+        f"{name}: {duration(np.median(times))}, {np.median(ratios):.0f} FFTs "
+        f"({ratios.min():.0f} to {ratios.max():.0f}); {result.status}; {len(model)} lines, "
+        f"of which {matched(model.frequency, truth, std)} match one each of the {len(truth)} true",
         flush=True,
     )
 

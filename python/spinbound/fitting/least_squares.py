@@ -17,7 +17,7 @@ from spinbound.fitting.solver.descent import (
     descend,
     finish,
     has_many_lines,
-    in_bins,
+    near_lines,
 )
 from spinbound.fitting.solver.marquardt import Effort, Solution, Status
 from spinbound.fitting.solver.objective import EXACT, Objective, residual_of
@@ -123,7 +123,7 @@ def solve(
     """Minimise the `objective` of a problem, by the way that suits it."""
     first = objective.observations[0]
     if has_many_lines(objective):
-        binned = Objective(problem, [in_bins(first)])
+        binned = Objective(problem, [near_lines(objective, theta)])
         binned.low = objective.low
         theta = (state := by_clusters(binned, theta, effort, pending)).theta
         if problem.size >= FEWEST_UNKNOWNS:

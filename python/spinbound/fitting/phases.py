@@ -10,7 +10,7 @@ from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.geometry import Geometry
 from spinbound.fitting.least_squares import problem_of, solve
 from spinbound.fitting.phase_law import PRICE, Law, best_law, folded, split_phases, trend
-from spinbound.fitting.solver.descent import all_clusters, by_clusters, has_many_lines, in_bins
+from spinbound.fitting.solver.descent import all_clusters, by_clusters, has_many_lines, near_lines
 from spinbound.fitting.solver.marquardt import Effort
 from spinbound.fitting.solver.objective import Objective, residual_of
 from spinbound.fitting.solver.structure import structure_of
@@ -83,7 +83,7 @@ def with_simplest_phases(
     problem = problem_of(model, observations)
     objective = Objective(problem, observations)
     if has_many_lines(objective):
-        objective = Objective(problem, [in_bins(observations[0])])
+        objective = Objective(problem, [near_lines(objective, model._values)])
         state = by_clusters(objective, model._values, effort._replace(tolerance=3.0), pending)
         theta, pending, blocks = state.theta, state.pending, all_clusters(objective, state)
         cost = state.residual.energy / problem.experiments[0].sigma ** 2

@@ -6,6 +6,8 @@ steps are always those of the whole problem.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinbound._checks import Floats
@@ -18,6 +20,7 @@ from spinbound.spectra.floor import Floor, even_dwell
 from spinbound.spectra.observation import Observation
 
 LARGE = 1 << 17  # real values, beyond which a pass costs far more than the rest of a step
+_MARGIN = 64  # half widths, beyond which a line has 1% of its power
 
 
 def has_many_lines(objective: Objective) -> bool:
@@ -32,6 +35,19 @@ def in_bins(observation: Observation) -> Observation:
     if observation.band or even_dwell(direct) is None or direct.hypercomplex[0]:
         return observation
     return observation.through(Band.whole(len(direct)))
+
+
+def near_lines(objective: Objective, theta: Floats) -> Observation:
+    """Return the data `in_bins`, less the bins far from every line, which say little of them."""
+    data, geometry = in_bins(objective.observations[0]), objective.structure.geometries[0]
+    if data.band is None or data.outside is not None or not geometry.resolution.period[-1]:
+        return data
+    size = data.band.points
+    centre, reach, width = geometry.extents(theta).T * (size / geometry.resolution.period[-1])
+    gaps = np.abs((np.arange(size) - centre[:, None] + size / 2) % size - size / 2)
+    bins = np.flatnonzero((gaps < (reach + _MARGIN * width)[:, None]).any(axis=0))
+    band = Band(size, bins, np.empty((0, len(bins)), np.complex128))
+    return replace(data, values=data.values.take(bins, axis=-1), band=band)
 
 
 def by_clusters(

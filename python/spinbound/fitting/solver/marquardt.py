@@ -34,7 +34,7 @@ class Effort(NamedTuple):
     # acts only where one standard error is as large as that, and ends the crawl along such valleys.
     stiffness: float = 0.0
     # A step that promised less χ² than this is the last. It has settled all lines but those that
-    # the data hardly determine, and among hundreds some always creep on.
+    # the data hardly determine, and among hundreds some always creep on. A tenth is not checked.
     crawl: float = 0.0
 
     @property
@@ -96,6 +96,8 @@ def minimise(objective: Objective, point: Point, effort: Effort) -> Solution:
         shrink[damped] = np.clip(effort.tolerance / _FLAT, 1, 10)  # more is left than it shows
         short = running & ~clamped & (np.abs(length) * shrink <= negligible)
         doubted = short & damped & (refusals == 0)  # it may be short only for being damped
+        creeps = running & ~clamped & (refusals == 0) & (gain < effort.crawl * unit / 10)
+        short, doubted = short | creeps, doubted & ~creeps
         theta = objective.moved(point.theta, step)
         point = objective.merged(point, _predicted(point, theta, gain, used), short & ~doubted)
         running &= doubted | ~short
