@@ -31,9 +31,10 @@ def restrained(lines: Lines, moves: list[Change], effort: Effort) -> tuple[Lines
     if (shapes[:, 1] <= widest).all():
         widest = family.widest
     lines = lines.restrained(widest, _phase_laws(family, rough.rows[apart]))
-    starts = np.where((shapes[:, 1] <= widest).all(axis=1, keepdims=True), rough.rows, starts)
-    if lines.family.laws:
+    if lines.family.laws:  # the rough fit's phases were free, and its places may rest on that
         starts = lines.family.start(family.shapes(starts), lines.residual)
+    else:
+        starts = np.where((shapes[:, 1] <= widest).all(axis=1, keepdims=True), rough.rows, starts)
     return lines, [move._replace(added=row[None]) for move, row in zip(moves, starts, strict=True)]
 
 
