@@ -101,8 +101,11 @@ class MonteCarlo(Tabular):
         return self._groups(self._std())
 
     def _std(self) -> Floats:
-        errors = self._estimates - self._model._values - self._bias[:, None]
-        return np.sqrt(self._mean(errors**2, less=1))
+        return np.sqrt(self._mean(self._deviations() ** 2, less=1))
+
+    def _deviations(self) -> Floats:
+        """Each estimate less the mean of all."""
+        return np.asarray(self._estimates - self._model._values - self._bias[:, None])
 
     @property
     def mse(self) -> Groups:
@@ -117,8 +120,7 @@ class MonteCarlo(Tabular):
     @property
     def covariance(self) -> Floats:
         """The sample covariance of the free parameters."""
-        errors = self._estimates - self._model._values - self._bias[:, None]
-        errors = errors[..., self._problem.leaders]
+        errors = self._deviations()[..., self._problem.leaders]
         known = np.isfinite(errors).astype(np.float64)
         errors = np.nan_to_num(errors)
         counts = known.swapaxes(1, 2) @ known

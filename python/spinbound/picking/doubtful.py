@@ -57,10 +57,8 @@ def other_models(
     moves = np.zeros((problem.size + 1, len(chances)))  # what is not free lands in the last
     for i, move in enumerate(trials.moves):
         own = np.append(move.refitted, move.removed)
-        before, after = (
-            lines.rows[own],
-            trials.rows[trials.first[i] + len(move.added) :][: len(own)],
-        )
+        first = trials.first[i] + len(move.added)
+        before, after = lines.rows[own], trials.rows[first : first + len(own)]
         change = lines.family.geometry.nearest_aliases(after, lines.shapes[own, :1]) - before
         change[:, 0] = np.abs(after[:, 0]) - np.abs(before[:, 0])
         # If a weaker line takes a removed one's place, the same model comes of removing that one.

@@ -123,10 +123,8 @@ class Listing:
 
     def limits(self, model: Model) -> tuple[Ints, Floats, Floats]:
         """The frequencies that the list leaves unlimited, and how far they may go."""
-        known, at = (
-            model._knowledge,
-            geometry_of(model, self._acquisition).frequency_at[: len(self.rows)],
-        )
+        known = model._knowledge
+        at = geometry_of(model, self._acquisition).frequency_at[: len(self.rows)]
         own = (at != ABSENT) & np.isinf(known.low[at]) & np.isinf(known.high[at])
         own &= np.abs(model._values[at] - self._places) < self._leash  # unless a tie moved it
         return at[own], (self._places - self._leash)[own], (self._places + self._leash)[own]

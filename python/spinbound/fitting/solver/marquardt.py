@@ -34,7 +34,8 @@ class Effort(NamedTuple):
     # acts only where one standard error is as large as that, and ends the crawl along such valleys.
     stiffness: float = 0.0
     # A step that promised less χ² than this is the last. It has settled all lines but those that
-    # the data hardly determine, and among hundreds some always creep on. A tenth is not checked.
+    # the data hardly determine, and among hundreds some always creep on.
+    # One that promises a tenth of it is taken without a pass over the data to check it.
     crawl: float = 0.0
 
     @property
