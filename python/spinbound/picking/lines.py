@@ -98,7 +98,7 @@ class Family:
         """The sum of squares for so many lines."""
         objective = Objective(bind(self.model(rows), self.data.acquisition), [self.data])
         ends, held = np.empty((2, *rows.shape)), self.geometry.indirect_at[0, list(self.laws)]
-        ends[0], ends[1] = self.low, self.high
+        ends[0], ends[1] = self.low, np.maximum(self.high, rows)  # what is wider may stay so
         ends[:, :, held] = rows[:, held]
         objective.low, objective.high = map(self.flat, ends)
         return objective

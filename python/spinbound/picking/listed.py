@@ -1,7 +1,7 @@
 """A user's peak list among the lines that a search found.
 
-The search runs without the list, so that no listed peak can be drawn to another's signal. Each
-then takes the line at its place, if there is one, and is held near that place.
+The first search runs without the list, so that no listed peak can be drawn to another's signal.
+Each then takes the line at its place, if there is one, and is held near that place.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ from spinbound.picking.settings import HUMP, LISTED_REACH, NEAR
 
 class Listing:
     """Gives each peak of `start` a line. `lines` has a new one, of the usual shape and with next
-    to no amplitude, for each that the search did not find; `rows` says which line each has."""
+    to no amplitude, for each that the search did not find; `rows` says which line each has.
+
+    `usual` are the shapes of usual lines at the listed places.
+    """
 
     def __init__(self, start: Model, lines: Lines) -> None:
         family = lines.family
@@ -30,13 +33,14 @@ class Listing:
         shapes = geometry_of(start, self._acquisition).shapes(start._values)
         self._places = shapes[:, 0]
         shapes[:, 1] = np.median((lines.shapes if len(lines) else shapes)[:, 1], axis=0)
+        self.usual = shapes
         self._reach = LISTED_REACH * shapes[:, 1] / np.pi
 
         self._leash = self._reach * (1 + 1 / LISTED_REACH)
         self.rows = self._matched(lines)
-        self._missing = self.rows == ABSENT
-        self.rows[self._missing] = len(lines) + np.arange(np.count_nonzero(self._missing))
-        new = family.start(shapes[self._missing], lines.residual)
+        self.missing = self.rows == ABSENT
+        self.rows[self.missing] = len(lines) + np.arange(np.count_nonzero(self.missing))
+        new = family.start(shapes[self.missing], lines.residual)
         new[:, 0] *= 1e-6
         if len(lines):
             widths = family.line._layout.entries(Role.RATE, Role.COUPLING)
@@ -44,7 +48,7 @@ class Listing:
         rows = np.vstack([lines.rows, new])
         rows[self.rows] = family.geometry.nearest_aliases(rows[self.rows], self._places[:, None])
         changed = np.arange(len(rows)) >= len(lines)
-        if self._missing.any() and len(lines):
+        if self.missing.any() and len(lines):
             # A line that widened to take in listed peaks would keep them, so it starts again.
             humps = self._humps(family.shapes(rows[self.rows]), shapes)
             again = self.rows[humps]
@@ -57,7 +61,7 @@ class Listing:
     def _humps(self, own: Floats, usual: Floats) -> Bools:
         """Flag the listed peaks whose lines are far too wide, and reach one that has no line."""
         wide = (own[:, 1] > HUMP * usual[:, 1]) & self._resolution.oscillating
-        reach = self._resolution.overlap(own, usual[self._missing]).max(axis=1) > NEAR
+        reach = self._resolution.overlap(own, usual[self.missing]).max(axis=1) > NEAR
         return np.asarray(wide.any(axis=1) & reach)
 
     def _distance(self, frequency: Floats) -> Floats:
@@ -114,7 +118,7 @@ class Listing:
         model = model._evolve(theta, knowledge)
         shapes = np.concatenate(
             [
-                t.source[:count][self._missing]
+                t.source[:count][self.missing]
                 for t in bind(model, self._acquisition).components[0].terms
                 if t.power and self._resolution.oscillating[t.dimension]
             ]
@@ -136,17 +140,18 @@ class Listing:
         shapes, sizes = geometry.shapes(model._values), np.abs(model.amplitude)
         overlap = self._resolution.overlap(shapes[:count], shapes)
         overlap[np.arange(count), np.arange(count)] = 0.0
-        overlap[:, np.flatnonzero(self._missing)] = 0.0
+        overlap[:, np.flatnonzero(self.missing)] = 0.0
         shared = (overlap > 0.5) & (sizes > sizes[:count, None] / 4)
         strays = np.isin(geometry.frequency_at[:count], limited).any(axis=1)
         pairs = [
             f"{names[k]} with {names[j]}"
             for k, j in np.argwhere(shared)
-            if self._missing[k] or j >= count
+            if self.missing[k] or j >= count
         ]
-        absent = names[:count][self._missing & ~shared.any(axis=1)]
+        absent, taken = (names[:count][self.missing & (shared.any(axis=1) == k)] for k in (0, 1))
         kinds = {
             "no line is at the place of {}, so only an amplitude is fitted there": absent,
+            "no line of its own was found for {}, whose place and widths are not measured": taken,
             "some listed peaks merge with another line, and may trade signal with it: {}": pairs,
             "{} would stray from the list's place, and is held at a limit": names[:count][strays],
         }

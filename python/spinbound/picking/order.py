@@ -24,7 +24,7 @@ from spinbound._checks import Bools, Floats, Ints
 from spinbound.fitting.solver.objective import EXACT
 from spinbound.picking.candidates import Places
 from spinbound.picking.lines import Family, Lines
-from spinbound.picking.settings import FALSE_ALARM, SHAPE_ERROR, TRUST, WORTH_FITTING
+from spinbound.picking.settings import FALSE_ALARM, NOISE_SHARE, SHAPE_ERROR, TRUST, WORTH_FITTING
 from spinbound.spectra.floor import floor_profile, has_floor
 from spinbound.spectra.probes import variance_along, variance_around
 from spinbound.spectra.resolution import Singles
@@ -50,11 +50,15 @@ class LineTest:
         self.patch = 2.0 * 3 ** moving.sum() * 2 ** sum(data.acquisition.hypercomplex)
         self.tolerant_from = math.inf  # lines; see `Surroundings.tolerant`
         self.trusted = Places.none(len(moving))  # the lines taken on trust, with their gains
+        self.listed = self.trusted.shapes  # the peaks whose columns are searched deeper
+
+    def noise_share(self, frequency: Floats) -> Floats:
+        """How much of what the residual shows above the floor counts, at these frequencies."""
+        return np.where(_in_columns(frequency, self.listed).any(axis=1), NOISE_SHARE, 1.0)
 
     def lenience(self, frequency: Floats, values: float | Floats) -> Floats:
         """The share of a variance over so many values that would be left without `TRUST` lines."""
-        gap = 2 * np.pi * (frequency[:, None] - self.trusted.shapes[:, 0, -1])
-        spent = ((np.abs(gap) < 3 * self.trusted.shapes[:, 1, -1]) | self.blind).sum(axis=1)
+        spent = (_in_columns(frequency, self.trusted.shapes) | self.blind).sum(axis=1)
         return np.asarray(1 / (1 + np.maximum(TRUST - spent, 0) * self.penalty / values))
 
 
@@ -117,6 +121,7 @@ class Surroundings:
         test = self._test
         least = WORTH_FITTING * test.penalty * self.between(frequency, lenient=True)
         share = np.minimum(test.lenience(frequency, test.column), WORTH_FITTING)
+        share *= test.noise_share(frequency)
         return least, test.penalty * share * (len(self._lines.family.axes) > 1)
 
     def _along(self, shapes: Floats) -> tuple[Floats, Floats]:
@@ -155,7 +160,8 @@ class Surroundings:
         frequency = shapes[:, 0, -1]
         floor = self.between(frequency)
         variance = np.array([floor, self.between(frequency, lenient=True)])
-        ridge, values = self._along(shapes)
+        (ridge, values), share = self._along(shapes), test.noise_share(frequency)
+        ridge *= share
         variance = np.maximum(variance, [ridge, ridge * test.lenience(frequency, values)])
 
         overlap = family.resolution.overlap(shapes, lines.shapes)
@@ -169,10 +175,16 @@ class Surroundings:
             places, back = np.unique([which[minor], host[minor]], return_inverse=True)
             both = variance_around(residual, family.axes, lines.shapes[places])[back.reshape(2, -1)]
             around[minor] = _if_above(both.max(axis=0), floor[minor], test.patch)
-            variance = np.maximum(variance, around := np.minimum(around, most))
+            variance = np.maximum(variance, around := share * np.minimum(around, most))
         needed, on_trust = test.penalty * variance
         least = np.where(cancels, 9 * variance[0], 0.0)
         return Demands(needed, on_trust, least, np.where(gain < test.penalty * around, host, -1))
+
+
+def _in_columns(frequency: Floats, shapes: Floats) -> Bools:
+    """Whether each direct frequency lies in the column of each of these lines."""
+    gap = 2 * np.pi * (frequency[:, None] - shapes[:, 0, -1])
+    return np.asarray(np.abs(gap) < 3 * shapes[:, 1, -1])
 
 
 def _cancelling(lines: Lines, which: Ints, overlap: Singles) -> Bools:

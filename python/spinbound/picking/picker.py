@@ -61,11 +61,12 @@ class Picker:
         wanted[self.hidden] = False
         return wanted
 
-    def grow(self, most: int, last: bool = True) -> None:
+    def grow(self, most: int, last: bool = True, held: bool = False) -> None:
         """Add lines until no window shows another that passes the test.
 
         Lines mostly have like widths, so one window serves for as long as it shows many. Unless
-        this is the `last` search, it ends once all windows show only a few.
+        this is the `last` search, it ends once all windows show only a few. It lifts the
+        restraints once most lines are found, unless they are to be `held`.
         """
         thorough = self.capped = False
         while True:
@@ -77,14 +78,15 @@ class Picker:
             if thorough and not last and len(self.lines) <= 1.05 * before:
                 break
             thorough = len(self.lines) <= 1.1 * before + 1
-            if thorough:
-                self._release()
+            if thorough and not held:
+                self.release()
 
     def forget(self) -> None:
         """Search again where lines were refused."""
         self._search.zones = self._search.zones[:0]
 
-    def _release(self) -> None:
+    def release(self) -> None:
+        """Lift any restraints."""
         if np.isfinite(self.lines.family.widest).any() or self.lines.family.laws:
             self.lines = self.settled(released(self.lines))
 
@@ -100,7 +102,7 @@ class Picker:
                 if missing <= 0:
                     break
                 self._force()
-            self._release()
+            self.release()
             self._trim(number)
             if missing <= 0 and best is not None:
                 floor = Surroundings(self.test, self.lines).floor

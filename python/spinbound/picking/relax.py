@@ -31,6 +31,7 @@ from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.picking.final import final_fit
+from spinbound.picking.guided import search_from_list
 from spinbound.picking.lines import Family, Lines
 from spinbound.picking.multiplets import find_multiplets
 from spinbound.picking.picker import Picker
@@ -210,10 +211,12 @@ def find_lines(
                     picker.lines.recast(line, plain.through(band)), sweeps=4
                 )
                 search()
-        if number is None and not request.multiplets:
-            picker.prune()
         if request.multiplets:
             find_multiplets(picker, request.most if number is None else None)
+        elif number is None:
+            picker.prune()
+            if request.start is not None:
+                search_from_list(picker, request.start, request.most)
         late = picker.effort.overdue
         estimate, doubts, others = finish(Effort(request.steps, request.deadline))
         estimate = estimate._replace(status="time_limit") if late else estimate

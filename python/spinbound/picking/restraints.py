@@ -30,7 +30,7 @@ def restrained(lines: Lines, moves: list[Change], effort: Effort) -> tuple[Lines
     widest = np.where(family.resolution.oscillating, 2 * np.quantile(rates, 0.25, axis=0), np.inf)
     if (shapes[:, 1] <= widest).all():
         widest = family.widest
-    lines = lines.restrained(widest, _phase_laws(family, rough.rows[apart]))
+    lines = lines.restrained(widest, phase_laws(family, rough.rows[apart]))
     if lines.family.laws:  # the rough fit's phases were free, and its places may rest on that
         starts = lines.family.start(family.shapes(starts), lines.residual)
     else:
@@ -50,7 +50,7 @@ def released(lines: Lines) -> Lines:
     return lines.restrained(np.full_like(lines.family.widest, np.inf), {})
 
 
-def _phase_laws(family: Family, rows: Floats) -> PhaseLaws:
+def phase_laws(family: Family, rows: Floats) -> PhaseLaws:
     """The law of each hypercomplex dimension with sidelobes, if the lines plainly follow one."""
     laws, places, resolution = {}, family.geometry.indirect_at[0], family.resolution
     for r in np.flatnonzero((places != ABSENT) & (resolution.sidelobes > 0) & (len(rows) > 3)):
