@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from spinbound._checks import Bools, Floats, Ints
+from spinbound._checks import Floats, Ints
 from spinbound.fitting.least_squares import Estimate
 from spinbound.fitting.solver.structure import structure_of
 from spinbound.models.roles import Role
@@ -28,30 +28,16 @@ def other_models(
     """
     problem, around = estimate.problem, Surroundings(picker.test, lines)
     power, variances = lines.variances()
-    overlap = lines.family.resolution.overlap(lines.shapes, lines.shapes)
-    closest = (overlap * (power > power[:, None])).max(axis=1)  # of the stronger lines
-    which = order[listed:][closest[order[listed:]] > NEAR]
-    significance = lines.rows[which, 0] ** 2 / variances[which, 0]  # about the least gain
-    additions, hosts = _additions(lines, around)
-    judged = np.append(which, hosts)
-    needed = around.demands(judged, np.append(significance, power[hosts])).gain
-    variance = np.maximum(needed / picker.test.penalty, around.level(judged))
-    variance[: len(which)] *= 1 + HIDDEN * closest[which]
-
-    def chance(gain: Floats, variance: Floats, found: Bools | bool) -> Floats:
-        """The root of a χ² scatters by 1, and so by √2 from one experiment to another."""
-        from scipy.special import ndtr
-
-        margin = np.sqrt(np.maximum(gain, 0.0) / variance) - math.sqrt(picker.test.penalty)
-        return np.asarray(np.minimum(ndtr(np.where(found, -margin, margin) / math.sqrt(2)), 0.5))
-
-    tried = np.ones(len(judged), bool)
-    tried[: len(which)] = chance(significance, variance[: len(which)], True) > UNLIKELY
-    if not tried.any():
+    significance = lines.rows[:, 0] ** 2 / variances[:, 0]  # about the least gain
+    fewer, their_noise = _removals(lines, around, order[listed:], power, significance)
+    more, noise = _additions(lines, around, power)
+    if not fewer + more:
         return np.zeros((problem.size, 0))
-    trials = Trials(lines, removals(lines, which[tried[: len(which)]]) + additions, picker.effort)
-    found = np.arange(len(trials.moves)) < len(trials.moves) - len(additions)
-    chances = chance(np.where(found, -trials.gain, trials.gain), variance[tried], found)
+    trials, found = Trials(lines, fewer + more, picker.effort), len(fewer)
+    chances = np.append(
+        _reversal(around, -trials.gain[:found], their_noise, found=True),
+        _reversal(around, trials.gain[found:], noise, found=False),
+    )
 
     free = _free_parameters(lines, order, estimate)
     moves = np.zeros((problem.size + 1, len(chances)))  # what is not free lands in the last
@@ -69,8 +55,36 @@ def other_models(
     return np.asarray((moves[:-1] * np.sqrt(chances))[:, chances > UNLIKELY])
 
 
-def _additions(lines: Lines, around: Surroundings) -> tuple[list[Change], Ints]:
-    """A new line at the residual's highest top beside each line that has one, and those lines."""
+def _reversal(around: Surroundings, gain: Floats, variance: Floats, found: bool) -> Floats:
+    """The chance that a repeat decides otherwise about lines that gain so much.
+
+    The root of a χ² scatters by 1, and so by √2 from one experiment to another.
+    """
+    from scipy.special import ndtr
+
+    margin = np.sqrt(np.maximum(gain, 0.0) / variance) - math.sqrt(around.test.penalty)
+    return np.asarray(np.minimum(ndtr((-margin if found else margin) / math.sqrt(2)), 0.5))
+
+
+def _variance(around: Surroundings, which: Ints, gain: Floats) -> Floats:
+    """The variance that decides about these lines."""
+    return np.maximum(around.demands(which, gain).gain / around.test.penalty, around.level(which))
+
+
+def _removals(
+    lines: Lines, around: Surroundings, which: Ints, power: Floats, gain: Floats
+) -> tuple[list[Change], Floats]:
+    """Without each of these lines that only just passed beside a stronger one; their variances."""
+    overlap = lines.family.resolution.overlap(lines.shapes, lines.shapes)
+    closest = (overlap * (power > power[:, None])).max(axis=1)  # of the stronger lines
+    which = which[closest[which] > NEAR]
+    variance = _variance(around, which, gain[which]) * (1 + HIDDEN * closest[which])
+    close = _reversal(around, gain[which], variance, found=True) > UNLIKELY
+    return removals(lines, which[close]), variance[close]
+
+
+def _additions(lines: Lines, around: Surroundings, power: Floats) -> tuple[list[Change], Floats]:
+    """With a line at the residual's highest top beside each line that has one; their variances."""
     search = Search(lines.family.axes, lines.family.resolution)
     windows = search.windows_like(lines.shapes[:, 1])
     shapes = search.tops(lines.residual, around.threshold, 4 * len(lines), windows)[0].shapes
@@ -79,7 +93,8 @@ def _additions(lines: Lines, around: Surroundings) -> tuple[list[Change], Ints]:
     hosts, highest = np.unique(overlap[beside].argmax(axis=1), return_index=True)
     rows = lines.family.start(shapes[beside[highest]], lines.residual)
     pairs = zip(rows, beside[highest], strict=True)
-    return [Change(row[None], near[k], hosts[:0]) for row, k in pairs], hosts
+    moves = [Change(row[None], near[k], hosts[:0]) for row, k in pairs]
+    return moves, _variance(around, hosts, power[hosts])
 
 
 def _free_parameters(lines: Lines, order: Ints, estimate: Estimate) -> Ints:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,15 +26,25 @@ from spinbound.picking.settings import VISIBLE
 from spinbound.spectra.observation import Observation
 
 
+class Final(NamedTuple):
+    """What a search ends with."""
+
+    estimate: Estimate
+    doubts: list[str]
+    others: OtherModels
+    wanted: Bools  # which of the picker's lines are peaks of the region
+
+
 def final_fit(
     picker: Picker,
     observation: Observation,
     start: Model | None,
     shares_phase: bool,
+    wanted: Bools,
     effort: Effort,
-) -> tuple[Estimate, list[str], OtherModels]:
-    """Fit the lines of the region, after any listed ones, and say what is in doubt."""
-    listing, wanted = None if start is None else Listing(start, picker.lines), picker.wanted
+) -> Final:
+    """Fit the `wanted` lines, after any listed ones, and say what is in doubt."""
+    listing = None if start is None else Listing(start, picker.lines)
     lines = listing.lines if listing else picker.lines
     first = listing.rows if listing else np.empty(0, np.int64)
     family, acquisition = lines.family, observation.acquisition
@@ -73,8 +84,8 @@ def final_fit(
         model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
     estimate = least_squares(without_zeros(start, model), [data], effort, pending=pending)
     if len(hidden := np.setdiff1d(order[_hidden(estimate.model, data)], first)) and effort.steps:
-        picker.hidden = np.append(picker.hidden, hidden)
-        return final_fit(picker, observation, start, shares_phase, effort)
+        wanted = wanted & ~np.isin(np.arange(len(wanted)), hidden)
+        return final_fit(picker, observation, start, shares_phase, wanted, effort)
 
     known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE, Role.COUPLING)
     low, high = known.low.copy(), known.high.copy()
@@ -83,7 +94,7 @@ def final_fit(
     model = estimate.model._evolve(None, replace(known, low=low, high=high))
     doubts = listing.doubts(model, estimate.limited) if listing else []
     others = partial(other_models, picker, lines, order, len(first), estimate)
-    return estimate._replace(model=model), doubts, others
+    return Final(estimate._replace(model=model), doubts, others, wanted)
 
 
 def _hidden(model: Model, data: Observation) -> Bools:

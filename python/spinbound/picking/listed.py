@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinbound._checks import Bools, Floats, Ints, listing
+from spinbound._checks import Floats, Ints, listing
 from spinbound.fitting.geometry import geometry_of
 from spinbound.models.components import ABSENT
 from spinbound.models.knowledge import FIXED
@@ -16,7 +16,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
 from spinbound.picking.lines import Lines
-from spinbound.picking.settings import HUMP, LISTED_REACH, NEAR
+from spinbound.picking.settings import LISTED_REACH
 
 
 class Listing:
@@ -47,22 +47,7 @@ class Listing:
             new[:, widths] = np.median(lines.rows[:, widths], axis=0)
         rows = np.vstack([lines.rows, new])
         rows[self.rows] = family.geometry.nearest_aliases(rows[self.rows], self._places[:, None])
-        changed = np.arange(len(rows)) >= len(lines)
-        if self.missing.any() and len(lines):
-            # A line that widened to take in listed peaks would keep them, so it starts again.
-            humps = self._humps(family.shapes(rows[self.rows]), shapes)
-            again = self.rows[humps]
-            rows[np.ix_(again, widths)] = new[0, widths]
-            places = family.geometry.frequency_at[0]
-            rows[np.ix_(again, places[places != ABSENT])] = self._places[humps][:, places != ABSENT]
-            changed[again] = True
-        self.lines = lines.moved(rows, changed)
-
-    def _humps(self, own: Floats, usual: Floats) -> Bools:
-        """Flag the listed peaks whose lines are far too wide, and reach one that has no line."""
-        wide = (own[:, 1] > HUMP * usual[:, 1]) & self._resolution.oscillating
-        reach = self._resolution.overlap(own, usual[self.missing]).max(axis=1) > NEAR
-        return np.asarray(wide.any(axis=1) & reach)
+        self.lines = lines.moved(rows, np.arange(len(rows)) >= len(lines))
 
     def _distance(self, frequency: Floats) -> Floats:
         """From each listed place to each of these lines, in units of the reach."""

@@ -77,7 +77,7 @@ class Surroundings:
     """The variances in the residual of some lines."""
 
     def __init__(self, test: LineTest, lines: Lines) -> None:
-        self._test, self._lines = test, lines
+        self.test, self._lines = test, lines
         self._fids = lines.residual.fids()
         # An estimated variance may be too low by chance. This makes it a test of likelihood ratios.
         share = min(test.penalty / lines.freedom, 1.0)
@@ -94,7 +94,7 @@ class Surroundings:
 
         Among multiplets such lines are nearly all patches, and would double the rows.
         """
-        return len(self._lines) >= self._test.tolerant_from
+        return len(self._lines) >= self.test.tolerant_from
 
     def misshapen(self) -> bool:
         """Whether most of the strong lines leave more than noise."""
@@ -109,7 +109,7 @@ class Surroundings:
 
     def between(self, frequency: Floats, lenient: bool = False) -> Floats:
         """The variance between the lines at these direct frequencies."""
-        test, turns = self._test, frequency / self._lines.family.axes[-1].width[-1]
+        test, turns = self.test, frequency / self._lines.family.axes[-1].width[-1]
         parts = np.floor(turns * len(self._profile)).astype(int)
         variance = self._profile[parts % len(self._profile)]
         if test.blind and lenient:  # the residual may be all lines
@@ -118,7 +118,7 @@ class Surroundings:
 
     def threshold(self, frequency: Floats) -> tuple[Floats, Floats]:
         """The power that makes a place worth fitting: as it is, and over its column's variance."""
-        test = self._test
+        test = self.test
         least = WORTH_FITTING * test.penalty * self.between(frequency, lenient=True)
         share = np.minimum(test.lenience(frequency, test.column), WORTH_FITTING)
         share *= test.noise_share(frequency)
@@ -126,7 +126,7 @@ class Surroundings:
 
     def _along(self, shapes: Floats) -> tuple[Floats, Floats]:
         """The variance at each direct frequency where it exceeds the floor, and its freedom."""
-        test, lines, family = self._test, self._lines, self._lines.family
+        test, lines, family = self.test, self._lines, self._lines.family
         if len(family.axes) == 1:
             return np.zeros(len(shapes)), np.ones(len(shapes))
         indirect = np.arange(shapes.shape[2]) < family.axes[-1].dimensions.start
@@ -140,7 +140,7 @@ class Surroundings:
         lines = self._lines
         floor = self.between(lines.shapes[which, 0, -1])
         around = variance_around(lines.residual, lines.family.axes, lines.shapes[which])
-        return np.sqrt(np.maximum(_if_above(around, floor, self._test.patch) / floor, 1.0))
+        return np.sqrt(np.maximum(_if_above(around, floor, self.test.patch) / floor, 1.0))
 
     def level(self, which: Ints) -> Floats:
         """The variance that the residual has around each of these lines."""
@@ -151,11 +151,11 @@ class Surroundings:
         variance = np.maximum(
             self._along(trusted.shapes)[0], self.between(trusted.shapes[:, 0, -1])
         )
-        return trusted[trusted.power <= self._test.penalty * variance]
+        return trusted[trusted.power <= self.test.penalty * variance]
 
     def demands(self, which: Ints, gain: Floats) -> Demands:
         """Return what the test asks of these lines, each of which gains at least `gain`."""
-        test, lines, family = self._test, self._lines, self._lines.family
+        test, lines, family = self.test, self._lines, self._lines.family
         shapes, residual = lines.shapes[which], lines.residual
         frequency = shapes[:, 0, -1]
         floor = self.between(frequency)

@@ -37,7 +37,6 @@ class Picker:
         self.test = LineTest(lines.family, sigma)
         self._deadline = deadline
         self.capped = False
-        self.hidden = _NO_LINES  # those that the last fit found to be no peaks of the region
 
     @property
     def effort(self) -> Effort:
@@ -57,9 +56,7 @@ class Picker:
     @property
     def wanted(self) -> Bools:
         """Which lines lie in the region. The others are there only to take their signal away."""
-        wanted = self._region.holds_lines(self.lines.shapes[:, 0])
-        wanted[self.hidden] = False
-        return wanted
+        return self._region.holds_lines(self.lines.shapes[:, 0])
 
     def grow(self, most: int, last: bool = True, held: bool = False) -> None:
         """Add lines until no window shows another that passes the test.

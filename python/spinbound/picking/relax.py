@@ -30,7 +30,7 @@ from spinbound.models.echo_train import EchoTrain
 from spinbound.models.model import Model
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
-from spinbound.picking.final import final_fit
+from spinbound.picking.final import Final, final_fit
 from spinbound.picking.guided import search_from_list
 from spinbound.picking.lines import Family, Lines
 from spinbound.picking.multiplets import find_multiplets
@@ -218,21 +218,21 @@ def find_lines(
             if request.start is not None:
                 search_from_list(picker, request.start, request.most)
         late = picker.effort.overdue
-        estimate, doubts, others = finish(Effort(request.steps, request.deadline))
-        estimate = estimate._replace(status="time_limit") if late else estimate
+        final = finish(picker.wanted, Effort(request.steps, request.deadline))
+        estimate = final.estimate._replace(status="time_limit") if late else final.estimate
     except KeyboardInterrupt:
         if on_round is None:
             raise
-        estimate, doubts, others = finish(Effort(steps=0))
-        estimate = estimate._replace(status="interrupted")
-    notes, more = _remarks(picker, request, estimate.model)
-    searched = others if number is None else None
-    return Fit(estimate, [array], False, notes, more + doubts, (), errors, [region], searched)
+        final = finish(picker.wanted, Effort(steps=0))
+        estimate = final.estimate._replace(status="interrupted")
+    notes, doubts = _remarks(picker, request, final)
+    others = final.others if number is None else None
+    return Fit(estimate, [array], False, notes, doubts + final.doubts, (), errors, [region], others)
 
 
-def _remarks(picker: Picker, request: Request, model: Model) -> tuple[list[str], list[str]]:
+def _remarks(picker: Picker, request: Request, final: Final) -> tuple[list[str], list[str]]:
     """The notes of a search, and its doubts."""
-    notes, doubts, wanted = [], [], picker.wanted
+    notes, doubts, wanted, model = [], [], final.wanted, final.estimate.model
     if others := int(np.count_nonzero(~wanted)):
         notes.append(f"{plural(others, 'line')} outside the region: fitted, and left out")
     turns = picker.lines.family.resolution.turns(picker.lines.shapes[wanted, 0])

@@ -51,8 +51,6 @@ MOST_COUPLINGS = 4, 2
 
 # In usual linewidths. A listed peak takes a line this near, and is held within one more.
 LISTED_REACH = 2.0
-# A listed line this many times wider than usual has taken in any listed neighbour without a line.
-HUMP = 2.5
 # In a second search of NUS data, no line grows to over so many times the usual width.
 RESTRAINED_WIDTH = 1.5
 # There this share of the residual in a listed peak's column counts as noise. Most is missed lines.
