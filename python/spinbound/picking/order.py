@@ -99,7 +99,7 @@ class Surroundings:
     def misshapen(self) -> bool:
         """Whether most of the strong lines leave more than noise."""
         strong = np.argsort(-self._lines.weight)[: len(self._lines) // 4 + 1]
-        return bool(np.median(self.misfit(strong)) > 1)
+        return bool(np.mean(self.misfit(strong) > 1) > 0.5)
 
     @cached_property
     def _profile(self) -> Floats:
