@@ -220,3 +220,31 @@ def test_the_tail_of_a_solvent_that_changes_shape_does_not_reach_the_rates():
     series = sb.fit_series(sb.Peaks(1.0, 150.0, 8.0), acq, data, "recovery", lineshape="lorentzian")
     assert series.rate == pytest.approx([0.6], rel=0.005)
     assert series.table()["t1"] == pytest.approx([1 / 0.6], rel=0.005)
+
+
+def ten_increments(seed):
+    short = INCREMENTS[:10]
+    acquisition = experiment().replace(schedules=[experiment().schedules[0], short, DIRECT])
+    return acquisition, noisy(np.array([rows(r, short.times[:, 0]) for r in decays()]), 0.1, seed)
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_two_close_doublets_keep_their_own_rates(seed):
+    with pytest.warns(sb.SpinboundWarning, match="merge with another line"):
+        series = sb.fit_series(LISTED, *ten_increments(seed))
+    assert_within(series.rate, RATES[:3], series.rate_std)
+
+
+def test_two_lines_taken_for_one_are_named_although_their_curve_is_clean():
+    acquisition, data = ten_increments(7)
+    with pytest.warns(sb.SpinboundWarning, match="the place of A5N-H moves from plane to plane"):
+        series = sb.fit_series(LISTED, acquisition, data, lineshape="lorentzian", max_peaks=3)
+    assert not series.deviates.any()
+    assert RATES[3] < series.rate[1] < RATES[1] - 10 * series.rate_std[1]
+
+
+def test_a_phase_that_changes_from_plane_to_plane_is_no_move():
+    turns = np.exp(0.1j * (-1) ** np.arange(len(DELAYS)))[:, None, None]
+    series = sb.fit_series(LISTED, experiment(), planes(decays() * [1, 1, 1, 0]) * turns)
+    assert series.rate == pytest.approx(RATES[:3], rel=0.02)
+    assert "moves from plane" not in " ".join(series.notes)

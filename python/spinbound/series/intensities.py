@@ -12,6 +12,7 @@ from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.band import Band
 from spinbound.models.peaks import Peaks
 from spinbound.models.signal import scans_of_data, whiten
+from spinbound.series.drift import drifting
 from spinbound.series.planes import Stack, factors
 
 # Of the jackknife. With fewer its errors are too rough to use, and more only take longer.
@@ -30,6 +31,7 @@ class Intensities(NamedTuple):
     shifts: Floats  # (groups, F, planes): what leaving out each group of increments changes
     sigma: float
     white: Floats | None = None  # such shifts for white noise, if it correlates the planes
+    drifts: Bools | bool = False  # (F,): it moves from plane to plane, where that was tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +114,11 @@ def _solved(
     shifts = left_out(data, rows, direct, root, points_of_rows(stack.acquisition))
     shifts, std = without_common_factor(shifts, values)
     std = np.maximum(bound, std)
+    variance = np.mean((sigma * std / np.maximum(bound, 1e-300)) ** 2, axis=1)
+    drifts = drifting(data, weighting.factors, peaks, values, variance) & ~lost
     values[lost], bound[lost], std[lost] = np.nan, np.inf, np.inf
-    return Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma), misfit
+    found = Intensities(values / roots, bound / roots, std / roots, shifts / roots, sigma)
+    return found._replace(drifts=drifts), misfit
 
 
 def left_out(

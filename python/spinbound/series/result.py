@@ -97,13 +97,16 @@ class Series(Tabular):
         # The part of each error that more scans would not lower.
         self._floor = np.sqrt(np.where(certain, self._noise**2 * (self._scatter - 1), 0.0))
 
-        self._doubts = doubts + self._own_doubts(seen[rows], known, determined)
+        drifts = (seen & found.drifts)[rows]
+        self._doubts = doubts + self._own_doubts(seen[rows], known, determined, drifts)
 
-    def _own_doubts(self, seen: Bools, known: Bools, determined: Bools) -> list[str]:
+    def _own_doubts(self, seen: Bools, known: Bools, determined: Bools, drifts: Bools) -> list[str]:
         """`known` is ``(F, planes)``, for the intensities; the others are for peaks and rates."""
         names, law, model = np.array(self._labels, dtype=str), self._law, self._model
         kinds = {
             f"the law {law.name!r} does not describe {{}}": names[self._deviates],
+            "the place of {} moves from plane to plane, as when it hides a line that decays "
+            "otherwise, so the errors may not hold": names[drifts],
             "there are too few increments for the lines at the direct frequency of {}, so some may "
             "be missed, and then the errors do not hold": names[
                 crowded(bind(model, self._acquisition), model._values)[self._rows]
