@@ -49,7 +49,7 @@ class Family:
         self._fastest, self.widest = fastest, np.full(len(fastest), np.inf)
         nuclei = data.acquisition.nuclei
         self.largest = np.array([LARGEST_COUPLING.get(n, LARGEST_COUPLING[None]) for n in nuclei])
-        self.high = self._ceilings()
+        self.high = self._unrestrained = self._ceilings()
         self.laws: PhaseLaws = {}
 
     def _ceilings(self) -> Floats:
@@ -98,7 +98,8 @@ class Family:
         """The sum of squares for so many lines."""
         objective = Objective(bind(self.model(rows), self.data.acquisition), [self.data])
         ends, held = np.empty((2, *rows.shape)), self.geometry.indirect_at[0, list(self.laws)]
-        ends[0], ends[1] = self.low, np.maximum(self.high, rows)  # what is wider may stay so
+        # A line that is wider than a restraint may stay so.
+        ends[0], ends[1] = self.low, np.maximum(self.high, np.minimum(rows, self._unrestrained))
         ends[:, :, held] = rows[:, held]
         objective.low, objective.high = map(self.flat, ends)
         return objective
