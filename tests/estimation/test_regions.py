@@ -116,3 +116,19 @@ def test_a_hump_that_the_region_cannot_measure_is_no_peak_of_it():
     found = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition, region=(-100, 100))
     assert np.abs(found.model.amplitude).max() < 1.1
     assert "1 line outside the region: fitted, and left out" in found.notes
+
+
+@pytest.mark.parametrize(("gap", "amplitudes"), [(0.001, [1, 1]), (20, [1, 1, 30])])
+def test_a_line_that_only_cancels_one_outside_is_left_out_with_it(monkeypatch, gap, amplitudes):
+    """As the broad lines of a baseline do. The second pair is resolved, and so is no such case."""
+    from spinbound.picking.picker import Picker
+
+    def ending_with_the_truth(picker):
+        family = picker.lines.family
+        picker.lines = picker.lines.moved(family.split(peaks._values), np.zeros(4, bool))
+
+    monkeypatch.setattr(Picker, "prune", ending_with_the_truth)
+    acquisition = sb.Acquisition(sb.uniform(1024, 1e-3), sigma=0.002)
+    peaks = sb.Peaks([1, 1, 30, -30], [-40, 30, 300 - gap, 300 + gap], [5, 5, 90, 90])
+    found = sb.relax(sb.simulate(peaks, acquisition, 0), acquisition, region=(-300, 300))
+    assert found.model.amplitude == pytest.approx(amplitudes, rel=0.02)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinbound._checks import Bools
+from spinbound._checks import Bools, Ints
 from spinbound.fitting.errors.assessment import OtherModels
 from spinbound.fitting.geometry import geometry_of
 from spinbound.fitting.least_squares import Estimate, least_squares
@@ -19,6 +19,7 @@ from spinbound.models.model import Model
 from spinbound.models.problem import bind
 from spinbound.models.roles import Role
 from spinbound.picking.doubtful import other_models
+from spinbound.picking.lines import Lines
 from spinbound.picking.listed import Listing
 from spinbound.picking.multiplets import tidied
 from spinbound.picking.picker import Picker
@@ -51,12 +52,18 @@ def final_fit(
     found = np.setdiff1d(np.flatnonzero(wanted), first)
     order = np.append(first, found[np.lexsort(lines.shapes[found, 0].T)])
 
+    def without(which: Ints) -> Final:
+        fewer = wanted & ~np.isin(np.arange(len(wanted)), which)
+        return final_fit(picker, observation, start, shares_phase, fewer, effort)
+
     binned = replace(family.data, acquisition=acquisition)
     data = observation if binned.outside is None else binned
     if len(outside := np.delete(lines.rows, order, axis=0)):
         unwanted = family.model(outside)
-        data = residual_of(bind(unwanted, acquisition), unwanted._values, [data], 0)
-        binned = data = replace(data, spent=len(outside) * family.unknowns)
+        left = residual_of(bind(unwanted, acquisition), unwanted._values, [data], 0)
+        if len(partners := _undone(lines, found, order, data.like(left.values - data.values))):
+            return without(partners)
+        binned = data = replace(left, spent=len(outside) * family.unknowns)
 
     rows, phase = lines.rows.copy(), family.geometry.phase_at
     rows[:, phase] = np.angle(np.exp(1j * rows[:, phase]))
@@ -84,8 +91,7 @@ def final_fit(
         model, pending = with_simplest_phases(model, [binned], chosen, effort, pending)
     estimate = least_squares(without_zeros(start, model), [data], effort, pending=pending)
     if len(hidden := np.setdiff1d(order[_hidden(estimate.model, data)], first)) and effort.steps:
-        wanted = wanted & ~np.isin(np.arange(len(wanted)), hidden)
-        return final_fit(picker, observation, start, shares_phase, wanted, effort)
+        return without(hidden)
 
     known, roles = estimate.model._knowledge, (Role.FREQUENCY, Role.RATE, Role.COUPLING)
     low, high = known.low.copy(), known.high.copy()
@@ -95,6 +101,21 @@ def final_fit(
     doubts = listing.doubts(model, estimate.limited) if listing else []
     others = partial(other_models, picker, lines, order, len(first), estimate)
     return Final(estimate._replace(model=model), doubts, others, wanted)
+
+
+def _undone(lines: Lines, found: Ints, kept: Ints, subtracted: Observation) -> Ints:
+    """The `found` lines that mostly cancel like ones which are not `kept`.
+
+    `subtracted` is minus the signal of those. A baseline is often several huge lines of either
+    sign, and one of them alone would seem to be well measured.
+    """
+    family, others = lines.family, np.delete(lines.shapes, kept, axis=0)
+    alike = found[family.resolution.overlap(lines.shapes[found], others).max(axis=1) > 0.5]
+    models = (family.model(lines.rows[[k]]) for k in alike)
+    rests = (
+        residual_of(bind(m, subtracted.acquisition), m._values, [subtracted], 0) for m in models
+    )
+    return alike[np.array([rest.energy for rest in rests]) < subtracted.energy]
 
 
 def _hidden(model: Model, data: Observation) -> Bools:
