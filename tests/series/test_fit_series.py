@@ -248,3 +248,25 @@ def test_a_phase_that_changes_from_plane_to_plane_is_no_move():
     series = sb.fit_series(LISTED, experiment(), planes(decays() * [1, 1, 1, 0]) * turns)
     assert series.rate == pytest.approx(RATES[:3], rel=0.02)
     assert "moves from plane" not in " ".join(series.notes)
+
+
+@pytest.mark.parametrize("law", ["exponential", "free"])
+def test_what_a_list_without_delays_knows_still_holds(law):
+    listed = LISTED.replace(decay=[[20, 35]] * 3).fix("frequency[0,:]").tie("decay[:,0]")
+    listed = listed.link("decay[:,1]", to="shim", value=0.0, slope=1.0)
+    series = sb.fit_series(listed, experiment(), planes(decays()), law)
+    model = series._model
+    assert model.frequency[0, 1:].tolist() == LISTED.frequency[0].tolist()
+    assert np.ptp(model.decay[:3, 1:], axis=0) == pytest.approx([0, 0], abs=1e-9)
+    assert model.decay[0, 2] == pytest.approx(35 + model.parameters["shim"])
+    assert series.intensity == pytest.approx((SIZES * decays()).T[:3], abs=0.03)
+
+
+def test_a_triplet_keeps_its_tie_for_bounds_and_plans():
+    """Untied, its equal couplings would be undetermined, and each bound would warn."""
+    acquisition = sb.Acquisition([*experiment().schedules[:2], sb.uniform(256, 2e-3)], 0.02)
+    triplet = sb.Peaks(1.0, [[0, 120, 40]], [[5, 20, 6]], coupling=[[[0, 0], [0, 0], [7, 7]]])
+    series = sb.fit_series(None, acquisition, sb.simulate(triplet, acquisition, 0))
+    assert series.model.coupling[0, 2] == pytest.approx([7, 7], abs=0.05)
+    assert not sb.crlb(series.model, series.acquisition).undetermined
+    assert np.isfinite(sb.plan_series(series, hours=1, recycle=1.0).rate_std).all()

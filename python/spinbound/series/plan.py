@@ -29,7 +29,7 @@ from spinbound.acquisition.generators import uniform
 from spinbound.acquisition.joint import accordion, joined
 from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule, with_kinds_of
 from spinbound.acquisition.timing import checked_recycle
-from spinbound.bounds.bound import crlb
+from spinbound.bounds.bound import Bound
 from spinbound.models.peaks import Peaks
 from spinbound.models.problem import bind
 from spinbound.models.signal import scans_of_data
@@ -181,7 +181,7 @@ def plan_series(
     options |= {"seed": seed, "progress": progress}
 
     def variances(acquisition: Acquisition) -> Floats:
-        bound = crlb(pilot.model, acquisition, progress=False)
+        bound = Bound(pilot.model, bind(pilot.model, acquisition))
         return np.asarray(bound.std["decay"][rows, r] ** 2)
 
     doubts: list[str] = []
@@ -199,7 +199,7 @@ def plan_series(
     for _ in range(_ATTEMPTS):
         with local_filter("ignore", SpinboundWarning):  # only the last attempt's count
             plan, planned = _designed(peaks, candidates, spent, plain, options)
-        whole = crlb(pilot.model, planned, progress=False)
+        whole = Bound(pilot.model, bind(pilot.model, planned))
         bound = whole.std["decay"][rows, r]
         if room is None or 0.85 < (factor := shortfall(excess * bound, room)) <= 1:
             break
@@ -221,9 +221,9 @@ def plan_series(
         notes[-1] += f" Safety costs {plan.safety_cost - 1:.0%} more variance."
     gains, remarks = _accordions(candidates, gain)
     doubts += concerns(replace(plan, sidelobe=None if safe else plan.sidelobe, _hidden=[]))
-    hidden = lost_lines(
-        bind(pilot.model, planned), pilot.model._values, whole.covariance.diagonal()
-    )
+    if whole.undetermined:
+        doubts.append(whole._describe_undetermined())
+    hidden = lost_lines(whole._problem, pilot.model._values, whole.covariance.diagonal())
     doubts += [f"{doubt}: give it more time{', or drop plain' * plain}" for doubt in hidden]
     if doubts:
         warnings.warn(". Also, ".join(doubts), SpinboundWarning, stacklevel=2)

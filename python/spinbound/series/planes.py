@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spinbound._checks import Complexes, Floats, Ints, plural
 from spinbound.acquisition.acquisition import Acquisition
@@ -121,31 +123,37 @@ def retimed(acquisition: Acquisition, values: Floats) -> Acquisition:
     return acquisition.replace(schedules=schedules)
 
 
-def in_dimensions(peaks: Peaks, dimensions: list[int]) -> Peaks:
-    """The same peaks in some of their dimensions, with all that is known of them there."""
-    groups: dict[str, Any] = {
-        name: values[:, dimensions] if values.ndim > 1 else values
-        for name, values in peaks.parameters.items()
-        if values.ndim
-    }
-    fewer = Peaks(**groups, labels=peaks.labels)
-    at = np.full(len(peaks._values), -1)
+def in_dimensions(peaks: Peaks, dimensions: Sequence[int | None]) -> Peaks:
+    """The same peaks in some of their dimensions, with all that is known of them there.
+
+    None stands for a new dimension, in which all is zero.
+    """
+
+    def taken(values: NDArray[Any], new: int) -> NDArray[Any]:
+        if values.ndim == 1:
+            return values
+        return np.insert(values, 0, new, axis=1)[:, [0 if d is None else d + 1 for d in dimensions]]
+
+    known = peaks._knowledge
+    groups: dict[str, Any] = {n: taken(v, 0) for n, v in peaks.parameters.items() if v.ndim}
+    other = Peaks(**groups, labels=peaks.labels)
+    knowledge, at = other._knowledge, np.full(len(peaks._values) + 1, -1)  # the last takes the new
     for name in groups:
-        places = peaks._indices(name)
-        at[places[:, dimensions] if places.ndim > 1 else places] = fewer._indices(name)
-    return fewer._evolve(None, fewer._knowledge.overlaid(peaks._knowledge, at))
+        at[taken(peaks._indices(name), -1)] = other._indices(name)
+    for name in known.links:
+        knowledge = knowledge.extended(peaks._layout.groups[name], link=True)
+        at[peaks._layout.place(name)] = knowledge.layout.place(name)
+    theta = np.append(other._values, [peaks.parameters[name] for name in known.links])
+    return other._evolve(theta, knowledge.overlaid(known, at[:-1]))
 
 
 def with_pseudo(peaks: Peaks, r: int, amplitude: Floats, rate: Floats) -> Peaks:
     """Add dimension r, in which the peaks only decay. Their indirect phases become known."""
-    groups: dict[str, Any] = {
-        name: np.insert(values, r, 0.0, axis=1) if values.ndim > 1 else values
-        for name, values in peaks.parameters.items()
-        if values.ndim
-    }
-    groups["amplitude"], groups["decay"][:, r] = amplitude, rate
-    whole = Peaks(**groups, labels=peaks.labels)
-    return whole.fix("indirect_phase") if "indirect_phase" in groups else whole
+    whole = in_dimensions(peaks, [*range(r), None, *range(r, peaks.frequency.shape[1])])
+    theta = whole._values.copy()
+    theta[whole._indices("amplitude")], theta[whole._indices("decay")[:, r]] = amplitude, rate
+    whole = whole._evolve(theta)
+    return whole.fix("indirect_phase") if "indirect_phase" in whole.parameters else whole
 
 
 def factors(peaks: Peaks, acquisition: Acquisition) -> tuple[Complexes, Complexes]:
