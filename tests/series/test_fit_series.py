@@ -270,3 +270,11 @@ def test_a_triplet_keeps_its_tie_for_bounds_and_plans():
     assert series.model.coupling[0, 2] == pytest.approx([7, 7], abs=0.05)
     assert not sb.crlb(series.model, series.acquisition).undetermined
     assert np.isfinite(sb.plan_series(series, hours=1, recycle=1.0).rate_std).all()
+
+
+def test_a_first_order_phase_is_named_by_its_dimension_in_the_series():
+    places = np.c_[np.zeros(8), np.linspace(-400, 400, 8)]
+    acquisition = sb.Acquisition([experiment().schedules[0], sb.uniform(256, 1e-3)], 0.01)
+    peaks = sb.Peaks(1.0, places, [[5, 15]] * 8, phase=2 * np.pi * places[:, 1] * 3e-4)
+    model = sb.fit_series(None, acquisition, sb.simulate(peaks, acquisition, 0)).model
+    assert model.parameters["start_f2"] == pytest.approx(3e-4, rel=0.02)

@@ -21,6 +21,11 @@ from spinbound.spectra.probes import at_lines, variance_around
 from spinbound.spectra.transform import Transform, transforms
 
 
+def start_name(r: int) -> str:
+    """The parameter that stands for a first-order phase in dimension r."""
+    return f"start_f{r + 1}"
+
+
 def read_phases(
     observation: Observation, axes: Sequence[Transform], shapes: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -166,7 +171,7 @@ def _tied_to_laws(
         )
         if law.terms == 2:
             family = model._layout.group_of(at[0]).name.rpartition(".")[0]
-            name = "_".join(filter(None, [family, f"start_f{r + 1}"]))
+            name = "_".join(filter(None, [family, start_name(r)]))
             slopes = 2 * np.pi * geometry.frequency(theta)[law.follows, r]
             model = model._with_trend(
                 at, name, geometry.resolution.first[r] + law.delay, slopes, "s"

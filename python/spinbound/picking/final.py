@@ -115,7 +115,7 @@ def _undone(lines: Lines, found: Ints, kept: Ints, subtracted: Observation) -> I
     rests = (
         residual_of(bind(m, subtracted.acquisition), m._values, [subtracted], 0) for m in models
     )
-    return alike.compress([rest.energy < subtracted.energy for rest in rests])
+    return np.asarray(alike[[rest.energy < subtracted.energy for rest in rests]])
 
 
 def _hidden(model: Model, data: Observation) -> Bools:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from spinbound._checks import Complexes, Floats, Ints, plural
 from spinbound.acquisition.acquisition import Acquisition
 from spinbound.acquisition.schedule import DIMENSION_KINDS, Schedule
+from spinbound.fitting.phases import start_name
 from spinbound.models.peaks import Peaks
 from spinbound.models.signal import jacobian
 
@@ -134,7 +135,9 @@ def in_dimensions(peaks: Peaks, dimensions: Sequence[int | None]) -> Peaks:
             return values
         return np.insert(values, 0, new, axis=1)[:, [0 if d is None else d + 1 for d in dimensions]]
 
-    known = peaks._knowledge
+    moved = {start_name(d): start_name(r) for r, d in enumerate(dimensions) if d is not None}
+    known = peaks._knowledge.subset({name: moved.get(name, name) for name in peaks.parameters})
+    peaks = peaks._evolve(None, known)
     groups: dict[str, Any] = {n: taken(v, 0) for n, v in peaks.parameters.items() if v.ndim}
     other = Peaks(**groups, labels=peaks.labels)
     knowledge, at = other._knowledge, np.full(len(peaks._values) + 1, -1)  # the last takes the new
