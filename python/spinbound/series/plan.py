@@ -180,9 +180,10 @@ def plan_series(
     options: dict[str, Any] = {"phase_cycle": cycle, "max_scans": max_scans, "safe": safe}
     options |= {"seed": seed, "progress": progress}
 
-    def variances(acquisition: Acquisition) -> Floats:
-        bound = Bound(pilot.model, bind(pilot.model, acquisition))
-        return np.asarray(bound.std["decay"][rows, r] ** 2)
+    def bounds(acquisition: Acquisition) -> tuple[Bound, Floats]:
+        """Of all lines, and of the rates alone. Unlike `crlb`, it does not warn at each trial."""
+        whole = Bound(pilot.model, bind(pilot.model, acquisition))
+        return whole, whole.std["decay"][rows, r]
 
     doubts: list[str] = []
     spent, room = measured.hours() if hours is None else hours, None
@@ -199,18 +200,17 @@ def plan_series(
     for _ in range(_ATTEMPTS):
         with local_filter("ignore", SpinboundWarning):  # only the last attempt's count
             plan, planned = _designed(peaks, candidates, spent, plain, options)
-        whole = Bound(pilot.model, bind(pilot.model, planned))
-        bound = whole.std["decay"][rows, r]
+        whole, bound = bounds(planned)
         if room is None or 0.85 < (factor := shortfall(excess * bound, room)) <= 1:
             break
         spent *= np.clip(_MARGIN * factor, 0.1, 1e3 if math.isfinite(factor) else 2)
     else:
         doubts += ["no plan was found that reaches the precision"] * (factor > 1)
 
-    usual = variances(measured) * measured.hours()
+    usual = bounds(measured)[1] ** 2 * measured.hours()
 
     def gain(acquisition: Acquisition) -> float:
-        return float(np.median(usual / variances(acquisition) / acquisition.hours()))
+        return float(np.median(usual / bounds(acquisition)[1] ** 2 / acquisition.hours()))
 
     notes = [
         f"The pilot counts as {measured.hours():.3g} hours, with {plural(fewest, 'scan')} for each "
